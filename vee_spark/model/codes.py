@@ -1,0 +1,70 @@
+"""The fixed vocabularies of the input files."""
+
+from enum import IntFlag
+
+DIRECTIONS = ("import", "export")
+READING_KINDS = ("actual", "customer", "deemed")
+DECISIONS = ("accept", "reject", "edit", "adjust", "add")
+EVENTS = (
+    "vacant",
+    "disabled",
+    "de-energised",
+    "disconnected",
+    "outage",
+    "opt-out",
+    "comms-fault",
+    "alarm",
+    "time-change",
+    "change-of-supplier",
+    "change-of-data-service",
+    "site-visit",
+    "dispute-upheld",
+)
+INSTANT_EVENTS = ("time-change", "site-visit", "change-of-supplier", "change-of-data-service")
+"""With no end these last an instant; any other event stays open (C9)."""
+
+CATEGORY = ("direction", "gsp_group", "domestic", "segment", "connection_type")
+"""What a load shape belongs to (M9)."""
+
+REGISTRATION_DETAILS = (
+    "supplier",
+    "digits",
+    "multiplier",
+    "resolution",
+    "gsp_group",
+    "domestic",
+    "meter_type",
+    "profile_class",
+    "segment",
+    "connection_type",
+    "mcc",
+    "consumer",
+    "phases",
+    "state",
+    "ct_ratio",
+    "pt_ratio",
+)
+
+SHAPE_TOTALS = ("day", "day-peak", "day-off-peak", "week", "week-peak", "week-off-peak")
+"""The published totals of a load shape (M11)."""
+
+
+class Mark(IntFlag):
+    """What is known about one interval value. The numbers are part of the store's format."""
+
+    POWER_OFF = 1
+    POWER_ON = 2
+    OUTAGE = 4
+    TIME_CHANGE = 8
+    PARTIAL = 16
+    SHORT = 32
+    LONG = 64
+    CRC = 128
+    AMI_ERROR = 256
+    ESTIMATED = 512
+    BLANK = 1024  # null or not a number; the stored value is 0
+    OFF_BOUNDARY = 2048  # stamped further from a period boundary than the rulebook allows
+
+
+FLAGS = {str(mark.name).lower().replace("_", "-"): mark for mark in Mark if mark < Mark.ESTIMATED}
+"""The words of an intervals file's `flags` column."""

@@ -1,0 +1,13 @@
+"""Failures that a user can act on. Each message is a whole explanation, shown without a traceback."""
+
+
+class VeeError(Exception):
+    """The work failed and nothing was published."""
+
+
+class UsageError(VeeError):
+    """The call itself is wrong: an option, a path or a rulebook."""
+
+
+class RefusedFile(VeeError):
+    """A file cannot be taken at all. The other files of the call still go in."""
