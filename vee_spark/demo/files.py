@@ -31,7 +31,7 @@ class Part:
 
 @dataclass(frozen=True)
 class Delivery:
-    """The files of a population, or of its dates from `first` to `last`, or its `late` intervals for those dates."""
+    """The files of a population or a slice of it. The last four fields are as in `Population.tables`."""
 
     population: Population
     folder: str
@@ -40,6 +40,7 @@ class Delivery:
     first: dt.date | None = None
     last: dt.date | None = None
     late: bool = False
+    meter_from: int = 0
 
     def __post_init__(self) -> None:
         if self.format not in ("csv", "parquet") or self.order not in ("meter", "time"):
@@ -48,7 +49,7 @@ class Delivery:
     def parts(self) -> list[Part]:
         first, last = self.first or self.population.first, self.last or self.population.last
         dates = [first + dt.timedelta(days=day) for day in range((last - first).days + 1)]
-        meters = range(self.population.meters)
+        meters = range(self.meter_from, self.population.meters)
         if self.order == "time":
             return [Part(some, date, date) for date in dates for some in _cut(meters, _METERS_A_TIME_PART)]
         return [Part(some, first, last) for some in _cut(meters, _DAYS_A_PART // len(dates))]

@@ -1,0 +1,81 @@
+"""Take measurements, each at most once."""
+
+import json
+import shutil
+import sys
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from benchmarks.inputs import fingerprint, generated, size_of, warm
+from benchmarks.process import Memory, timed
+from benchmarks.workloads import Workload
+
+
+@dataclass(frozen=True)
+class Measurement:
+    seconds: float
+    peak: Memory
+    stored_bytes: int
+    """What the process added to its store or table."""
+    summary: dict[str, Any]
+    """What `vee run --json` printed."""
+
+
+@dataclass
+class Bench:
+    work: Path
+    reuse_history: bool = False
+    measurements: dict[str, Measurement] = field(default_factory=dict)
+    _histories: set[Path] = field(default_factory=set)
+
+    def vee(self, workload: Workload) -> Measurement:
+        name = f"vee {workload.name}"
+        if name not in self.measurements:
+            store = self._empty("store")
+            if workload.history:
+                shutil.copytree(self._history(workload.history), store)
+            self._run(workload, store)
+            shutil.rmtree(store)
+        return self.measurements[name]
+
+    def reference(self, program: str, workload: Workload) -> Measurement:
+        """`program` is floor or baseline."""
+        name = f"{program} {workload.name}"
+        if name not in self.measurements:
+            table = self._empty("table")
+            command = [sys.executable, "-m", f"benchmarks.{program}", str(table), *self._folders(workload)]
+            self._measure(name, command, table)
+            shutil.rmtree(table)
+        return self.measurements[name]
+
+    def _history(self, runs: tuple[Workload, ...]) -> Path:
+        kept = self.work / f"history-{fingerprint(runs)}"
+        if kept not in self._histories and not (self.reuse_history and kept.is_dir()):
+            store = self._empty("history")
+            for workload in runs:
+                self._run(workload, store)
+            store.rename(self._empty(kept.name))
+            self._histories.add(kept)
+        return kept
+
+    def _run(self, workload: Workload, store: Path) -> None:
+        vee = str(Path(sys.executable).with_name("vee"))
+        command = [vee, "run", *self._folders(workload), "--store", str(store), *workload.options, "--json"]
+        self._measure(f"vee {workload.name}", command, store)
+
+    def _measure(self, name: str, command: list[str], written: Path) -> None:
+        before = size_of(written)
+        timing = timed(command, self.work / "logs" / f"{name.replace(' ', '-')}.log")
+        summary = json.loads(timing.output) if "--json" in command else {}
+        self.measurements[name] = Measurement(timing.seconds, timing.peak, size_of(written) - before, summary)
+        print(f"{name}: {timing.seconds:.1f} s", file=sys.stderr)
+
+    def _folders(self, workload: Workload) -> list[str]:
+        folders = [folder for delivery in workload.deliveries for folder in generated(delivery, self.work)]
+        warm(folders)
+        return [str(folder) for folder in folders]
+
+    def _empty(self, name: str) -> Path:
+        shutil.rmtree(self.work / name, ignore_errors=True)
+        return self.work / name

@@ -1,0 +1,140 @@
+"""What is compared with what, and the targets."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+from benchmarks.bench import Bench
+from benchmarks.workloads import Workloads
+
+GB = 1e9
+
+
+@dataclass(frozen=True)
+class Comparison:
+    what: str
+    measured: float
+    against: str
+    reference: float
+    at_most: float | None = None
+    """The target for measured / reference."""
+    unit: str = "s"
+
+
+Rows = Iterator[Comparison]
+
+
+def gb(bench: Bench, loads: Workloads) -> Rows:
+    """GB from CSV, 500,000 meters for two days, 5% estimated: the first row."""
+    floor, run = bench.reference("floor", loads.two_days()), bench.vee(loads.two_days())
+    yield Comparison("GB from CSV", run.seconds, "floor", floor.seconds, 1.5)
+    yield Comparison("GB from CSV, all memory", run.peak.together / GB, "budget", 8, 1, "GB")
+
+
+def baseline(bench: Bench, loads: Workloads) -> Rows:
+    """The first row against one pandas group a meter, run on a tenth of the meters."""
+    fixed = bench.reference("baseline", loads.two_days(meters=10)).seconds
+    tenth = bench.reference("baseline", loads.two_days(meters=50_000)).seconds
+    scaled = fixed + 10 * max(tenth - fixed, 0)
+    yield Comparison("GB from CSV", bench.vee(loads.two_days()).seconds, "baseline, scaled", scaled, 1 / 4)
+
+
+def parquet(bench: Bench, loads: Workloads) -> Rows:
+    """The first row from typed Parquet."""
+    yield _against_floor("GB from Parquet", bench, loads, "gb", "parquet", 2.5)
+
+
+def time_order(bench: Bench, loads: Workloads) -> Rows:
+    """The first row in time order, as a head-end writes it."""
+    yield _against_first("GB in time order", bench.vee(loads.two_days(order="time")).seconds, bench, loads, 1.2)
+
+
+def year(bench: Bench, loads: Workloads) -> Rows:
+    """A year of 2,700 meters, which is as many periods."""
+    yield _against_first("GB, a year", bench.vee(loads.year("gb")).seconds, bench, loads, 1.5)
+
+
+def ireland(bench: Bench, loads: Workloads) -> Rows:
+    """Ireland, with smearing, from CSV and Parquet."""
+    yield from _market("Ireland", bench, loads)
+
+
+def malaysia(bench: Bench, loads: Workloads) -> Rows:
+    """Malaysia, from CSV and Parquet."""
+    yield from _market("Malaysia", bench, loads)
+
+
+def smearing(bench: Bench, loads: Workloads) -> Rows:
+    """A year of Ireland, with reference days and smearing, against a year of GB."""
+    esbn, mhhs = bench.vee(loads.year("ireland")), bench.vee(loads.year("gb"))
+    yield Comparison("Ireland, a year, with smearing", esbn.seconds, "GB, a year", mhhs.seconds, 1.5)
+
+
+def daily(bench: Bench, loads: Workloads) -> Rows:
+    """One new day with 1% late data, on a store of 100,000 meters and 90 days."""
+    new, first = bench.vee(loads.new_day()), bench.vee(loads.first_day())
+    yield Comparison("A new day on 90 days", new.seconds, "the first day", first.seconds, 2)
+
+
+def bad_day(bench: Bench, loads: Workloads) -> Rows:
+    """The first row with half the meters sending nothing."""
+    yield _against_first("Half the meters silent", bench.vee(loads.half_silent()).seconds, bench, loads, 2)
+
+
+def daily_bad_day(bench: Bench, loads: Workloads) -> Rows:
+    """The daily case with half the meters sending nothing, so that they need their history."""
+    bad, ordinary = bench.vee(loads.new_day(silent=0.5)), bench.vee(loads.new_day())
+    yield Comparison("A new day on 90 days, half silent", bad.seconds, "an ordinary new day", ordinary.seconds, 2)
+
+
+def growth(bench: Bench, loads: Workloads) -> Rows:
+    """From 100,000 meters to a million."""
+    small, large = (bench.vee(loads.two_days(meters=meters)) for meters in (100_000, 1_000_000))
+    yield Comparison("Ten times the meters", large.seconds, "a tenth", small.seconds, 11)
+    for part, label in (("jvm", "JVM"), ("driver", "driver's Python"), ("worker", "largest worker")):
+        after, before = (getattr(run.peak, part) / GB for run in (large, small))
+        yield Comparison(f"Ten times the meters, {label}", after, "a tenth", before, 1.5, "GB")
+
+
+def skew(bench: Bench, loads: Workloads) -> Rows:
+    """The first row with one meter of ten years among the others, and with nearly all in one category."""
+    yield _against_first("One meter with ten years", bench.vee(loads.one_old_meter()).seconds, bench, loads)
+    yield _against_first("99% of meters in one category", bench.vee(loads.one_category()).seconds, bench, loads)
+
+
+def _market(name: str, bench: Bench, loads: Workloads) -> Rows:
+    yield _against_first(f"{name} from CSV", bench.vee(loads.two_days(name.lower())).seconds, bench, loads, 1.5)
+    yield _against_floor(f"{name} from CSV", bench, loads, name.lower(), "csv")
+    yield _against_floor(f"{name} from Parquet", bench, loads, name.lower(), "parquet")
+
+
+def _against_first(
+    what: str, seconds: float, bench: Bench, loads: Workloads, at_most: float | None = None
+) -> Comparison:
+    return Comparison(what, seconds, "GB from CSV", bench.vee(loads.two_days()).seconds, at_most)
+
+
+def _against_floor(
+    what: str, bench: Bench, loads: Workloads, market: str, format: str, at_most: float | None = None
+) -> Comparison:
+    workload = loads.two_days(market, format)
+    return Comparison(what, bench.vee(workload).seconds, "floor", bench.reference("floor", workload).seconds, at_most)
+
+
+CASES: dict[str, Callable[[Bench, Workloads], Rows]] = {
+    case.__name__.replace("_", "-"): case
+    for case in (
+        gb,
+        baseline,
+        parquet,
+        time_order,
+        year,
+        ireland,
+        malaysia,
+        smearing,
+        daily,
+        bad_day,
+        daily_bad_day,
+        growth,
+        skew,
+    )
+}
