@@ -1,0 +1,104 @@
+"""Single values packed into one row a channel-day, whatever order they came in."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+
+from vee_spark.formats.cells.column import Column, combinations
+from vee_spark.formats.kinds.fields import input_table, sliced
+from vee_spark.model.calendar import MarketCalendar
+from vee_spark.model.energy import Energy, Ints
+
+HELD_VALUES = 6_000_000
+"""Values gathered before they are packed: about 300 MB at the peak."""
+
+
+@dataclass(frozen=True)
+class Values:
+    labels: dict[str, Column]  # values share a row only if they agree in all of these
+    periods: Ints
+    energy: Energy
+    marks: Ints
+    lines: Ints
+
+
+class Packer:
+    def __init__(self, kind: str, calendar: MarketCalendar) -> None:
+        self._kind, self._calendar = kind, calendar
+        self._held: list[Values] = []
+
+    def add(self, values: Values) -> Iterator[pa.Table]:
+        if len(values.lines):
+            self._held.append(values)
+        if sum(len(held.lines) for held in self._held) >= HELD_VALUES:
+            yield from self.flush()
+
+    def flush(self) -> Iterator[pa.Table]:
+        if self._held:
+            yield from sliced(self._packed())
+
+    def _packed(self) -> pa.Table:
+        held, self._held = self._held, []
+        labels = {name: Column.joined([part.labels[name] for part in held]) for name in held[0].labels}
+        periods, energy, marks, lines = (
+            np.concatenate([getattr(part, name) for part in held]) for name in ("periods", "energy", "marks", "lines")
+        )
+        del held
+
+        # A value's key is its labels, then its date, then its slot in the day, each in its own bits.
+        earliest = int(periods.min())
+        span = np.arange(earliest, int(periods.max()) + 1)
+        dates = self._calendar.date_of(span * self._calendar.period_seconds)
+        slots = span - self._calendar.first_period(dates)
+        slot_bits = int(slots.max()).bit_length()
+        places = (dates - dates[0]) << slot_bits | slots
+        place_bits = max(int(places.max()).bit_length(), slot_bits)
+        keys, bound = combinations(list(labels.values()))
+        keys <<= place_bits
+        keys |= places.take(periods - earliest)
+
+        keys, order = _sorted(keys, bound << place_bits)
+        if order is not None:
+            energy, marks = energy.take(order), marks.take(order) if marks.any() else marks
+        slot = (keys & (1 << slot_bits) - 1).astype(np.int16)
+        keys >>= slot_bits
+        offsets = np.flatnonzero(np.r_[True, keys[1:] != keys[:-1], True]).astype(np.int32)
+        heads = offsets[:-1]
+        firsts = heads if order is None else order[heads]
+        irregular = np.r_[False, slot[1:] != slot[:-1] + 1]
+        irregular[heads] = slot[heads] != 0
+        return input_table(
+            self._kind,
+            **{name: column.take(firsts) for name, column in labels.items()},
+            date=dates[periods[firsts] - earliest],
+            line=lines[firsts],
+            values=pa.ListArray.from_arrays(offsets, energy),
+            slots=_lists(slot, offsets, irregular),
+            marks=_lists(marks, offsets, marks != 0),
+        )
+
+
+def _sorted(keys: Ints, bound: int) -> tuple[Ints, Ints | None]:
+    """The keys in order, and where each came from, or None if they were in order already."""
+    if (keys[1:] >= keys[:-1]).all():
+        return keys, None
+    index_bits = len(keys).bit_length()
+    if bound.bit_length() + index_bits > 62:
+        order = np.argsort(keys, kind="stable")
+        return keys[order], order
+    keys <<= index_bits  # sorting keys that carry their index is several times quicker than argsort
+    keys |= np.arange(len(keys), dtype=np.int32)
+    keys.sort()
+    order = keys & (1 << index_bits) - 1
+    keys >>= index_bits
+    return keys, order
+
+
+def _lists(items: Ints, offsets: Ints, telling: Ints) -> pa.Array:
+    """A list for each row, left empty unless one of its items is `telling`."""
+    needed = np.logical_or.reduceat(telling, offsets[:-1])
+    lengths = np.diff(offsets)
+    kept = items[np.repeat(needed, lengths)] if needed.any() else items[:0]
+    return pa.ListArray.from_arrays(np.r_[0, np.cumsum(lengths * needed)].astype(np.int32), kept)

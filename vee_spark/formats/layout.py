@@ -1,0 +1,45 @@
+"""The small interface between a container, a format and the kinds of input.
+
+A format that is a table offers `recognise(header) -> Layout | None`. One that is a document offers a
+`Layout` and its records. Either way the result is a `Table` of rows in our own column names.
+"""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+
+from vee_spark.formats.cells.numbers import Notation
+from vee_spark.formats.cells.rows import Rows
+from vee_spark.formats.context import ReadContext
+
+Adapter = Callable[[Rows, "Layout", ReadContext], Iterable[Rows]]
+
+
+@dataclass(frozen=True)
+class Layout:
+    format: str  # as shown to the user
+    kind: str
+    columns: Mapping[str, int] = field(default_factory=dict)  # our name to its place in the header
+    width: int = 0  # the header's cells, up to the last that has a name
+    unit: str = ""  # of the column `value`, where no `unit` cell says otherwise
+    stamps: str = ""  # start or end
+    zone: str = ""  # of times with no offset; blank leaves it to --timezone, or else the market
+    date_order: str | None = None
+    notation: Notation = Notation.UNKNOWN
+    market: str = ""  # the name by which a rulebook allows the format
+    newest_first: bool = False
+    gap: str = ""  # a value that stands for no row at all
+    ragged: bool = False  # the adapter judges each row's count of cells
+    adapt: Adapter | None = None  # rewrites the format's rows as those of our own files
+
+
+@dataclass(frozen=True)
+class Table:
+    """The rows of a file, or of one range of it."""
+
+    layout: Layout
+    chunks: Iterable[Rows]
+    whole_file: Callable[[], Iterator[Rows]] | None = None  # reads it all afresh, where that is possible
+    opening: Sequence[Rows] = ()  # where it is not: the file's first rows
+    first: bool = True  # this range answers for what only the whole file can show
+    complete: bool = True  # it is the whole file
+    in_order: bool = True  # its rows' order may settle local times that happen twice
