@@ -42,7 +42,7 @@ def convert(table: Table, context: ReadContext, report: Report) -> Iterator[pa.T
     report.format, report.unit, report.stamps, report.zone = layout.format, layout.unit, layout.stamps, layout.zone
 
     packer, twins, watch = Packer(layout.kind, context.calendar), Twins(), StepWatch(context)
-    watch.satisfied = not table.first or layout.ragged  # a day-row's header gives its step
+    watch.satisfied = not table.first or layout.states_length
     for rows, known in _adapted(table, layout, context):
         kind = rows.kind or known.kind
         if "unit" in rows and kind in _BY_PERIOD:
@@ -55,7 +55,7 @@ def convert(table: Table, context: ReadContext, report: Report) -> Iterator[pa.T
             rows = twins.without(rows, known) if table.in_order and known.zone != "UTC" else rows
             if len(rows):
                 yield from packer.add(_BY_PERIOD[kind](rows, known, context))
-        yield from fields.rejects(rows)
+        yield from fields.rejects(rows, once_a_line=layout.ragged)
     for rows in twins.placed(layout):
         yield from packer.add(_BY_PERIOD[layout.kind](rows, known, context))
         yield from fields.rejects(rows)
@@ -76,7 +76,7 @@ def _watch_whole_file(table: Table, layout: Layout, context: ReadContext) -> Ste
 
 def _adapted(table: Table, layout: Layout, context: ReadContext) -> Iterator[tuple[Rows, Layout]]:
     """Rows as our own files would have them, each with the layout as far as it is known by then."""
-    stream, waiting = iter(table.chunks), deque[Rows]()
+    stream, waiting = iter(layout.sift(table.chunks) if layout.sift else table.chunks), deque[Rows]()
     while (rows := waiting.popleft() if waiting else next(stream, None)) is not None:
         if not context.options.date_order:
             evidence = date_order.Evidence.of(rows)

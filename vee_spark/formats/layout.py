@@ -26,9 +26,12 @@ class Layout:
     date_order: str | None = None
     notation: Notation = Notation.UNKNOWN
     market: str = ""  # the name by which a rulebook allows the format
+    whole: bool = False  # it cannot be read in ranges
     newest_first: bool = False
+    states_length: bool = False  # of its periods, so that its stamps need not show it
     gap: str = ""  # a value that stands for no row at all
     ragged: bool = False  # the adapter judges each row's count of cells
+    sift: Callable[[Iterable[Rows]], Iterator[Rows]] | None = None  # weighs all the rows against each other
     adapt: Adapter | None = None  # rewrites the format's rows as those of our own files
 
 

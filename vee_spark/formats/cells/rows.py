@@ -57,8 +57,18 @@ class Rows:
             None if self.widths is None else self.widths[rows],
         )
 
-    def having(self, kind: str = "", **columns: Column) -> "Rows":
-        return replace(self, kind=kind or self.kind, columns=self.columns | columns)
+    def having(self, **columns: Column) -> "Rows":
+        return replace(self, columns=self.columns | columns)
+
+    def failing(self, faults: Column) -> "Rows":
+        """The same rows, with a cause for each that a format cannot take. Earlier faults come first."""
+        if FAULT in self:
+            faults = Column.joined([self[FAULT], faults]).take(np.arange(len(self)) + len(self) * self[FAULT].where(""))
+        return self.having(**{FAULT: faults})
+
+    def faults(self) -> Iterator["Rows"]:
+        """The rejected rows alone, each still with its cause."""
+        return (self.take(rows).failing(Column.of(causes)) for rows, causes in self.rejected if len(rows))
 
     def kept(self) -> Any:
         """The rows not rejected, as an index."""

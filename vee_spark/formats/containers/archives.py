@@ -5,6 +5,7 @@ import zipfile
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 from typing import BinaryIO, cast
 
 from vee_spark.formats import limits
@@ -51,6 +52,20 @@ def gunzipped(source: Source) -> Source:
     return Source(source.name, source.size, lambda: cast(BinaryIO, _Gunzipped(source)))
 
 
+def opened(stream: BinaryIO) -> zipfile.ZipFile:
+    with _as_damage():
+        return zipfile.ZipFile(stream)
+
+
+@contextmanager
+def _as_damage() -> Iterator[None]:
+    """A zip's broken directory shows as a seek to nowhere."""
+    try:
+        yield
+    except (OSError, ValueError, OverflowError) as error:
+        raise zipfile.BadZipFile(error) from None
+
+
 def members(archive: zipfile.ZipFile, size: int) -> list[Source]:
     """The files of a zip, without what macOS and Windows add."""
     entries = [
@@ -66,7 +81,11 @@ def members(archive: zipfile.ZipFile, size: int) -> list[Source]:
         raise RefusedFile("The archive has a password. Unpack it first.")
     check_growth(size, sum(entry.file_size for entry in entries))
 
-    def source(entry: zipfile.ZipInfo) -> Source:
-        return Source(entry.filename, entry.file_size, lambda: cast(BinaryIO, archive.open(entry)))
+    if any(entry.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for entry in entries):
+        raise RefusedFile("The archive uses an unusual compression. Unpack it first.")
 
-    return [source(entry) for entry in entries]
+    def open_member(entry: zipfile.ZipInfo) -> BinaryIO:
+        with _as_damage():
+            return cast(BinaryIO, archive.open(entry))
+
+    return [Source(entry.filename, entry.file_size, partial(open_member, entry)) for entry in entries]

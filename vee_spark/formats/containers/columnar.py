@@ -1,6 +1,8 @@
 """Parquet files, and Arrow batches from DataFrames and tables."""
 
+import errno
 from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from itertools import chain
 from typing import Any, BinaryIO
 
@@ -15,9 +17,21 @@ from vee_spark.formats.context import ReadContext, Report
 from vee_spark.formats.layout import Layout, Table
 from vee_spark.formats.layouts import tables
 from vee_spark.model.energy import Ints
+from vee_spark.model.errors import RefusedFile
 
 _CELLS = 1_500_000
 """In one batch: enough to make Python's share of the work small."""
+
+
+@contextmanager
+def refusing_damage() -> Iterator[None]:
+    """Arrow reports broken Parquet as an OSError that, unlike a failure of the disk, has no number."""
+    try:
+        yield
+    except (OSError, pa.ArrowException) as error:
+        if getattr(error, "errno", None) not in (None, errno.EINVAL) or isinstance(error, MemoryError):
+            raise
+        raise RefusedFile(f"It is Parquet that is cut short or damaged ({str(error).strip()}). Get it again.") from None
 
 
 def parquet(stream: BinaryIO, start: int, end: int, context: ReadContext, report: Report) -> Table:
@@ -44,13 +58,15 @@ def parquet(stream: BinaryIO, start: int, end: int, context: ReadContext, report
 
     every = [group for group in range(metadata.num_row_groups) if metadata.row_group(group).num_rows]
     mine = [group for group in every if start <= _first_byte(metadata.row_group(group)) < end]
+    if layout.whole:
+        mine = [] if start else every
     return Table(
         layout,
         chunks(mine, report),
         lambda: chunks(every, Report()),
         first=start == 0,
         complete=mine == every,
-        in_order=layout.newest_first and mine == every,
+        in_order=layout.newest_first,
     )
 
 

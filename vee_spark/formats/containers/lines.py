@@ -82,6 +82,10 @@ def blocks(parts: Iterable[bytes]) -> Iterator[bytes]:
         yield _checked(rest)
 
 
+def each(parts: Iterable[bytes]) -> Iterator[str]:
+    return (line.decode() for block in blocks(parts) for line in block.splitlines())
+
+
 def _cut(text: bytes) -> int:
     last = text.rfind(b"\n") + 1 or text.rfind(b"\r", 0, -1) + 1
     if not last:

@@ -142,13 +142,12 @@ def stored(kind: str, rows: Rows, **columns: Any) -> Iterator[pa.Table]:
     return sliced(table if rows.ok.all() else table.filter(rows.ok))
 
 
-def rejects(rows: Rows) -> Iterator[pa.Table]:
-    """One for each line, even if the line held many values."""
+def rejects(rows: Rows, *, once_a_line: bool = False) -> Iterator[pa.Table]:
     if rows.rejected:
         bad = np.concatenate([some for some, _ in rows.rejected])
         causes = pa.concat_arrays([causes for _, causes in rows.rejected])
-        lines, firsts = np.unique(rows.lines[bad], return_index=True)
-        bad = bad[firsts]
+        _, firsts = np.unique(rows.lines[bad] if once_a_line else bad, return_index=True)
+        bad, lines = bad[firsts], rows.lines[bad[firsts]]
         meter, text = rows["meter"].take(bad), rows.written(bad)
         yield from sliced(input_table("reject", line=lines, meter=meter, name=causes.take(firsts), text=text))
 

@@ -1,10 +1,11 @@
 """ESB Networks' HDF downloads: intervals or midnight registers, on the Irish clock, newest first."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
-from vee_spark.formats.cells.rows import FAULT, Rows, shown
+from vee_spark.formats.cells.rows import Rows, shown
 from vee_spark.formats.cells.words import key
 from vee_spark.formats.context import ReadContext
 from vee_spark.formats.layout import Layout
@@ -36,6 +37,7 @@ def recognise(header: Header) -> Layout | None:
         zone="Europe/Dublin",
         date_order="dmy",
         market="hdf",
+        whole=True,
         newest_first=True,
         adapt=_by_type,
     )
@@ -47,10 +49,10 @@ def _by_type(rows: Rows, layout: Layout, context: ReadContext) -> Iterator[Rows]
     fault = types.map(
         lambda text: "" if key(text) in _TYPES else f"the read type or its unit is unknown: {shown(text)}"
     )
-    rows = rows.having(direction=direction, unit=unit, register=register, **{FAULT: rows.columns.get(FAULT, fault)})
+    rows = rows.having(direction=direction, unit=unit, register=register).failing(fault)
     is_interval = register.where("")
     yield rows.take(np.flatnonzero(is_interval))
-    yield rows.having("reading", read_at=rows["end"]).take(np.flatnonzero(~is_interval))
+    yield replace(rows, kind="reading").having(read_at=rows["end"]).take(np.flatnonzero(~is_interval))
 
 
 def _meaning(read_type: str) -> tuple[str, str, str]:

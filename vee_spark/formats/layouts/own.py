@@ -78,6 +78,7 @@ def _layout(file: File, header: Header) -> Layout:
         unit=_UNITS[values[0]] if values else "",
         stamps=("start" if "start" in columns else "end") if by_period else "",
         zone=header.zone(columns.values()),
+        whole=file.kind in ("event", "decision"),  # a note may run over several lines
         adapt=_with_dates if by_period and {"date", "start"} <= columns.keys() else None,
     )
 

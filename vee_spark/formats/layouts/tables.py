@@ -5,11 +5,11 @@ from collections.abc import Iterable, Sequence
 from vee_spark.formats import limits
 from vee_spark.formats.context import ReadContext
 from vee_spark.formats.layout import Layout
-from vee_spark.formats.layouts import hdf, own, wide
+from vee_spark.formats.layouts import hdf, insights, london, own, portals, rmds, steel, wide
 from vee_spark.formats.layouts.header import Header
 from vee_spark.model.errors import RefusedFile
 
-_FORMATS = (hdf, wide, own)
+_FORMATS = (hdf, rmds, insights, portals, london, steel, wide, own)
 
 
 def recognise(cells: Sequence[str], context: ReadContext) -> Layout | None:

@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 
 from vee_spark.formats.cells.column import Column
-from vee_spark.formats.cells.rows import FAULT, Rows
+from vee_spark.formats.cells.rows import Rows
 from vee_spark.formats.context import ReadContext
 from vee_spark.formats.kinds import fields
 from vee_spark.formats.kinds.steps import other_length
@@ -66,6 +66,7 @@ def recognise(header: Header) -> Layout | None:
         unit="kWh",
         stamps="start" if times[places[0]] == 0 else "end",
         ragged=True,
+        states_length=True,
         adapt=partial(_by_period, by_clock=bool(again)),
     )
 
@@ -84,10 +85,9 @@ def _by_period(rows: Rows, layout: Layout, context: ReadContext, *, by_clock: bo
     rows.columns = {name: column for name, column in rows.columns.items() if not name.isdigit()}
     yield rows.take(row).having(
         value=cells.take(cell * len(rows) + row),
-        **{layout.stamps: Column.of(pa.array(stamps, pa.timestamp("s", "UTC")))},  # type: ignore[arg-type]
+        **{layout.stamps: Column.of(pa.array(stamps, pa.timestamp("s", "UTC")))},
     )
-    for bad, causes in rows.rejected:
-        yield rows.take(bad).having(**{FAULT: Column.of(causes)})  # type: ignore[arg-type]
+    yield from rows.faults()
 
 
 def _slots(rows: Rows, given: Mask, dates: Ints, layout: Layout, calendar: MarketCalendar, *, by_clock: bool) -> Ints:
