@@ -34,6 +34,10 @@ class Layout:
     sift: Callable[[Iterable[Rows]], Iterator[Rows]] | None = None  # weighs all the rows against each other
     adapt: Adapter | None = None  # rewrites the format's rows as those of our own files
 
+    def seldom_repeats(self, column: str) -> bool:
+        """Whether a column has so many texts that finding the distinct ones would cost more than it saves."""
+        return column in ("meter", "serial", "device_id") or (column, self.kind) == ("value", "reading")
+
 
 @dataclass(frozen=True)
 class Table:

@@ -56,14 +56,12 @@ class Column:
     @classmethod
     def joined(cls, parts: Sequence["Column"]) -> "Column":
         """The parts end to end, with one code for each distinct text."""
-        distinct = pa.chunked_array([part.values for part in parts]).dictionary_encode().combine_chunks()
-        if len(distinct.dictionary) == 1:
-            return cls.constant(distinct.dictionary[0].as_py(), sum(len(part.codes) for part in parts))
-        recoded = np.split(distinct.indices.to_numpy(), np.cumsum([len(part.values) for part in parts]))
-        return cls(
-            distinct.dictionary,
-            np.concatenate([part.spread(codes) for part, codes in zip(parts, recoded, strict=False)]),
-        )
+        texts, count = pa.concat_arrays([part.values for part in parts]), sum(len(part.codes) for part in parts)
+        coded = (len(texts) > count // 2 and _by_number(texts)) or _by_hash(texts)
+        if len(coded.values) == 1:
+            return cls.constant(coded.values[0].as_py(), count)
+        recoded = np.split(coded.codes, np.cumsum([len(part.values) for part in parts]))
+        return cls(coded.values, np.concatenate([p.spread(codes) for p, codes in zip(parts, recoded, strict=False)]))
 
     def spread(self, by_value: Any) -> Any:
         """An array with an item for each text, as one with an item for each row."""
@@ -87,7 +85,38 @@ class Column:
 
     def stored(self) -> pa.Array:
         """Each row's text, or null where it is blank."""
+        if len(self.values) == 1:
+            return pa.repeat(pa.scalar(self.values[0].as_py() or None, pa.string()), len(self.codes))
         return Column(pc.if_else(pc.equal(self.values, ""), None, self.values), self.codes).texts()
+
+
+def _by_hash(texts: pa.Array) -> Column:
+    coded = texts.dictionary_encode()
+    return Column(coded.dictionary, coded.indices.to_numpy())
+
+
+def _by_number(texts: pa.Array) -> Column | None:
+    """A file in time order names every meter once a period. As numbers, such ids are matched far quicker."""
+    if not pc.all(pc.ascii_is_decimal(texts)).as_py():
+        return None
+    lengths = pc.min_max(pc.binary_length(texts)).as_py()
+    if not lengths["min"] == lengths["max"] <= 18:  # or leading zeros would be lost
+        return None
+    numbers = texts.cast(pa.int64()).to_numpy()
+    if not in_few_runs(numbers):
+        codes = pa.array(numbers).dictionary_encode().indices.to_numpy()
+        return Column(texts.take(np.flatnonzero(np.diff(np.maximum.accumulate(codes), prepend=-1))), codes)
+    order = np.argsort(numbers, kind="stable")
+    numbers = numbers.take(order)
+    new = np.r_[True, numbers[1:] != numbers[:-1]]
+    codes = np.empty(len(numbers), np.int32)
+    codes[order] = np.cumsum(new, dtype=np.int32) - 1
+    return Column(texts.take(order[new]), codes)
+
+
+def in_few_runs(numbers: Ints) -> bool:
+    """Whether a merging sort will be quick."""
+    return bool(np.count_nonzero(numbers[1:] < numbers[:-1]) < len(numbers) // 20)
 
 
 def spelled(values: pa.Array) -> pa.Array:

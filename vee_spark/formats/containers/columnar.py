@@ -46,8 +46,8 @@ def parquet(stream: BinaryIO, start: int, end: int, context: ReadContext, report
     texts = [name for name in names if pa.types.is_string(schema.field(name).type)]
     # Spark writes instants in the old INT96 form, which has no room to say that they are in UTC.
     instants = {column.name for column in file.schema if column.physical_type == "INT96"}
-    meter = schema.names[layout.columns["meter"]] if "meter" in layout.columns else None
-    coded = [name for name in texts if name != meter]
+    varied = {schema.names[place] for name, place in layout.columns.items() if layout.seldom_repeats(name)}
+    coded = [name for name in texts if name not in varied]
     file = pq.ParquetFile(stream, metadata=metadata, read_dictionary=coded, coerce_int96_timestamp_unit="ms")
 
     def chunks(groups: list[int], report: Report) -> Iterator[Rows]:
@@ -103,7 +103,7 @@ def _gathered(stream: Iterable[pa.RecordBatch]) -> Iterator[pa.Table]:
 
 def _rows(arrays: dict[int, Any], layout: Layout, report: Report) -> Iterator[Rows]:
     used = sorted((place, name) for name, place in layout.columns.items() if place in arrays)
-    columns = {name: Column.of(arrays[place], runs=name == "meter") for place, name in used}
+    columns = {name: Column.of(arrays[place], runs=layout.seldom_repeats(name)) for place, name in used}
     originals = list(columns.values())
     count = len(originals[0].codes)
     report.lines += count

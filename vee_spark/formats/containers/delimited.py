@@ -112,7 +112,9 @@ def _regular(block: bytes, dialect: Dialect) -> pa.Table | None:
             pyarrow.csv.ConvertOptions(
                 check_utf8=False,
                 include_columns=list(used),
-                column_types={place: pa.string() if name == "meter" else _CODED for place, name in used.items()},
+                column_types={
+                    n: pa.string() if dialect.layout.seldom_repeats(name) else _CODED for n, name in used.items()
+                },
             ),
         )
     except pa.ArrowInvalid:
@@ -122,7 +124,7 @@ def _regular(block: bytes, dialect: Dialect) -> pa.Table | None:
 
 def _rows(table: pa.Table, block: bytes, lines: Ints, dialect: Dialect) -> Rows:
     columns = {
-        name: Column.of(table[str(place)], runs=name == "meter")
+        name: Column.of(table[str(place)], runs=dialect.layout.seldom_repeats(name))
         for name, place in dialect.layout.columns.items()
         if place < dialect.cells
     }

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 
-from vee_spark.formats.cells.column import Column, combinations
+from vee_spark.formats.cells.column import Column, combinations, in_few_runs
 from vee_spark.formats.kinds.fields import input_table, sliced
 from vee_spark.model.calendar import MarketCalendar
 from vee_spark.model.energy import Energy, Ints
@@ -90,7 +90,7 @@ def _sorted(keys: Ints, bound: int) -> tuple[Ints, Ints | None]:
         return keys[order], order
     keys <<= index_bits  # sorting keys that carry their index is several times quicker than argsort
     keys |= np.arange(len(keys), dtype=np.int32)
-    keys.sort()
+    keys.sort(kind="stable" if in_few_runs(keys) else None)
     order = keys & (1 << index_bits) - 1
     keys >>= index_bits
     return keys, order

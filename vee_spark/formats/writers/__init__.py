@@ -1,0 +1,1 @@
+"""Files out, as pure functions on Arrow. Each module makes a `Writer`."""
