@@ -45,7 +45,7 @@ def convert(table: Table, context: ReadContext, report: Report) -> Iterator[pa.T
     watch.satisfied = not table.first or layout.states_length
     for rows, known in _adapted(table, layout, context):
         kind = rows.kind or known.kind
-        if "unit" in rows and kind in _BY_PERIOD:
+        if "unit" in rows:
             units = {*report.unit.split(", "), *rows["unit"].values.to_pylist()}
             report.unit = ", ".join(unit for unit in ("kWh", "Wh", "kW") if unit in units)
         if kind in _BY_ROW:

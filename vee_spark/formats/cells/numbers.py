@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections import Counter
 from collections.abc import Iterable
 from decimal import Decimal
 from enum import Enum
@@ -29,23 +30,33 @@ class Notation(Enum):
     POINT = "decimal points"
     COMMA = "decimal commas"
     UNGROUPED = "either mark is decimal"
+    CONFLICTING = "both marks are in doubt"
     UNKNOWN = "a point is decimal, and a comma is in doubt"
 
 
 class Ambiguous(ValueError):
     def __init__(self) -> None:
-        super().__init__("written without a comma that could mark either decimals or thousands")
+        super().__init__("written so that its mark cannot stand for either decimals or thousands")
 
 
 def notation_of(samples: Iterable[str], *, semicolons: bool) -> Notation:
-    marks = set()
+    """One stray number does not settle many doubtful ones."""
+    decimal, doubtful = Counter[str](), Counter[str]()
     for text in samples:
-        if not _EITHER.search(text[-5:]) or not _EITHER.fullmatch(text.lstrip("-")):
-            found = re.search(r"([.,])\d+$", text)
-            if found and text.count(found[1]) == 1 and number(text, Notation.UNGROUPED) is not None:
-                marks.add(found[1])
-    if len(marks) == 1:
-        return Notation.POINT if "." in marks else Notation.COMMA
+        if found := re.search(r"([.,])\d+$", text):
+            if _EITHER.fullmatch(text.lstrip("-")):
+                doubtful[found[1]] += 1
+            elif text.count(found[1]) == 1 and number(text, Notation.UNGROUPED) is not None:
+                decimal[found[1]] += 1
+    if semicolons and not decimal and doubtful[","]:
+        decimal[","] = doubtful[","]
+    if len(decimal) == 1:
+        (mark,) = decimal
+        if doubtful.total() - doubtful[mark] > 3 * (decimal[mark] + doubtful[mark]):
+            return Notation.CONFLICTING
+        return Notation.POINT if mark == "." else Notation.COMMA
+    if not decimal and len(doubtful) == 2:
+        return Notation.CONFLICTING
     return Notation.UNGROUPED if semicolons else Notation.UNKNOWN
 
 
@@ -58,7 +69,7 @@ def number(text: str, notation: Notation = Notation.UNKNOWN, unit: str = "") -> 
     elif sign:
         text = text[:-1].removeprefix("(")
     if _EITHER.fullmatch(text):
-        if "," in text and notation is Notation.UNKNOWN:
+        if notation is Notation.CONFLICTING or ("," in text and notation is Notation.UNKNOWN):
             raise Ambiguous
         text = text.replace({Notation.POINT: ",", Notation.COMMA: "."}.get(notation, " "), "")
     else:
@@ -76,9 +87,11 @@ def plain(amount: Decimal) -> str:
 def milliwh(texts: pa.Array, kwh_each: Fraction, notation: Notation, unit: str) -> tuple[Energy, Mask, Mask]:
     """Each text's energy, rounded down; which are no number (and so 0); and which of those are ambiguous."""
     # Fifteen digits pass through a double unharmed, so the usual spelling needs no Python.
-    usual = r"^-?\d{1,9}$" if notation is Notation.COMMA else r"^-?\d{1,9}(\.\d{1,6})?$"
-    quick = pc.match_substring_regex(texts, usual if kwh_each <= 1 else "^0$")
-    millionths = np.rint(pc.if_else(quick, texts, "0").cast(pa.float64()).to_numpy() * KWH).astype(np.int64)
+    mark = "," if notation is Notation.COMMA else "."
+    decimals = "" if notation is Notation.CONFLICTING else rf"([{mark}]\d{{1,6}})?"
+    quick = pc.match_substring_regex(texts, rf"^-?\d{{1,9}}{decimals}$")
+    usual = pc.if_else(quick, pc.replace_substring(texts, ",", ".") if mark == "," else texts, "0")
+    millionths = np.rint(usual.cast(pa.float64()).to_numpy() * KWH).astype(np.int64)
     values = millionths * kwh_each.numerator // kwh_each.denominator
     unreadable, ambiguous = ~mask_of(quick), np.zeros(len(texts), bool)
     others = np.flatnonzero(unreadable)

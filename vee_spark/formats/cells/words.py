@@ -71,7 +71,7 @@ def status_marks(text: str) -> str:
     """Our own words, or a market's status code, so that exported periods can be read back."""
     if key(text) in ("actual", "measured", "a", "vvak", "val", "missing", "esn"):
         return "0"
-    if re.fullmatch(r"estimated?|est|vest|vchg|e|(a|e|ze|ea|aae)\d\d?", key(text)):
+    if re.fullmatch(r"estimated?|est|vest|vchg|e|ze|(a|e|ze|ea|aae|eae)\d\d?", key(text)):
         return str(int(Mark.ESTIMATED))
     raise ValueError("actual or estimated")
 

@@ -71,7 +71,7 @@ def members(archive: zipfile.ZipFile, size: int) -> list[Source]:
     entries = [
         entry
         for entry in archive.infolist()
-        if not entry.is_dir()
+        if not entry.filename.endswith("/")
         and not entry.filename.startswith("__MACOSX/")
         and not entry.filename.rpartition("/")[2].startswith((".", "Thumbs.db", "desktop.ini"))
     ]

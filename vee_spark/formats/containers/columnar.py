@@ -43,6 +43,8 @@ def parquet(stream: BinaryIO, start: int, end: int, context: ReadContext, report
     layout = tables.layout_of(schema.names, context)
     places = sorted({place for place in layout.columns.values() if place < len(schema)})
     names = [schema.names[place] for place in places]
+    if twice := next((name for name in names if schema.names.count(name) > 1), None):
+        raise RefusedFile(f"Two columns are named {twice!r}. Remove or rename one of them.")
     texts = [name for name in names if pa.types.is_string(schema.field(name).type)]
     # Spark writes instants in the old INT96 form, which has no room to say that they are in UTC.
     instants = {column.name for column in file.schema if column.physical_type == "INT96"}

@@ -48,7 +48,8 @@ def sniff(head: bytes, context: ReadContext) -> Dialect:
             if layout := tables.recognise(cells, context):
                 sample = [_cells(row, separator) or [] for row in lines[number : number + 500]]
                 layout = replace(layout, notation=grid.notation(layout, sample, semicolons=separator == ";"))
-                return Dialect(layout, separator, len(cells), number, sample)
+                with_unit = grid.with_units_row(layout, sample[0]) if sample else None
+                return Dialect(with_unit or layout, separator, len(cells), number + bool(with_unit), sample)
     if not head.strip():
         raise RefusedFile("It is empty.")
     raise tables.unknown([] if b"\0" in head else candidates or [[line] for line in lines[:1]], context)
@@ -158,7 +159,7 @@ def _record(lines: list[bytes], index: int, dialect: Dialect) -> tuple[str, list
         for last in range(index + 1, min(index + _LINES_IN_A_CELL, len(lines))):
             if lines[last].count(b'"') % 2:
                 joined = b"\n".join(lines[index : last + 1]).decode()
-                found = _cells(joined, dialect.separator) if lines[last].count(b'"') else None
+                found = _cells(joined, dialect.separator)
                 if found and len(found) == dialect.cells and not _swallows_rows(found, dialect):
                     return joined, found, last + 1 - index
     return text, cells, 1

@@ -1,5 +1,6 @@
 """Rows that arrive as lists of cells, which may be more or fewer than the header's."""
 
+import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from itertools import islice
@@ -11,7 +12,9 @@ import pyarrow.compute as pc
 from vee_spark.formats.cells.column import PADDING
 from vee_spark.formats.cells.numbers import Notation, notation_of
 from vee_spark.formats.cells.rows import FAULT, Record, Rows, batched
+from vee_spark.formats.cells.words import key, unit
 from vee_spark.formats.layout import Layout
+from vee_spark.model.errors import RefusedFile
 from vee_spark.model.inputs import STANDING
 
 _NUMBERS = ("value", "multiplier", "resolution", "ct_ratio", "pt_ratio")
@@ -29,6 +32,20 @@ def notation(layout: Layout, sample: Sequence[Sequence[str]], *, semicolons: boo
         row[place].strip(PADDING) for row in sample[: 5000 // (len(places) + 1)] for place in places if place < len(row)
     }
     return notation_of(cells, semicolons=semicolons)
+
+
+def with_units_row(layout: Layout, cells: Sequence[str]) -> Layout | None:
+    """The layout as the row under its header amends it, if that is a row of units."""
+    place = layout.columns.get("value", layout.columns.get("0"))
+    if place is None or place >= len(cells) or re.search(r"\d\d", "".join(cells)):
+        return None
+    if not re.fullmatch("[kmg]?(wh?|var?h?)|m3", key(cells[place])):
+        return None
+    try:
+        given = unit(cells[place])
+    except ValueError as expected:
+        raise RefusedFile(f"Its values are in {cells[place].strip()}, but must be in {expected}.") from None
+    return replace(layout, unit=layout.unit and given)
 
 
 def chunks(lines: Iterable[Line], layout: Layout) -> Iterator[Rows]:

@@ -71,15 +71,17 @@ def _rest_of_line(stream: BinaryIO) -> bytes:
 
 def blocks(parts: Iterable[bytes]) -> Iterator[bytes]:
     """Whole lines, a few megabytes at a time. A block ends outside quotes if it can."""
-    rest = b""
+    held, size = [], 0
     for part in parts:
-        rest = rest + part if rest else part
-        if len(rest) >= BLOCK_BYTES:
-            cut = _cut(rest)
-            block, rest = rest[:cut], rest[cut:]
-            yield _checked(block)
-    if rest:
-        yield _checked(rest)
+        held.append(part)
+        size += len(part)
+        if size >= BLOCK_BYTES:
+            text = b"".join(held)
+            cut = _cut(text)
+            held, size = [text[cut:]], size - cut
+            yield _checked(text[:cut])
+    if size:
+        yield _checked(b"".join(held))
 
 
 def each(parts: Iterable[bytes]) -> Iterator[str]:

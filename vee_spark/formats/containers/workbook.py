@@ -1,9 +1,10 @@
 """Excel workbooks. Every visible sheet with a known header is read, and the others are taken for notes."""
 
 import datetime as dt
+import re
 import warnings
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
@@ -11,7 +12,6 @@ from itertools import islice
 from typing import Any, BinaryIO
 
 from vee_spark.formats import limits
-from vee_spark.formats.cells.numbers import Notation
 from vee_spark.formats.cells.rows import Rows
 from vee_spark.formats.containers import grid
 from vee_spark.formats.context import ReadContext, Report
@@ -36,13 +36,15 @@ def sheets(stream: BinaryIO, archive: zipfile.ZipFile, context: ReadContext, rep
         visible = [sheet for sheet in book.worksheets if sheet.sheet_state == "visible"]
     candidates, known = [], False
     for sheet in visible:
-        head = list(islice(_lines(sheet), limits.TITLE_ROWS + 500))
+        head = list(islice(_lines(sheet, _text), limits.TITLE_ROWS + 1))
         for index, line in enumerate(head[: limits.TITLE_ROWS]):
             candidates.append(line.cells or [])
             if layout := tables.recognise(candidates[-1], context):
-                sample = [row.cells or [] for row in head[index + 1 :]]
-                if grid.notation(layout, sample) is Notation.POINT:  # a numeric cell's point is always decimal
-                    layout = replace(layout, notation=Notation.POINT)
+                written = islice(_lines(sheet, _typed_in), 500)  # a numeric cell says nothing of how text is written
+                layout = replace(layout, notation=grid.notation(layout, [row.cells or [] for row in written]))
+                below = head[index + 1 : index + 2]
+                if below and (with_unit := grid.with_units_row(layout, below[0].cells or [])):
+                    layout, line = with_unit, below[0]
                 known = True
                 chunks = partial(_chunks, sheet, line.number, layout)
                 yield Table(layout, chunks(report), partial(chunks, Report()))
@@ -63,7 +65,7 @@ def _refusing_damage() -> Iterator[None]:
 
 def _chunks(sheet: Any, header_row: int, layout: Layout, report: Report) -> Iterator[Rows]:
     def body() -> Iterator[grid.Line]:
-        for line in _lines(sheet):
+        for line in _lines(sheet, _text):
             report.lines = line.number
             if line.number > header_row:  # a sheet does not store its blank cells
                 cells = line.cells or []
@@ -72,7 +74,7 @@ def _chunks(sheet: Any, header_row: int, layout: Layout, report: Report) -> Iter
     return grid.chunks(body(), layout)
 
 
-def _lines(sheet: Any) -> Iterator[grid.Line]:
+def _lines(sheet: Any, spell: Callable[[Any], str]) -> Iterator[grid.Line]:
     """The rows that are not blank."""
     sheet.reset_dimensions()  # some programs state them wrongly
     rows = enumerate(islice(sheet.iter_rows(values_only=True), _SHEET_ROWS), 1)
@@ -82,16 +84,21 @@ def _lines(sheet: Any) -> Iterator[grid.Line]:
         if not batch:
             return
         for number, values in batch:
-            cells = [_text(value) for value in values]
+            cells = [spell(value) for value in values]
             while cells and not cells[-1].strip():
                 cells.pop()
             if cells:
                 yield grid.Line(number, cells, f"{sheet.title}: {','.join(cells)}")
 
 
+def _typed_in(value: Any) -> str:
+    return value if isinstance(value, str) else ""
+
+
 def _text(value: Any) -> str:
     if isinstance(value, float):
-        return f"{value:.15g}"  # the digits that Excel shows
+        text = f"{value:.15g}"  # the digits that Excel shows
+        return f"{text}0" if re.fullmatch(r"-?\d+\.\d{3}", text) else text  # so that the point cannot mark thousands
     if isinstance(value, dt.datetime):  # a fraction of a day may fall just short of its second
         return f"{min(value, dt.datetime(9999, 12, 31)) + dt.timedelta(milliseconds=500):%Y-%m-%d %H:%M:%S}"
     if isinstance(value, dt.time):

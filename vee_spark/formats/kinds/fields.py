@@ -59,6 +59,14 @@ def _meter_fault(text: str) -> str:
     )
 
 
+def ids(rows: Rows, name: str) -> Column:
+    """Serials and the like as written, but for the `.0` that a column of numbers with blanks in it gains."""
+    column = rows[name]
+    if not pc.any(pc.ends_with(column.values, ".0")).as_py():
+        return column
+    return Column(pc.replace_substring_regex(column.values, r"^(\d+)\.0$", r"\1"), column.codes)
+
+
 def directions(rows: Rows) -> Column:
     return rows.parsed("direction", words.direction, "import")
 

@@ -20,7 +20,7 @@ def intervals(rows: Rows, layout: Layout, context: ReadContext) -> Values:
     labels = {
         "meter": fields.meters(rows),
         "direction": fields.directions(rows),
-        "device": rows["device_id"],
+        "device": fields.ids(rows, "device_id"),
         "source": rows["source"],
     }
     return _values(rows, labels, layout, context, past=True)

@@ -11,8 +11,8 @@ from vee_spark.formats.kinds.fields import input_table, sliced
 from vee_spark.model.calendar import MarketCalendar
 from vee_spark.model.energy import Energy, Ints
 
-HELD_VALUES = 6_000_000
-"""Values gathered before they are packed: about 300 MB at the peak."""
+HELD_VALUES = 4_000_000
+"""Values gathered before they are packed: more than a 128 MB range of CSV holds, and about 400 MB at the peak."""
 
 
 @dataclass(frozen=True)

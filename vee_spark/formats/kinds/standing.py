@@ -34,9 +34,9 @@ def registrations(rows: Rows, layout: Layout, context: ReadContext) -> Iterator[
         rows,
         meter=meter,
         direction=fields.directions(rows),
-        serial=rows["serial"],
-        device=rows["device_id"],
-        name=rows["check_meter"],
+        serial=fields.ids(rows, "serial"),
+        device=fields.ids(rows, "device_id"),
+        name=fields.ids(rows, "check_meter"),
         detail=fields.detail({name: rows.parsed(name, parsers.get(name, str)) for name in REGISTRATION_DETAILS}),
         **span,
     )

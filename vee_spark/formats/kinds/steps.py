@@ -33,12 +33,17 @@ class StepWatch:
         self._stamps = np.union1d(self._stamps, np.where(off, stamps, nearest)[counts > 0])
         self._rows += counts.sum()
         self._rows_off_boundary += counts[off].sum()
-        if self._rows_off_boundary > 0.4 * self._rows:  # half of a finer file's rows or more; not one stray meter
+        if self._mostly_finer:
             self.conclude()
-        else:
+        elif self._rows_off_boundary <= 0.25 * self._rows:  # three quarter hours in time order already give a third
             on_boundary = self._stamps[self._stamps % self._length == 0]
             self.satisfied = bool((np.diff(on_boundary) == self._length).any())
         self.satisfied |= len(self._stamps) > _STAMPS_KEPT
+
+    @property
+    def _mostly_finer(self) -> bool:
+        """Half of a finer file's rows, or more, are off the boundaries. Far fewer are a stray meter's."""
+        return self._rows_off_boundary > 0.4 * self._rows
 
     def conclude(self) -> None:
         """Refuse if the shortest step is not the period's length, and is kept up for a day."""
@@ -51,7 +56,8 @@ class StepWatch:
         step = int(distinct[counts.argmax()])
         longest_run = np.diff(np.flatnonzero(np.r_[True, steps != step, True])).max() - 1
         mostly = counts.max() >= 0.9 * len(steps) or step == distinct[0]
-        if step != self._length and mostly and longest_run >= 2 and (longest_run + 1) * step >= DAY:
+        other = step > self._length or (step < self._length and self._mostly_finer)
+        if other and mostly and longest_run >= 2 and (longest_run + 1) * step >= DAY:
             raise RefusedFile(other_length(step, self._length))
 
 

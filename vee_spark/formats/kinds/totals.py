@@ -26,7 +26,7 @@ def readings(rows: Rows, layout: Layout, context: ReadContext) -> Iterator[pa.Ta
         date=rows["read_at"].spread(context.calendar.date_of(times - 1)),
         starts=rows["read_at"].spread(times),
         name=rows.parsed("register", words.register, "total"),
-        serial=rows["serial"],
+        serial=fields.ids(rows, "serial"),
         source=rows["source"],
         detail=fields.detail({"kind": rows.parsed("kind", words.reading_kind, "actual")}),
         **_value(rows, layout, context),

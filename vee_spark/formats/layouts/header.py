@@ -16,7 +16,7 @@ _SYNONYMS = {
     "wh": "consumptionwh usagewh energywh valuewh",
     "kw": "demandkw powerkw valuekw",
     "direction": "importexport importorexport measurementquantity measurementquantityid",
-    "date": "readingdate readdate settlementdate day",
+    "date": "readingdate readdate settlementdate startdate day",
     "read_at": "readtime readdate readingdate readingtime readingdatetime readdatetime",
     "reading": "readingkwh meterreading registerreading",
     "register": "registerid",

@@ -31,34 +31,35 @@ class File:
         return [choice for choice in self.required.split() if found.keys().isdisjoint(choice.split("/"))]
 
 
+_DECISIONS = File("decisions", "decision", "decision meter start end by why", "direction kwh check finding")
 FILES = (
-    File("decisions", "decision", "decision meter start end by why", "direction kwh check finding"),
-    File("events", "event", "meter event start", "end value note"),
+    _DECISIONS,
+    File("load shapes", "shape", "start/end shape_kwh", " ".join(CATEGORY)),
+    File(
+        "intervals", "intervals", "meter start/end kwh/wh/kw", "direction status flags device_id source unit fuel date"
+    ),
+    File("readings", "reading", "meter read_at reading", "direction register kind serial source unit fuel"),
+    File("daily consumption", "daily", "meter date daily_kwh", "direction unit fuel"),
     File(
         "registrations",
         "registration",
         "meter valid_from",
         "valid_to direction serial device_id check_meter " + " ".join(REGISTRATION_DETAILS),
     ),
-    File("load shapes", "shape", "start/end shape_kwh", " ".join(CATEGORY)),
+    File("events", "event", "meter event start", "end value note"),
     File("settlement calendar", "cutoff", "date run_type cutoff"),
-    File("readings", "reading", "meter read_at reading", "direction register kind serial source unit fuel"),
-    File("daily consumption", "daily", "meter date daily_kwh", "direction unit fuel"),
-    File(
-        "intervals", "intervals", "meter start/end kwh/wh/kw", "direction status flags device_id source unit fuel date"
-    ),
 )
 COLUMNS = frozenset(name for file in FILES for name in file.columns)
 
 
 def recognise(header: Header) -> Layout | None:
     """A file that lacks only its meter is recognised too, since `--meter` may name it."""
-    for file in FILES:
-        if file.lacking(header) in ([], ["meter"]):
-            return _layout(file, header)
-        if file.kind in ("decision", "event") and header.place(file.kind) is not None and "why" in header.keys:
-            return None  # faulty decisions must not pass for intervals
-    return None
+    return next((_layout(file, header) for file in _possible(header) if file.lacking(header) in ([], ["meter"])), None)
+
+
+def _possible(header: Header) -> tuple[File, ...]:
+    """Decisions have all the columns of intervals, and faulty ones must not pass for measured values."""
+    return (_DECISIONS,) if header.ours(["decision"]) else FILES
 
 
 def _layout(file: File, header: Header) -> Layout:
@@ -94,7 +95,7 @@ def _with_dates(rows: Rows, layout: Layout, context: ReadContext) -> Iterator[Ro
 
 def expected(header: Header | None) -> str:
     """Why a table is none of ours, and what would make it one."""
-    kinds = "; ".join(f"{file.name}: {_listed(file.required.split())}" for file in reversed(FILES))
+    kinds = "; ".join(f"{file.name}: {_listed(file.required.split())}" for file in FILES)
     advice = (
         "Name its columns with --columns, ours=theirs, as in --columns meter=Site,end=Time,kwh=Usage. "
         f"The columns expected are, for {kinds}; day-rows: meter, date, 00:30, 01:00 and so on."
@@ -103,7 +104,7 @@ def expected(header: Header | None) -> str:
         return f"It has no header, and is no format that can be read. {advice}"
     names = [name if name.isprintable() else "?" for name in header.names if name]
     shown = ", ".join(name[:40] for name in names[:12]) + ", ..." * (len(names) > 12)
-    nearest = min(reversed(FILES), key=lambda file: len(file.lacking(header)) / len(file.required.split()))
+    nearest = min(_possible(header), key=lambda file: len(file.lacking(header)) / len(file.required.split()))
     lacking = nearest.lacking(header)
     hint = f" For {nearest.name} it lacks {_listed(lacking)}." if len(lacking) < len(nearest.required.split()) else ""
     absent = [theirs for ours, theirs in header.context.options.columns.items() if ours not in header.told]

@@ -109,9 +109,7 @@ def _slots(rows: Rows, given: Mask, dates: Ints, layout: Layout, calendar: Marke
         if length > usual and by_clock:
             slots[today] = np.r_[0:change, change + size : length, change : change + size, length : len(cell)][cell]
             counts[today & (widths == layout.width)] = length
-        elif length > usual:  # the last cells of a long day may be gaps
-            counts[today & (counts > usual) & (counts < length)] = length
-        else:
+        elif length < usual:
             # An end label at the change may be on either clock, which moves the blank hour by one column.
             for first in (change, change - 1) if layout.stamps == "end" else (change,):
                 skips = today & (counts == usual) & ~given[:, first : first + size].any(axis=1)
