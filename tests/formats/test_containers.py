@@ -196,6 +196,7 @@ def test_every_known_sheet_of_a_workbook_is_read():
         (b"\xd0\xcf\x11\xe0\xa1\xb1", ".xlsx"),
         (b'[{"meter":"m","start":"2025-01-15","kwh":1},', "cut short"),
         (b'{"a":' * 100_000, "too deeply"),
+        (b"// exported today\n[{}]", "JSON that is cut short or damaged (line 1"),
         (TEXT + "x" * (limits.LINE_BYTES + 1) + "\n", "line of more than"),
         ("a," * 3000, "columns"),
         ("Consumption (m³), Start, End\n", "gas"),

@@ -1,6 +1,7 @@
 """Which container a file is, judged by its first bytes, and which part of it a range owns."""
 
 import codecs
+import re
 import zipfile
 from collections.abc import Callable, Iterator
 
@@ -73,6 +74,8 @@ def _document(head: bytes) -> str:
     text = head[:4096].removeprefix(codecs.BOM_UTF8).lstrip()
     if text.startswith(b"{") or (text.startswith(b"[") and text[1:].lstrip().startswith((b"{", b"]"))):
         return "json"
+    if re.match(rb"(```|//).*\s+(\[\s*)?\{", text):
+        return "json"  # so that it is refused as JSON, at the line that spoils it
     return "xml" if text.startswith(b"<") else "flow" if text.startswith(b"ZHV|") else ""
 
 

@@ -43,9 +43,10 @@ class Column:
 
     @classmethod
     def _of_runs(cls, cells: pa.Array) -> "Column":
-        heads = np.flatnonzero(np.r_[True, mask_of(pc.not_equal(cells[1:], cells[:-1]))])
-        if len(heads) > len(cells) // 2:
+        first = cells[:1000]
+        if pc.not_equal(first[1:], first[:-1]).true_count >= len(first) // 2:
             return cls(spelled(cells), np.arange(len(cells), dtype=np.int32))
+        heads = np.flatnonzero(np.r_[True, mask_of(pc.not_equal(cells[1:], cells[:-1]))])
         lengths = np.diff(heads, append=len(cells))
         return cls(spelled(cells.take(heads)), np.repeat(np.arange(len(heads), dtype=np.int32), lengths))
 
@@ -56,7 +57,7 @@ class Column:
     @classmethod
     def joined(cls, parts: Sequence["Column"]) -> "Column":
         """The parts end to end, with one code for each distinct text."""
-        texts, count = pa.concat_arrays([part.values for part in parts]), sum(len(part.codes) for part in parts)
+        texts, count = pa.chunked_array([part.values for part in parts]), sum(len(part.codes) for part in parts)
         coded = (len(texts) > count // 2 and _by_number(texts)) or _by_hash(texts)
         if len(coded.values) == 1:
             return cls.constant(coded.values[0].as_py(), count)
@@ -90,28 +91,37 @@ class Column:
         return Column(pc.if_else(pc.equal(self.values, ""), None, self.values), self.codes).texts()
 
 
-def _by_hash(texts: pa.Array) -> Column:
-    coded = texts.dictionary_encode()
+def _by_hash(texts: pa.ChunkedArray) -> Column:
+    coded = texts.combine_chunks().dictionary_encode()
     return Column(coded.dictionary, coded.indices.to_numpy())
 
 
-def _by_number(texts: pa.Array) -> Column | None:
+def _by_number(texts: pa.ChunkedArray) -> Column | None:
     """A file in time order names every meter once a period. As numbers, such ids are matched far quicker."""
-    if not pc.all(pc.ascii_is_decimal(texts)).as_py():
+    if not all(map(_all_digits, texts.chunks)):
         return None
-    lengths = pc.min_max(pc.binary_length(texts)).as_py()
-    if not lengths["min"] == lengths["max"] <= 18:  # or leading zeros would be lost
+    lengths = {length for chunk in texts.chunks for length in pc.min_max(pc.binary_length(chunk)).as_py().values()}
+    if len(lengths) > 1 or max(lengths) > 18:  # or leading zeros would be lost
         return None
-    numbers = texts.cast(pa.int64()).to_numpy()
-    if not in_few_runs(numbers):
-        codes = pa.array(numbers).dictionary_encode().indices.to_numpy()
-        return Column(texts.take(np.flatnonzero(np.diff(np.maximum.accumulate(codes), prepend=-1))), codes)
-    order = np.argsort(numbers, kind="stable")
-    numbers = numbers.take(order)
-    new = np.r_[True, numbers[1:] != numbers[:-1]]
-    codes = np.empty(len(numbers), np.int32)
-    codes[order] = np.cumsum(new, dtype=np.int32) - 1
-    return Column(texts.take(order[new]), codes)
+    numbers = np.empty(len(texts), np.int64)
+    ends = np.cumsum([len(chunk) for chunk in texts.chunks])
+    for chunk, end in zip(texts.chunks, ends, strict=True):
+        numbers[end - len(chunk) : end] = chunk.cast(pa.int64()).to_numpy()
+    if in_few_runs(numbers):
+        order = np.argsort(numbers, kind="stable")
+        numbers.sort(kind="stable")
+        new = np.r_[True, numbers[1:] != numbers[:-1]]
+        distinct, codes = pa.array(numbers[new]), np.empty(len(numbers), np.int32)
+        codes[order] = np.cumsum(new, dtype=np.int32)
+        codes -= 1
+    else:
+        coded = pa.array(numbers).dictionary_encode()
+        distinct, codes = coded.dictionary, coded.indices.to_numpy()
+    return Column(pc.ascii_lpad(distinct.cast(pa.string()), max(lengths), "0"), codes)
+
+
+def _all_digits(texts: pa.Array) -> bool:
+    return bool(pc.all(pc.ascii_is_decimal(texts), skip_nulls=False).as_py())
 
 
 def in_few_runs(numbers: Ints) -> bool:
@@ -129,6 +139,8 @@ def spelled(values: pa.Array) -> pa.Array:
         whole = pc.and_(pc.equal(pc.floor(values), values), pc.less(pc.abs(values), 2.0**53))
         digits = pc.if_else(whole, values, 0.0).cast(pa.int64()).cast(pa.string())
         text = pc.if_else(pc.is_nan(values), "", pc.if_else(whole, digits, values.cast(pa.string())))
+    elif pa.types.is_string(kind) and _all_digits(values[:1]) and _all_digits(values):
+        return values
     else:
         text = pc.utf8_trim(values.cast(pa.string()), PADDING)
         if pc.any(pc.starts_with(text, "'")).as_py():  # the guard that keeps a spreadsheet from running a text

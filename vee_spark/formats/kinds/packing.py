@@ -1,7 +1,7 @@
 """Single values packed into one row a channel-day, whatever order they came in."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pyarrow as pa
@@ -31,7 +31,7 @@ class Packer:
 
     def add(self, values: Values) -> Iterator[pa.Table]:
         if len(values.lines):
-            self._held.append(values)
+            self._held.append(replace(values, energy=_narrowed(values.energy), lines=_narrowed(values.lines)))
         if sum(len(held.lines) for held in self._held) >= HELD_VALUES:
             yield from self.flush()
 
@@ -57,12 +57,13 @@ class Packer:
         place_bits = max(int(places.max()).bit_length(), slot_bits)
         keys, bound = combinations(list(labels.values()))
         keys <<= place_bits
-        keys |= places.take(periods - earliest)
+        periods -= earliest
+        keys |= places.astype(np.int32)[periods]
 
         keys, order = _sorted(keys, bound << place_bits)
         if order is not None:
-            energy, marks = energy.take(order), marks.take(order) if marks.any() else marks
-        slot = (keys & (1 << slot_bits) - 1).astype(np.int16)
+            energy, marks = energy[order], marks[order] if marks.any() else marks
+        slot = keys.astype(np.int16) & (1 << slot_bits) - 1
         keys >>= slot_bits
         offsets = np.flatnonzero(np.r_[True, keys[1:] != keys[:-1], True]).astype(np.int32)
         heads = offsets[:-1]
@@ -72,12 +73,17 @@ class Packer:
         return input_table(
             self._kind,
             **{name: column.take(firsts) for name, column in labels.items()},
-            date=dates[periods[firsts] - earliest],
-            line=lines[firsts],
-            values=pa.ListArray.from_arrays(offsets, energy),
+            date=dates[periods[firsts]],
+            line=lines[firsts].astype(np.int64),
+            values=pa.ListArray.from_arrays(offsets, energy.astype(np.int64)),
             slots=_lists(slot, offsets, irregular),
             marks=_lists(marks, offsets, marks != 0),
         )
+
+
+def _narrowed(numbers: Ints) -> Ints:
+    """Half the memory, for any household's values."""
+    return numbers.astype(np.int32) if numbers.min() >= -(2**31) and numbers.max() < 2**31 else numbers
 
 
 def _sorted(keys: Ints, bound: int) -> tuple[Ints, Ints | None]:
@@ -91,7 +97,8 @@ def _sorted(keys: Ints, bound: int) -> tuple[Ints, Ints | None]:
     keys <<= index_bits  # sorting keys that carry their index is several times quicker than argsort
     keys |= np.arange(len(keys), dtype=np.int32)
     keys.sort(kind="stable" if in_few_runs(keys) else None)
-    order = keys & (1 << index_bits) - 1
+    order = keys.astype(np.int32)
+    order &= (1 << index_bits) - 1
     keys >>= index_bits
     return keys, order
 

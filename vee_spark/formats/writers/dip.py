@@ -5,6 +5,7 @@ import json
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import Any
 
 import pyarrow as pa
@@ -15,6 +16,7 @@ from vee_spark.model.errors import UsageError
 
 PERIOD_SECONDS = 1800
 QUANTITIES = {"import": "AI", "export": "AE"}
+compact = json.JSONEncoder(separators=(",", ":")).encode
 
 
 @dataclass(frozen=True)
@@ -48,16 +50,13 @@ def writer(settings: DipSettings, calendar: MarketCalendar, body: Callable[[pa.T
     return Writer(".json", b"[\n", body, b",\n", b"\n]\n")
 
 
+@lru_cache(maxsize=4096)
 def time(instant: int) -> str:
     return instant_text(instant).replace("Z", "+00:00")
 
 
 def settlement_day(date: int) -> dict[str, Any]:
     return {"settlementDayDate": time(date * DAY), "periodDuration": PERIOD_SECONDS // 60}
-
-
-def compact(value: Any) -> str:
-    return json.dumps(value, separators=(",", ":"))
 
 
 def message(
