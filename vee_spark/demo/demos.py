@@ -5,6 +5,7 @@ import datetime as dt
 from vee_spark.demo.meters import Kind
 from vee_spark.demo.population import Population
 from vee_spark.demo.twists import Story, Twist
+from vee_spark.model.calendar import MarketCalendar
 from vee_spark.model.errors import UsageError
 
 
@@ -121,3 +122,13 @@ def _malaysia() -> Population:
         ),
     }
     return Population("malaysia", 250, dt.date(2025, 8, 15), 47, stories=dict(enumerate(stories)) | large)
+
+
+def demo_for(calendar: MarketCalendar) -> Population:
+    """The demo of the market that keeps this calendar."""
+    market = {"UTC": "gb", "Europe/Dublin": "ireland", "Asia/Kuala_Lumpur": "malaysia"}.get(calendar.zone)
+    if market is None or calendar.period_minutes != 30:
+        raise UsageError(
+            "The demo has half-hourly meters in Great Britain, Ireland and Malaysia. Give one of their rulebooks."
+        )
+    return demo_population(market)

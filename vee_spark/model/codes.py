@@ -1,4 +1,4 @@
-"""The fixed vocabularies of the input files."""
+"""The fixed vocabularies of inputs and exports."""
 
 from enum import IntFlag
 
@@ -20,7 +20,8 @@ EVENTS = (
     "site-visit",
     "dispute-upheld",
 )
-INSTANT_EVENTS = ("time-change", "site-visit", "change-of-supplier", "change-of-data-service")
+CHANGES = ("change-of-supplier", "change-of-data-service")
+INSTANT_EVENTS = ("time-change", "site-visit", *CHANGES)
 """With no end these last an instant; any other event stays open (C9)."""
 
 CATEGORY = ("direction", "gsp_group", "domestic", "segment", "connection_type")
@@ -68,3 +69,23 @@ class Mark(IntFlag):
 
 FLAGS = {str(mark.name).lower().replace("_", "-"): mark for mark in Mark if mark < Mark.ESTIMATED}
 """The words of an intervals file's `flags` column."""
+
+TABLES = (
+    "periods",
+    "days",
+    "findings",
+    "reconciliations",
+    "readiness",
+    "totals",
+    "months",
+    "readings",
+    "unissued-readings",
+    "load-shapes",
+    "originals",
+    "rejects",
+    "decisions",
+    "deliveries",
+    "runs",
+)
+MESSAGES = ("if-021", "if-022", "if-023", "343mm", "wide")
+"""With TABLES, what can be exported."""

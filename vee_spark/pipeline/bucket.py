@@ -1,0 +1,163 @@
+"""What one call of the grouped UDF does: whole meters in, result rows out. No Spark is needed to call it."""
+
+import json
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from vee_spark.model.calendar import FIRST_DATE, LAST_DATE, NO_END
+from vee_spark.model.ranges import Ranges
+from vee_spark.model.results import GATHERED, ISSUED, RESULT
+from vee_spark.model.rows import mixed, to_table, whole
+from vee_spark.pipeline.audit import altered_days
+from vee_spark.pipeline.census import count_late, take_census
+from vee_spark.pipeline.facts import Publisher, finding_key
+from vee_spark.rules.batch import Batch
+from vee_spark.rules.context import Context
+from vee_spark.rules.engine import choose_values, settle
+from vee_spark.rules.rulebook import Rulebook
+from vee_spark.rules.scope import Scope, Task
+from vee_spark.rules.work import Work
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+MOST_FAILURES = 200
+"""When more meters of one bucket raise than this, the fault is not theirs, and the run fails."""
+
+
+@dataclass(frozen=True)
+class Job:
+    """Everything that one pass tells its buckets."""
+
+    rulebook: Rulebook
+    context: Context
+    task: Task
+    window: tuple[int, int] = (FIRST_DATE, LAST_DATE)
+    count: Ranges = field(default_factory=list)  # dates on which to sum measured values for the load shapes
+    counted: Ranges = field(default_factory=list)  # dates on which to count late ones
+    census_only: bool = False
+    audit: bool = False  # also check that stored days are as they were written
+    number: int = 0  # of the pass, which its scratch rows carry as their version
+
+    def arrow_udf(self, inputs: pa.Table, issued: pa.Table) -> pa.Table:
+        """The grouped Arrow UDF, for `applyInArrow`."""
+        return pa.concat_tables([RESULT.empty_table(), *self._guarded(inputs, issued, [])])
+
+    def pandas_udf(self, inputs: "pd.DataFrame", issued: "pd.DataFrame") -> "pd.DataFrame":
+        """The grouped pandas UDF, for `applyInPandas`."""
+        tables = (
+            pa.Table.from_pandas(frame, schema, preserve_index=False) if len(frame) else schema.empty_table()
+            for frame, schema in ((inputs, GATHERED), (issued, ISSUED))
+        )
+        return self.arrow_udf(*tables).to_pandas(integer_object_nulls=True)
+
+    def _guarded(self, inputs: pa.Table, issued: pa.Table, failures: list[str]) -> list[pa.Table]:
+        """If the bucket raises, halve it until the meter is found. That one becomes a finding."""
+        try:
+            return [table for table in self._settle(inputs, issued) if len(table)]
+        except MemoryError:
+            raise
+        except Exception as error:
+            owner = whole(pc.coalesce(inputs["owner"], inputs["meter"]))
+            meters = pc.unique(pa.concat_arrays([owner, whole(issued["meter"])]))
+            if len(meters) == 1:
+                failures.append(meters[0].as_py())
+                if len(failures) > MOST_FAILURES:
+                    raise
+                return [] if self.census_only else [self._failure(failures[-1], issued, error)]
+        halves = meters[: len(meters) // 2], meters[len(meters) // 2 :]
+        parts = (
+            (inputs.filter(pc.is_in(owner, half)), issued.filter(pc.is_in(issued["meter"], half))) for half in halves
+        )
+        return [table for part in parts for table in self._guarded(*part, failures)]
+
+    def _settle(self, inputs: pa.Table, issued: pa.Table) -> Iterator[pa.Table]:
+        tally: Counter[str] = Counter()
+        batch = Batch(inputs, issued, self.rulebook, self.context, self.window)
+        if self.audit:
+            yield altered_days(issued)
+        if not batch.channel_count:
+            return
+        if self.census_only:
+            choose_values(work := Work(batch, self.task.as_of))
+            yield take_census(work, self.count, self.number)
+            return
+        scope, verdict = Scope(batch, self.task), settle(batch, self.task.as_of)
+        timeline, waiting = verdict.timeline, verdict.work.wants_shapes
+        estimated = waiting.copy()
+        estimated[
+            timeline.day_channel[~verdict.is_plain & (timeline.date >= scope.first[batch.meter[timeline.day_channel]])]
+        ] = True
+        start, end, gathered = scope.needs(estimated)
+        gathered[batch.owner[batch.meter[waiting]]] = False
+        deferred = np.flatnonzero(~gathered & (scope.first < LAST_DATE) & (batch.owner == np.arange(len(gathered))))
+        yield to_table(
+            RESULT,
+            len(deferred),
+            kind="deferred",
+            version=self.number,
+            meter=batch.meters.take(deferred),
+            date=scope.first[deferred],
+            starts=start[deferred],
+            ends=end[deferred],
+        )
+        yield from Publisher(verdict, np.where(gathered, scope.first, LAST_DATE + 1), tally).tables()
+        if self.context.shapes is None:
+            yield take_census(verdict.work, self.count, self.number)
+            tally.update(count_late(batch, scope, self.counted))
+            tally.update(f"category|{json.dumps(category)}" for category in batch.registrations.categories[1])
+        tally.update(
+            channels=int((~batch.is_guest).sum()),
+            deferred=len(deferred),
+            deferred_days=int((end - start + 1)[deferred].sum()),
+        )
+        yield self._tally_rows(tally)
+
+    def _failure(self, meter: str, issued: pa.Table, error: Exception) -> pa.Table:
+        """A finding, and a watch that has every later run try the meter's whole history again."""
+        date, check = self.context.settled[0][0], "engine-error"
+        text = f"The rules failed on this meter, so it was not settled: {type(error).__name__}: {error}. Every run tries it again."
+        keys = int(finding_key(meter, False, date, check, "")[0]), int(mixed("history", 0, NO_END)[0])
+        rows = []
+        for kind, key, name, digest in zip(
+            ("finding", "watch"), keys, (check, "history"), (int(mixed(text)[0]), 0), strict=True
+        ):
+            old = max(
+                issued.filter(pc.equal(issued["key"], key)).to_pylist(), key=lambda row: row["version"], default=None
+            )
+            if not old or old["withdrawn"] or old["digest"] != digest:
+                own = {"state": "open", "severity": "error", "text": text} if kind == "finding" else {}
+                version = old["version"] + 1 if old else 1
+                shared = {
+                    "meter": meter,
+                    "direction": "import",
+                    "date": date,
+                    "starts": 0,
+                    "ends": NO_END,
+                    "milliwh": 0,
+                    "withdrawn": False,
+                }
+                rows.append(
+                    to_table(RESULT, 1, kind=kind, key=key, name=name, digest=digest, version=version, **shared, **own)
+                )
+        opened = any(table["kind"][0].as_py() == "finding" for table in rows) and not _is_open(issued, keys[0])
+        return pa.concat_tables(
+            [*rows, self._tally_rows(Counter({f"opened|{check}": int(opened), "failed_meters": 1}))]
+        )
+
+    def _tally_rows(self, tally: Counter[str]) -> pa.Table:
+        counted = {name: amount for name, amount in tally.items() if amount}
+        return to_table(
+            RESULT, len(counted), kind="tally", version=self.number, name=list(counted), milliwh=list(counted.values())
+        )
+
+
+def _is_open(issued: pa.Table, key: int) -> bool:
+    versions = issued.filter(pc.equal(issued["key"], key)).sort_by("version")
+    return len(versions) > 0 and versions["state"][-1].as_py() == "open"

@@ -1,0 +1,121 @@
+"""Find the rows that a pass needs, and bring each meter's together in a bucket."""
+
+from collections.abc import Callable
+from functools import reduce
+from typing import Any, Literal
+
+import pyarrow as pa
+from pyspark.sql import DataFrame
+from pyspark.sql import functions as F
+
+from vee_spark.model.calendar import FIRST_DATE, LAST_DATE, to_date
+from vee_spark.model.inputs import STANDING
+from vee_spark.model.results import BLANK, FACTS, GATHERED, ISSUED
+from vee_spark.store.store import Store
+from vee_spark.store.tables import parallelism, spark_schema
+
+Udf = Literal["arrow", "pandas"]
+BUCKET_DAYS = 25_000
+"""Channel-days for one call of the UDF: enough to hide its fixed cost, and about 300 MB of arrays at most."""
+_BUCKETS_A_TASK = 24
+_NEVER_NULL = {"value": BLANK}
+
+
+def of_kinds(*kinds: str) -> str:
+    return f"kind IN ({', '.join(map(repr, kinds))})"
+
+
+def day(date: int) -> str:
+    return f"DATE '{to_date(min(max(date, FIRST_DATE - 1), LAST_DATE))}'"
+
+
+def dated(first: int, last: int = LAST_DATE) -> str:
+    """A condition on the date, and on the month so that other partitions are not even listed."""
+    months = (day(date)[6:13] for date in (first, last))
+    return "month BETWEEN '{}' AND '{}' AND ".format(*months) + f"date BETWEEN {day(first)} AND {day(last)}"
+
+
+def union(frames: list[DataFrame]) -> DataFrame:
+    return reduce(lambda a, b: a.union(b), frames)
+
+
+def shaped(frame: DataFrame, schema: pa.Schema, **instead: str) -> DataFrame:
+    """A schema's columns, from the frame's or from expressions. Integers are never null, nor lists."""
+    have, columns = set(frame.columns), []
+    for field in spark_schema(schema):
+        kind = field.dataType.simpleString()
+        value = instead.get(field.name) or (f"`{field.name}`" if field.name in have else "NULL")
+        blank = (
+            _NEVER_NULL.get(field.name, 0) if kind.endswith("int") else "array()" if kind.startswith("array") else None
+        )
+        columns.append(f"CAST({value if blank is None else f'coalesce({value}, {blank})'} AS {kind}) AS `{field.name}`")
+    return frame.selectExpr(*columns)
+
+
+def with_check_meters(store: Store, inputs: DataFrame, rows: DataFrame) -> DataFrame:
+    """Rows with an `owner`: null, and again for each main meter that names theirs as its check meter."""
+    own = rows.selectExpr("*", "CAST(NULL AS string) AS owner")
+    if not any(delivery.has_check_meters for delivery in store.ledger.counting()):
+        return own
+    links = (
+        inputs.where("kind = 'registration' AND name != meter").selectExpr("name AS meter", "meter AS owner").distinct()
+    )
+    return own.unionByName(rows.join(links, "meter", "inner"))
+
+
+def whole_meters(
+    store: Store, meters: DataFrame | list[str] | None, first: int = FIRST_DATE, last: int = LAST_DATE
+) -> DataFrame:
+    """All the inputs of some meters, or of all; but intervals only for some dates."""
+    inputs = store.inputs()
+    rows = inputs.where(f"{of_kinds(*STANDING, 'reading', 'daily')} OR kind = 'intervals' AND {dated(first, last)}")
+    rows = shaped(with_check_meters(store, inputs, rows), GATHERED)
+    if isinstance(meters, list):
+        return rows.where(F.col("meter").isin(meters) & F.col("owner").isNull() | F.col("owner").isin(meters))
+    return (
+        rows if meters is None else rows.join(meters, F.coalesce(rows.owner, rows.meter) == meters.meter, "left_semi")
+    )
+
+
+def standing(store: Store, *kinds: str) -> DataFrame:
+    return shaped(store.inputs().where(of_kinds(*kinds)), GATHERED)
+
+
+def issued(results: DataFrame, where: str, *, periods_where: str = "true") -> DataFrame:
+    """Earlier results. A day's periods are read only where they are wanted; its digest serves to compare."""
+    facts = results.where(f"{of_kinds(*FACTS)} AND ({where})")
+    if periods_where == "true":
+        return shaped(facts, ISSUED)
+    full = f"kind = 'smear' OR kind = 'day' AND ({periods_where})"
+    return shaped(facts.where(full), ISSUED).union(
+        shaped(facts.where(f"NOT ({full})").drop("values", "labels", "codes"), ISSUED)
+    )
+
+
+def by_bucket(
+    inputs: DataFrame,
+    earlier: DataFrame,
+    function: Callable[..., Any],
+    schema: pa.Schema,
+    channel_days: int,
+    udf: Udf = "arrow",
+) -> DataFrame:
+    """Call a function on the inputs and earlier results of each bucket of whole meters.
+
+    The buckets are sized from the data, so a call's memory stays flat as the meters grow in number.
+    """
+    slots = parallelism(inputs.sparkSession)
+    buckets = max(-(-channel_days // BUCKET_DAYS), 1)
+    tasks = min(buckets, -(-buckets // (_BUCKETS_A_TASK * slots)) * slots)
+    each = -(-buckets // tasks)
+
+    def grouped(frame: DataFrame, meter: str) -> Any:
+        bucket = f"CAST(pmod(xxhash64({meter}), {tasks * each}) AS int)"
+        keys = frame.selectExpr("*", f"{bucket} % {tasks} AS task", f"{bucket} AS bucket")
+        return keys.repartitionById(tasks, F.col("task")).groupBy(
+            "task", "bucket"
+        )  # a hash would leave some tasks idle
+
+    both = grouped(inputs, "coalesce(owner, meter)").cogroup(grouped(earlier, "meter"))
+    apply = both.applyInArrow if udf == "arrow" else both.applyInPandas
+    return apply(lambda own, issued: function(own, issued), spark_schema(schema))  # Spark counts `self` as an argument

@@ -1,0 +1,230 @@
+"""Read files, tables and DataFrames on the executors.
+
+A file on a mounted disk is opened by the Python workers themselves, a range of bytes each, which
+spares the JVM a row for every line. Any other comes through Spark's own readers.
+"""
+
+import glob
+import io
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import partial
+from hashlib import sha256
+from itertools import chain, groupby
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from pyspark.errors import AnalysisException
+from pyspark.sql import DataFrame, SparkSession
+from pyspark.sql import functions as F
+
+from vee_spark.formats.context import ReadContext, Source
+from vee_spark.formats.read import read_batches, read_lines, read_range, splittable
+from vee_spark.model.errors import RefusedFile, UsageError
+from vee_spark.pipeline.receipts import Block
+from vee_spark.store.tables import STORED_INPUT, local_path, parallelism, spark_schema
+
+MB = 1 << 20
+HASHED = 4 * MB
+"""A file's digest is the sum of the hashes of its pieces of this size, so it does not depend on how it is cut."""
+RANGE = (2 * HASHED, 128 * HASHED)
+"""The least and most bytes for one task. Long ranges pack a file in time order into fewer rows."""
+WHOLE = 64 * MB
+"""Up to this size, a file that only Spark can open is handed to a worker whole."""
+_FILE_COST = 100_000  # bytes' worth of opening one
+
+
+@dataclass(frozen=True)
+class Input:
+    name: str
+    size: int = 0
+    path: Path | None = None
+    frame: DataFrame | None = None
+
+
+class _Range(NamedTuple):
+    file: int
+    path: str
+    size: int
+    start: int
+    end: int
+
+
+def local_files(pattern: str) -> list[Input] | None:
+    """The files of a path, folder or glob on this machine, or None for a URI. Hidden and `_` files are passed over."""
+    if (path := local_path(pattern)) is None:
+        return None
+    found = [path] if path.exists() else [Path(match) for match in sorted(glob.glob(str(path), recursive=True))]
+    files = [
+        file
+        for one in found
+        for file in (sorted(one.rglob("*")) if one.is_dir() else [one])
+        if file.is_file() and not any(part.startswith((".", "_", "~$")) for part in file.relative_to(one).parts)
+    ]
+    if not files:
+        raise UsageError(f"There is no file {'in' if found else 'at'} {pattern}. Check the path.")
+    return [Input(pattern if file == path else str(file), file.stat().st_size, file) for file in files]
+
+
+def remote_files(spark: SparkSession, uri: str) -> list[Input]:
+    try:
+        listed = _binary(spark).option("recursiveFileLookup", "true").load(uri).select("path", "length").collect()
+    except AnalysisException as error:
+        raise UsageError(f"There is no file at {uri} ({error.getCondition()}). Check the path.") from None
+    return [Input(row.path, row.length) for row in sorted(listed)]
+
+
+def as_frame(spark: SparkSession, table: Any) -> DataFrame:
+    """A pandas DataFrame or an Arrow table. Times without a zone stay so, to be read on the market's clock."""
+    if not isinstance(table, pa.Table):
+        try:
+            table = pa.Table.from_pandas(table, preserve_index=False)
+        except (AttributeError, TypeError, pa.ArrowException) as error:
+            raise UsageError(
+                f"An input must be a path, a DataFrame or an Arrow table of plain columns ({error})."
+            ) from None
+    naive = [(pa.types.is_timestamp(f.type) and not f.type.tz) or pa.types.is_null(f.type) for f in table.schema]
+    columns = [
+        column.cast(pa.string()) if as_text else column for column, as_text in zip(table.columns, naive, strict=True)
+    ]
+    return spark.createDataFrame(pa.table(columns, table.column_names))
+
+
+def _binary(spark: SparkSession) -> Any:
+    return spark.read.format("binaryFile")
+
+
+def _literal(uri: str) -> str:
+    return "".join(f"\\{c}" if c in "[]{}*?" else c for c in uri)
+
+
+def read(spark: SparkSession, inputs: list[Input], context: ReadContext) -> DataFrame:
+    """The rows of all the inputs, each with its input's number, and a receipt for every block."""
+    schema, frames = spark_schema(STORED_INPUT), []
+    if tasks := _tasks(inputs, parallelism(spark)):
+        frames.append(
+            spark.range(len(tasks), numPartitions=len(tasks)).mapInArrow(partial(_read_ranges, tasks, context), schema)
+        )
+    whole: dict[str, int] = {}
+    for file, one in enumerate(inputs):
+        if one.path:
+            continue
+        frame = one.frame
+        if frame is None and one.size > WHOLE:
+            head = (
+                "\n".join(row[0] for row in spark.read.text(_literal(one.name)).limit(200).collect()).encode() + b"\n"
+            )
+            if head.startswith(b"PAR1"):
+                frame = spark.read.parquet(_literal(one.name))
+            elif splittable(head):
+                lines = spark.read.text(_literal(one.name)).selectExpr(
+                    "CAST(value AS binary) AS line", "_metadata.file_block_start AS block", "xxhash64(value) AS hash"
+                )
+                frames.append(lines.mapInArrow(partial(_read_lines, file, head, context), schema))
+                continue
+        if frame is None:
+            whole[one.name] = file
+        else:
+            marked = frame.select("*", F.spark_partition_id().alias("__block"), F.xxhash64("*").alias("__hash"))
+            frames.append(marked.mapInArrow(partial(_read_frame, file, context), schema))
+    if whole:
+        contents = _binary(spark).load([_literal(name) for name in whole]).select("path", "content")
+        frames.append(contents.mapInArrow(partial(_read_whole, whole, context), schema))
+    while len(frames) > 1:
+        frames = [*frames[2:], frames[0].union(frames[1])]
+    return frames[0]
+
+
+def _tasks(inputs: list[Input], wanted: int) -> list[list[_Range]]:
+    """Cut large files and bundle small ones, into tasks of about one size."""
+    files = [(file, one) for file, one in enumerate(inputs) if one.path]
+    total = sum(one.size + _FILE_COST for _, one in files)
+    rounds = -(-total // (wanted * RANGE[1]))
+    count = min(rounds * wanted, -(-total // RANGE[0]))
+    share = -(-total // max(count, 1))
+    ranges = []
+    for file, one in files:
+        step = -(-one.size // (max(round(one.size / share), 1) * HASHED)) * HASHED or HASHED
+        ranges += [
+            _Range(file, str(one.path), one.size, start, start + step) for start in range(0, one.size or 1, step)
+        ]
+    tasks: dict[int, list[_Range]] = defaultdict(list)
+    loads = np.zeros(count, np.int64)
+    for piece in sorted(ranges, key=lambda r: r.start - min(r.end, r.size)):
+        task = int(loads.argmin())
+        loads[task] += min(piece.end, piece.size) - piece.start + _FILE_COST
+        tasks[task].append(piece)
+    return list(tasks.values())
+
+
+def _hashed(source: Source, start: int, end: int) -> int:
+    total = 0
+    with source.open() as stream:
+        stream.seek(start)
+        for offset in range(start, min(end, source.size), HASHED):
+            digest = sha256(offset.to_bytes(8, "big"))
+            digest.update(stream.read(HASHED))
+            total += int.from_bytes(digest.digest()[:16], "big")
+    return total
+
+
+def _read_source(block: Block, source: Source, start: int, end: int) -> Iterator[pa.Table]:
+    try:
+        block.hash = _hashed(source, start, end)
+    except OSError as error:
+        raise RefusedFile(
+            f"A worker could not open it ({error.strerror}). On a cluster, give a URI that all can reach."
+        ) from None
+    yield from read_range(source, block.context, block.report, start, end)
+
+
+def _read_ranges(
+    tasks: list[list[_Range]], context: ReadContext, batches: Iterator[pa.RecordBatch]
+) -> Iterator[pa.RecordBatch]:
+    for task in (n for batch in batches for n in batch["id"].to_pylist()):
+        for piece in tasks[task]:
+            block, source = (
+                Block(piece.file, piece.start, context),
+                Source(piece.path, piece.size, partial(open, piece.path, "rb")),
+            )
+            yield from block.rows(_read_source(block, source, piece.start, piece.end))
+
+
+def _read_whole(
+    files: dict[str, int], context: ReadContext, batches: Iterator[pa.RecordBatch]
+) -> Iterator[pa.RecordBatch]:
+    for name, content in (pair for batch in batches for pair in zip(batch["path"], batch["content"], strict=True)):
+        data, block = content.as_py(), Block(files[name.as_py()], 0, context)
+        yield from block.rows(
+            _read_source(block, Source(name.as_py(), len(data), partial(io.BytesIO, data)), 0, len(data))
+        )
+
+
+def _hashing(block: Block, batches: Iterator[pa.RecordBatch], column: str) -> Iterator[pa.RecordBatch]:
+    for batch in batches:
+        block.hash = (block.hash + int(batch[column].to_numpy().view(np.uint64).sum())) % 2**64
+        block.hash_bits = 64
+        yield batch
+
+
+def _read_frame(file: int, context: ReadContext, batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+    if first := next((batch for batch in batches if len(batch)), None):
+        block = Block(file, first["__block"][0].as_py(), context)
+        own = (
+            batch.drop_columns(["__block", "__hash"]) for batch in _hashing(block, chain([first], batches), "__hash")
+        )
+        yield from block.rows(read_batches(own, context, block.report))
+
+
+def _read_lines(
+    file: int, head: bytes, context: ReadContext, batches: Iterator[pa.RecordBatch]
+) -> Iterator[pa.RecordBatch]:
+    pieces = (batch.filter(pc.equal(batch["block"], start)) for batch in batches for start in pc.unique(batch["block"]))
+    for start, own in groupby(pieces, lambda piece: piece["block"][0].as_py()):
+        block = Block(file, start, context)
+        chunks = (b"\n".join(piece["line"].to_pylist()) + b"\n" for piece in _hashing(block, own, "hash"))
+        yield from block.rows(read_lines(head, chunks, context, block.report, first=start == 0))

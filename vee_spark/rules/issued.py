@@ -1,0 +1,30 @@
+"""Stored days, unpacked to a value and a label for every period."""
+
+import numpy as np
+import pyarrow as pa
+
+from vee_spark.model.results import Label
+from vee_spark.model.rows import coded, lists, numbers
+from vee_spark.model.spans import pick
+
+_UNREADABLE = Label("", "", "", "", "missing")
+
+
+class IssuedDays:
+    """`value` and `code` (an index into `labels`) are by period, and `periods` is each row's span of them."""
+
+    def __init__(self, table: pa.Table) -> None:
+        values, self.periods = lists(table["values"])
+        (labels, own), (codes, given) = lists(table["labels"]), lists(table["codes"])
+        which, distinct = coded(labels)
+        self.value = numbers(values)
+        self.labels = [Label(*parts) if len(parts := text.split("|")) == 5 else _UNREADABLE for text in distinct] + [
+            _UNREADABLE
+        ]
+        self.well_formed = (own.size > 0) & ((given.size == 0) | (given.size == self.periods.size))
+        local, coded_days = np.zeros(len(self.value), np.int64), self.well_formed & (given.size > 0)
+        local[self.periods[coded_days].members] = numbers(codes)[given[coded_days].members]
+        self.code = pick(which, np.repeat(own.start, self.periods.size) + local, len(distinct))
+
+    def is_of_quality(self, quality: str) -> np.ndarray:
+        return np.array([label.quality == quality for label in self.labels])[self.code]

@@ -1,0 +1,1 @@
+"""Malaysia: the Energy Commission's guideline GP/ST/No.36/2023, Schedule 1."""

@@ -1,0 +1,1 @@
+"""Great Britain: Elexon's method statement for the Smart Data Service (SDS), 2022."""
