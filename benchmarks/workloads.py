@@ -68,16 +68,13 @@ class Workloads:
         return Workload("first-day", (Delivery(population, "first-day", last=population.first),))
 
     def new_day(self, silent: float = 0.0) -> Workload:
-        """15 April, with late intervals for 1% of meters. Its store is built from Parquet, in three runs of 30 days."""
+        """15 April, with late intervals for 1% of meters. Its store is built from Parquet, in one run."""
         population, name = self._daily(), "new-bad-day" if silent else "new-day"
         today = population.last
         new = Delivery(replace(population, silent=silent, silent_from=today), name, first=today)
         late = Delivery(population, "late", first=today - _LATE_DAYS * DAY, last=today - DAY, late=True)
-        starts = [population.first + day * DAY for day in range(0, _HISTORY_DAYS, 30)]
-        months = [
-            Delivery(population, f"history-{first}", "parquet", "meter", first, first + 29 * DAY) for first in starts
-        ]
-        return Workload(name, (new, late), tuple(Workload(month.folder, (month,)) for month in months))
+        history = Delivery(population, "history", "parquet", last=today - DAY)
+        return Workload(name, (new, late), (Workload("history", (history,)),))
 
     def _count(self, meters: int) -> int:
         return max(round(meters * self.scale), 10)

@@ -1,0 +1,33 @@
+PYTHON ?= python3
+BIN := .venv/bin
+READY := .venv/.ready
+
+.PHONY: demo test test-clusters lint benchmark dist
+
+demo: $(READY)  ## the main job on a synthetic population; leaves ./demo-store to explore
+	$(BIN)/vee demo
+
+test: $(READY)
+	$(BIN)/pytest -q -m "not cluster"
+
+test-clusters: $(READY)  ## a lost worker, Spark Connect, HDFS, and real kills and races, all on loopback
+	$(BIN)/pytest -q -m cluster
+
+lint: $(READY)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+benchmark: $(READY)  ## all cases, or some: make benchmark CASES="gb daily"
+	$(BIN)/python -m benchmarks $(CASES)
+
+dist: $(READY)  ## the wheel, and the same as a zip for spark-submit --py-files
+	rm -rf dist
+	$(BIN)/python -m build --wheel --outdir dist
+	cp dist/vee_spark-*.whl dist/vee_spark.zip
+
+$(READY): pyproject.toml constraints.txt
+	test -x $(BIN)/python || $(PYTHON) -m venv .venv
+	$(BIN)/pip install -q -c constraints.txt -e ".[dev]"
+	touch $@

@@ -1,0 +1,41 @@
+from pathlib import Path
+
+import pytest
+
+SHARED = Path(__file__).parents[2] / "shared" / "data"
+
+
+def pytest_configure(config):
+    config.addinivalue_line("markers", "own_spark: starts a Spark of its own, so it runs before the shared one starts")
+    config.addinivalue_line("markers", "cluster: needs a cluster on loopback; `make test-clusters` runs these")
+
+
+def pytest_collection_modifyitems(items):
+    """Tests without Spark first, and never two Sparks at once."""
+    items.sort(key=lambda item: 2 if "spark" in item.fixturenames else bool(item.get_closest_marker("own_spark")))
+
+
+@pytest.fixture(scope="session")
+def spark():
+    from vee_spark.store import session
+
+    spark = session.start()
+    yield spark
+    spark.stop()
+
+
+@pytest.fixture(scope="session")
+def demo_store(spark, tmp_path_factory):
+    """The settled GB demo. Copy it to change it."""
+    from vee_spark.cli import main
+
+    store = tmp_path_factory.mktemp("demo") / "store"
+    main(["demo", "--store", str(store), "--json"])
+    return store
+
+
+@pytest.fixture(scope="session")
+def shared_data():
+    if not SHARED.is_dir():
+        pytest.skip("the real meter data in ../shared/data is not here")
+    return SHARED
