@@ -1,8 +1,9 @@
-"""The readers, the plan, the selection and the engine with no Spark: a store in lists, for tests that take milliseconds.
+"""The readers, the plan, the selection and the engine with no Spark: a store in lists, for quick tests.
 
 Only the moving of rows is done here. It gathers no more than Spark's passes do, so a wrong reach shows.
 """
 
+import copy
 import csv
 import datetime as dt
 import io
@@ -19,17 +20,18 @@ import pyarrow.compute as pc
 
 from vee_spark.formats.context import ReadOptions, Source
 from vee_spark.formats.read import read_batches, read_range
-from vee_spark.model.calendar import FIRST_DATE, LAST_DATE, date_number
+from vee_spark.model.calendar import FIRST_DATE, LAST_DATE, date_number, to_date
 from vee_spark.model.inputs import METER_DATA, STANDING
 from vee_spark.model.results import BLANK, FACTS, GATHERED, ISSUED, RESULT
 from vee_spark.model.rows import numbers, texts, to_table
 from vee_spark.pipeline.ingest import describe, read_context
-from vee_spark.pipeline.plan import Order, plan
+from vee_spark.pipeline.plan import Order, plan, recomputation
 from vee_spark.pipeline.receipts import Block
 from vee_spark.pipeline.settlement import Outcome, settle
 from vee_spark.rules.batch import Batch
 from vee_spark.rules.context import Request
 from vee_spark.rules.loading import load_rulebook
+from vee_spark.rules.months import months
 from vee_spark.rules.scope import READINGS_MARGIN
 from vee_spark.rules.shapebook import ShapeBook
 from vee_spark.store.ledger import ATTEMPTS, Entry, Ledger, Withdrawal
@@ -61,7 +63,12 @@ def of_kinds(table, *kinds):
 
 
 class Memory:
-    def __init__(self, rules="mhhs", buckets=1, **overrides):
+    """An exception in a rule is raised, unless `guarded` asks for the finding that a real run gives."""
+
+    guarded = False
+
+    def __init__(self, rules="mhhs", buckets=1, guarded=False, **overrides):
+        self.guarded = guarded
         self.rulebook = load_rulebook(rules, **overrides) if isinstance(rules, str | Path) else rules
         self.ledger, self.buckets = Ledger(), buckets
         self.delivered, self.results, self.derived = {}, RESULT.empty_table(), {}
@@ -115,6 +122,14 @@ class Memory:
         entry.run = self.plan.run
         return tally
 
+    def recomputed(self):
+        """The rows that settling everything again would publish, as `vee verify` finds them. Nothing is kept."""
+        twin = copy.copy(self)
+        twin.derived, twin.passes = dict(self.derived), []
+        twin.plan = recomputation(self.ledger, self.rulebook, self.plan.context.cutoffs)
+        settle(twin, self.rulebook, twin.plan, audit=True)
+        return twin.results.slice(len(self.results)).to_pylist()
+
     def reconcile(self, as_of="2030-01-02", look_back=False, meter=None, **more):
         return self.settle(as_of, request=Request(look_back, meter), **more)
 
@@ -160,7 +175,7 @@ class Memory:
             numbers(rows["date"]),
         )
         inside = (date >= starts[at]) & (date <= ends[at]) | self._is_new(rows) & (
-            date >= starts[:-1].min(initial=LAST_DATE)
+            (date >= starts[:-1].min(initial=LAST_DATE)) & (date <= ends.max())
         )
         scope = shaped(
             to_table(
@@ -193,13 +208,12 @@ class Memory:
             gone = gone.filter(of_kinds(gone, *STANDING, *METER_DATA))
             rows.append(gone.set_column(1, "kind", pa.repeat("withdrawn", len(gone))))
         own = pa.concat_tables(rows)
-        copies = [(own.filter(pc.equal(own["meter"], check)), main) for check, main in links]
-        return pa.concat_tables(
-            [own, *(copy.set_column(0, "owner", pa.repeat(main, len(copy))) for copy, main in copies)]
-        )
+        copies = [(own.filter(pc.equal(own["meter"], check)), main) for check, main in links if check != main]
+        return pa.concat_tables([own, *(one.set_column(0, "owner", pa.repeat(main, len(one))) for one, main in copies)])
 
     def _call(self, job, rows, facts):
         self.passes.append((job, rows))
+        job = job if self.guarded else replace(job, most_failures=0)
         owners = texts(pc.coalesce(rows["owner"], rows["meter"])), texts(facts["meter"])
         buckets = [
             np.array([sum(name.encode()) % self.buckets for name in names], int)
@@ -269,6 +283,20 @@ class Memory:
     def findings(self, check=None):
         """Those that are not resolved. `name` is the check, `text` the message and `milliwh` the energy at stake."""
         return [row for row in self.current("finding") if check in (None, row["name"])]
+
+    def months(self, billing_day=1):
+        """{(meter, "2025-07"): (kwh, estimated_kwh, verdict, {band: kwh})}"""
+        batch = self.batch()
+        rows, bands = months(batch, billing_day)
+        return {
+            (batch.names[batch.meter[rows.channel[n]]], f"{to_date(rows.first[n]):%Y-%m}"): (
+                Decimal(int(rows.total[n])) / 10**6,
+                Decimal(int(rows.estimated[n])) / 10**6,
+                rows.verdict[n],
+                {band: Decimal(int(energy[n])) / 10**6 for band, energy in bands.items()},
+            )
+            for n in range(len(rows))
+        }
 
     def batch(self):
         """Everything, as one batch in the last run's context, load shapes included."""

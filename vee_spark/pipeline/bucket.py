@@ -44,6 +44,7 @@ class Job:
     census_only: bool = False
     audit: bool = False  # also check that stored days are as they were written
     number: int = 0  # of the pass, which its scratch rows carry as their version
+    most_failures: int = MOST_FAILURES
 
     def arrow_udf(self, inputs: pa.Table, issued: pa.Table) -> pa.Table:
         """The grouped Arrow UDF, for `applyInArrow`."""
@@ -68,7 +69,7 @@ class Job:
             meters = pc.unique(pa.concat_arrays([owner, whole(issued["meter"])]))
             if len(meters) == 1:
                 failures.append(meters[0].as_py())
-                if len(failures) > MOST_FAILURES:
+                if len(failures) > self.most_failures:
                     raise
                 return [] if self.census_only else [self._failure(failures[-1], issued, error)]
         halves = meters[: len(meters) // 2], meters[len(meters) // 2 :]

@@ -10,9 +10,10 @@ import pyarrow as pa
 from vee_spark.model.energy import Ints, Mask
 from vee_spark.model.ranges import in_ranges
 from vee_spark.model.results import RECONCILIATION_VALUES, RESULT
-from vee_spark.model.rows import Rows, mixed, to_lists, to_table
+from vee_spark.model.rows import Rows, among, mixed, to_lists, to_table
 from vee_spark.model.spans import changes, find, keyed, pick
 from vee_spark.rules.batch import fact_identity
+from vee_spark.rules.findings import WAITING
 from vee_spark.rules.verdict import Verdict
 from vee_spark.rules.work import LACKING
 
@@ -184,7 +185,7 @@ class Publisher:
         self.tally.update({f"spans|{rows.name[n]}|{rows.state[n]}": int(c) for n, c in zip(first, count, strict=True)})
         rows = rows.plus(
             key=mixed(rows.name, rows.starts),
-            digest=mixed(outcome, rows.ends, *values),
+            digest=mixed(mixed(rows.name, np.where(among(rows.state, WAITING), WAITING[0], rows.state)), rows.ends, *values),
             values=np.stack(values, axis=1),
         )
         yield from self._simple("reconciliation", rows, "name", "state", values=True)

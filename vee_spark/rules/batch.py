@@ -26,7 +26,7 @@ class Batch:
     """The inputs of some meters, and what was last issued for them.
 
     Channels are numbered by meter and then direction. `window` bounds the dates whose interval
-    rows were gathered; a row of kind `scope` gives its meter a window of its own.
+    rows were gathered; a row of kind `scope` gives its meter, with its check meter, a window of its own.
     """
 
     def __init__(
@@ -59,6 +59,8 @@ class Batch:
         scope = self.rows("scope", "starts", "ends")
         scope = scope[scope.starts > 0]
         self.window[0][scope.meter], self.window[1][scope.meter] = scope.starts, scope.ends
+        if len(scope):
+            self.window = self.window[0][self.owner], self.window[1][self.owner]
 
     def _of_kind(self, kind: str) -> Ints:
         codes, kinds = self._kinds

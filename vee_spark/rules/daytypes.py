@@ -2,11 +2,12 @@
 
 import datetime as dt
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
-from vee_spark.model.calendar import date_number, to_date
+from vee_spark.model.calendar import date_number, to_date, weekday
 from vee_spark.model.energy import Ints, Mask
 from vee_spark.model.errors import UsageError
 from vee_spark.rules.rulebook import Holidays
@@ -30,7 +31,7 @@ class DayTypes:
 
     def day_type(self, region: Any, date: Ints) -> Ints:
         """0 for a working day, 8 for a holiday, and otherwise the weekend's day, with Monday as 1 (M14)."""
-        return np.where(self.is_holiday(region, date), 8, self.is_weekend(region, date) * ((date + 3) % 7 + 1))
+        return np.where(self.is_holiday(region, date), 8, self.is_weekend(region, date) * (weekday(date) + 1))
 
     def _column(self, date: Ints) -> Ints:
         return np.clip(date - self.first, 0, self.holiday.shape[1] - 1)
@@ -53,9 +54,14 @@ class DayTypes:
 
 def day_types(settings: Holidays, first: int, last: int) -> DayTypes:
     """For the whole years from the one before `first` to the one after `last`."""
+    return _day_types(settings.model_dump_json(), range(to_date(first).year - 1, to_date(max(first, last)).year + 2))
+
+
+@lru_cache(maxsize=16)
+def _day_types(as_json: str, years: range) -> DayTypes:
     import holidays  # slow to import, and not needed on the executors
 
-    years = range(to_date(first).year - 1, to_date(max(first, last)).year + 2)
+    settings = Holidays.model_validate_json(as_json)
     start = date_number(dt.date(years[0], 1, 1))
     dates = [to_date(n) for n in range(start, date_number(dt.date(years[-1] + 1, 1, 1)))]
     try:

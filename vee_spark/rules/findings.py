@@ -10,6 +10,8 @@ from vee_spark.model.rows import Rows
 
 Severity = Literal["error", "warning", "info"]
 UNKNOWN = -1
+WAITING = ("awaiting", "too-recent", "too-old")
+"""Why a span that could be smeared is not. These hang on the as-of date, so a move among them is no new version."""
 
 
 class Finding(NamedTuple):

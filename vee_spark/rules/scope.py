@@ -227,7 +227,7 @@ class Scope:
         found = pick(firm.channel, at, -1) == channels
         self.unseen |= tied & ~found & (not self.task.all_readings)
         oldest = np.searchsorted(points.key, keyed(channels, 0))
-        oldest = np.where(pick(points.channel, oldest, -1) == channels, pick(points.time, oldest, 0), NO_END)
+        oldest = np.where(pick(points.channel, oldest, -1) == channels, pick(points.time, oldest, 0) - 1, NO_END)
         time = np.where(found, pick(firm.time, at, 0), oldest)
         return np.where(tied, np.minimum(dates, self.calendar.date_of(time)), dates)
 

@@ -78,7 +78,6 @@ class Verdict:
         }
         rows = Rows(**columns)
         date = np.array([-1 if f.date is None else f.date for f in found], np.int64)
-        stake = np.array([f.at_stake if f.periods is None else work.value[f.periods].sum() for f in found], np.int64)
         accepted = np.array([f.accepted for f in found], bool)
         for check in set(rows.check.tolist()):
             own, accepts = rows[rows.check == check], work.batch.accepts(check)
@@ -87,11 +86,19 @@ class Verdict:
                 accepts, own.channel, ends - 1, ends
             )
         rows = rows.plus(
-            date=np.where(date < 0, work.calendar.date_of(rows.starts), date), at_stake=stake, accepted=accepted
+            date=np.where(date < 0, work.calendar.date_of(rows.starts), date), at_stake=self._stakes(), accepted=accepted
         )
         identity = mixed(rows.channel, rows.date, rows.check, rows.about)
         rows = rows.plus(identity=identity).sorted_by(identity, accepted)
         return rows[changes(rows.identity)]
+
+    def _stakes(self) -> Ints:
+        """Each finding's energy. One that names periods has at stake what those that are owed are settled at."""
+        work, found, none = self.work, self.work.notes.findings, np.arange(0)
+        periods = [none if f.periods is None else f.periods for f in found]
+        at, own = np.concatenate([none, *periods]), Spans.of_sizes(np.array([len(p) for p in periods], np.int64))
+        settled = work.value[at] * work.owed[self.timeline.day[at]] if len(at) else none
+        return own.sum(settled) + np.array([f.at_stake for f in found], np.int64)
 
 
 def day_digests(values: Ints, days: Spans, labels: list[Label], marked: Ints, codes: Ints) -> Ints:

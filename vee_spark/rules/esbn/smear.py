@@ -8,9 +8,9 @@ from pydantic import NonNegativeInt, PositiveInt
 from vee_spark.model.calendar import LAST_DATE, NO_END, date_number, instant_text, month_start
 from vee_spark.model.energy import Energy, Ints, Mask, from_kwh, kwh_text
 from vee_spark.model.ranges import in_ranges
-from vee_spark.model.rows import Rows, mixed
+from vee_spark.model.rows import Rows, among, mixed
 from vee_spark.model.spans import Spans, keyed, pick, share_out
-from vee_spark.rules.findings import UNKNOWN, Finding, Smear
+from vee_spark.rules.findings import UNKNOWN, WAITING, Finding, Smear
 from vee_spark.rules.gaps import Estimate, Gaps
 from vee_spark.rules.registry import Due, StageParameters, stage
 from vee_spark.rules.rulebook import Amount, Word
@@ -70,7 +70,7 @@ def smear(work: Work, p: Smearing) -> None:
     after = periods.sum(work.value)
     work.notes.reconciled("smear", spans, state, before, after)
     work.notes.watch("data", spans.channel, spans.starts, spans.ends + 1)
-    waits = np.isin(state, ("awaiting", "too-recent", "too-old"))
+    waits = among(state, WAITING)
     work.notes.watch(
         "due", spans.channel[waits], spans.starts[waits], spans.ends[waits], np.abs(spans.advance - before)[waits]
     )

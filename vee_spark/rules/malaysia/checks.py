@@ -7,6 +7,7 @@ import numpy as np
 from pydantic import NonNegativeInt, PositiveInt
 
 from vee_spark.model.calendar import month_start, to_date
+from vee_spark.model.codes import FLAGS
 from vee_spark.model.energy import from_kwh, kwh_text, scaled
 from vee_spark.model.spans import Spans, keyed
 from vee_spark.rules.findings import Finding
@@ -43,15 +44,18 @@ class StatusCount(Flags):
 
 @check("status-count")
 def status_count(work: Work, p: StatusCount) -> None:
-    """More flagged periods in a day than are allowed raise a finding."""
+    """More flagged periods in a day than are allowed raise a finding, which is called `flags` if none are."""
     flagged = work.marks & p.marks > 0
     too_many = (work.timeline.days.count(flagged) > p.most_a_day) & work.days_for(p)
     at = np.flatnonzero(flagged)
     at = at[too_many[work.timeline.day[at]]]
-    told = f"is flagged ({', '.join(p.flags)}), and a day may have {p.most_a_day} such periods."
-    work.report_periods(
-        "status-count", at, lambda n: f"{work.time_of(at[n])} {told}", "Have the meter looked at.", "warning"
-    )
+    check_name, allowed = ("status-count", f", and a day may have {p.most_a_day} such") if p.most_a_day else ("flags", "")
+
+    def describe(n: int) -> str:
+        flags = ", ".join(flag for flag in p.flags if work.marks[at[n]] & FLAGS[flag])
+        return f"The period at {work.time_of(at[n])} is flagged ({flags}){allowed}."
+
+    work.report_periods(check_name, at, describe, "Have the meter looked at.", "warning")
 
 
 @check("gap")
