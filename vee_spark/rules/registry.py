@@ -28,6 +28,7 @@ _OURS = (
     "esbn.smear",
     "malaysia.checks",
     "malaysia.methods",
+    "profiles",
 )
 
 Kind = Literal["value check", "check", "method", "stage"]
@@ -81,6 +82,10 @@ class MethodParameters(Parameters):
 
 
 class StageParameters(Parameters):
+    def needs_check(self) -> str | None:
+        """A check whose numbers the stage uses, and which the rulebook must therefore name."""
+        return None
+
     def is_monthly(self) -> bool:
         """Whether the stage judges whole calendar months, once they are over and reconciled."""
         return False
