@@ -10,7 +10,7 @@ from typing import NoReturn
 
 from typer import Typer
 
-from vee_spark.cli import learning, reading, writing
+from vee_spark.cli import analysing, learning, reading, writing
 from vee_spark.cli.output import FAILED, INTERRUPTED, WRONG_CALL
 from vee_spark.model.errors import UsageError, VeeError
 
@@ -21,7 +21,7 @@ app = Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
-for commands in (learning, writing, reading):
+for commands in (learning, writing, reading, analysing):
     app.add_typer(commands.app)
 
 

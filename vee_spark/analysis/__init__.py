@@ -1,0 +1,1 @@
+"""Why a value is what it is, what moved, and how wrong the estimates are."""
