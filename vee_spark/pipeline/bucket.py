@@ -4,7 +4,7 @@ import json
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pyarrow as pa
@@ -92,9 +92,8 @@ class Job:
         scope, verdict = Scope(batch, self.task), settle(batch, self.task.as_of)
         timeline, waiting = verdict.timeline, verdict.work.wants_shapes
         estimated = waiting.copy()
-        estimated[
-            timeline.day_channel[~verdict.is_plain & (timeline.date >= scope.first[batch.meter[timeline.day_channel]])]
-        ] = True
+        in_scope = timeline.date >= scope.first[batch.meter[timeline.day_channel]]
+        estimated[timeline.day_channel[~verdict.is_plain & in_scope]] = True
         start, end, gathered = scope.needs(estimated)
         gathered[batch.owner[batch.meter[waiting]]] = False
         deferred = np.flatnonzero(~gathered & (scope.first < LAST_DATE) & (batch.owner == np.arange(len(gathered))))
@@ -122,35 +121,23 @@ class Job:
 
     def _failure(self, meter: str, issued: pa.Table, error: Exception) -> pa.Table:
         """A finding, and a watch that has every later run try the meter's whole history again."""
-        date, check = self.context.settled[0][0], "engine-error"
-        text = f"The rules failed on this meter, so it was not settled: {type(error).__name__}: {error}. Every run tries it again."
-        keys = int(finding_key(meter, False, date, check, "")[0]), int(mixed("history", 0, NO_END)[0])
-        rows = []
-        for kind, key, name, digest in zip(
-            ("finding", "watch"), keys, (check, "history"), (int(mixed(text)[0]), 0), strict=True
-        ):
-            old = max(
-                issued.filter(pc.equal(issued["key"], key)).to_pylist(), key=lambda row: row["version"], default=None
-            )
-            if not old or old["withdrawn"] or old["digest"] != digest:
-                own = {"state": "open", "severity": "error", "text": text} if kind == "finding" else {}
-                version = old["version"] + 1 if old else 1
-                shared = {
-                    "meter": meter,
-                    "direction": "import",
-                    "date": date,
-                    "starts": 0,
-                    "ends": NO_END,
-                    "milliwh": 0,
-                    "withdrawn": False,
-                }
-                rows.append(
-                    to_table(RESULT, 1, kind=kind, key=key, name=name, digest=digest, version=version, **shared, **own)
-                )
-        opened = any(table["kind"][0].as_py() == "finding" for table in rows) and not _is_open(issued, keys[0])
-        return pa.concat_tables(
-            [*rows, self._tally_rows(Counter({f"opened|{check}": int(opened), "failed_meters": 1}))]
-        )
+        date, check, cause = self.context.settled[0][0], "engine-error", f"{type(error).__name__}: {error}"
+        text = f"The rules failed on this meter, so it was not settled: {cause}. Every run tries it again."
+        shared = {"meter": meter, "direction": "import", "date": date, "starts": 0, "ends": NO_END, "milliwh": 0}
+
+        def fact(kind: str, key: int, digest: int, **own: str) -> pa.Table:
+            old = _last_version(issued, key)
+            is_news = not old or old["withdrawn"] or old["digest"] != digest
+            version = old.get("version", 0) + 1
+            columns = {"kind": kind, "key": key, "digest": digest, "version": version, "withdrawn": False}
+            return to_table(RESULT, int(is_news), **columns, **shared, **own)
+
+        key = int(finding_key(meter, False, date, check, "")[0])
+        finding = fact("finding", key, int(mixed(text)[0]), name=check, state="open", severity="error", text=text)
+        watch = fact("watch", int(mixed("history", 0, NO_END)[0]), 0, name="history")
+        opened = _last_version(issued, key).get("state") != "open"
+        tally = Counter({f"opened|{check}": int(opened), "failed_meters": 1})
+        return pa.concat_tables([finding, watch, self._tally_rows(tally)])
 
     def _tally_rows(self, tally: Counter[str]) -> pa.Table:
         counted = {name: amount for name, amount in tally.items() if amount}
@@ -159,6 +146,6 @@ class Job:
         )
 
 
-def _is_open(issued: pa.Table, key: int) -> bool:
-    versions = issued.filter(pc.equal(issued["key"], key)).sort_by("version")
-    return len(versions) > 0 and versions["state"][-1].as_py() == "open"
+def _last_version(issued: pa.Table, key: int) -> dict[str, Any]:
+    versions = issued.filter(pc.equal(issued["key"], key)).to_pylist()
+    return max(versions, key=lambda row: row["version"], default={})

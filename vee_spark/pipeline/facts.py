@@ -42,7 +42,7 @@ class Publisher:
         return rows.plus(date=date)[self._is_open(rows.channel, date)]
 
     def _compare(self, kind: str, rows: Rows, old: Rows) -> tuple[Rows, Rows]:
-        """Those of the facts now holding that are new or changed, with `was`, their row of `old`; and those now gone."""
+        """The facts that are new or changed, with `was`, their row of `old`; and those that are gone."""
         identity = fact_identity(kind, rows.channel, rows.date, rows.key)
         at = find(old.identity, identity)
         was_live = ~pick(old.withdrawn, at, True)
@@ -67,10 +67,11 @@ class Publisher:
         return self.batch.facts[self.batch.facts.kind == kind]
 
     def _simple(self, kind: str, rows: Rows, *names: str, values: bool = False) -> Iterator[pa.Table]:
-        rows = rows.sorted_by(identity := mixed(rows.channel, rows.date, rows.key), rows.digest)[
-            changes(np.sort(identity))
-        ]
+        identity = mixed(rows.channel, rows.date, rows.key)
+        rows = rows.sorted_by(identity, rows.digest)[changes(np.sort(identity))]
         new, gone = self._compare(kind, rows, self._old(kind))
+        if kind == "watch" and self.batch.context.publish != self.batch.context.settled:
+            gone = gone[gone.name != "history"]  # the dates that this run may not touch still need it
         lists = {"values": to_lists(new.values.ravel(), np.full(len(new), new.values.shape[1]))} if values else {}
         yield self._table(kind, new, **{name: getattr(new, name) for name in names}, **lists)
         yield self._table(kind, gone, withdrawn=True, name=gone.name)
@@ -96,7 +97,7 @@ class Publisher:
         yield self._table(
             "day",
             new,
-            since=np.where(new.was < 0, work.as_of, pick(old.since, new.was, 0)),
+            since=np.where(new.was_live, pick(old.since, new.was, 0), work.as_of),
             milliwh=new.milliwh,
             unfilled=new.unfilled.astype(np.int32),
             state=pa.array(["estimated", "measured"]).take(new.plain.astype(np.int8)),
@@ -111,9 +112,8 @@ class Publisher:
         mixed_days = np.flatnonzero(~days.plain)
         periods = self.work.timeline.days[days.day[mixed_days]]
         own = mixed_days[periods.owner] * len(labels) + codes[np.searchsorted(self.verdict.marked, periods.members)]
-        used = np.zeros(len(days) * len(labels), bool)
-        used[own], used[np.flatnonzero(days.plain) * len(labels)] = True, True
-        used = used.reshape(len(days), len(labels))
+        used = np.zeros((len(days), len(labels)), bool)
+        used.ravel()[own], used[days.plain, 0] = True, True
         count, local = used.sum(axis=1), (np.cumsum(used, axis=1) - 1).ravel()
         several = count > 1
         return {
@@ -183,9 +183,10 @@ class Publisher:
         outcome = mixed(rows.name, rows.state)
         _, first, count = np.unique(outcome, return_index=True, return_counts=True)
         self.tally.update({f"spans|{rows.name[n]}|{rows.state[n]}": int(c) for n, c in zip(first, count, strict=True)})
+        lasting = np.where(among(rows.state, WAITING), WAITING[0], rows.state)
         rows = rows.plus(
             key=mixed(rows.name, rows.starts),
-            digest=mixed(mixed(rows.name, np.where(among(rows.state, WAITING), WAITING[0], rows.state)), rows.ends, *values),
+            digest=mixed(mixed(rows.name, lasting), rows.ends, *values),
             values=np.stack(values, axis=1),
         )
         yield from self._simple("reconciliation", rows, "name", "state", values=True)

@@ -101,9 +101,8 @@ def plan(ledger: Ledger, rulebook: Rulebook, order: Order) -> Plan:
         done = max(previous.reconciled.get(meter, 0) for meter in ("", order.request.meter or ""))
         owing = np.union1d(owing, settled[(month_start(settled, 1) > done) & (month_start(settled, 1) <= as_of)])
     past_final = settled[final_dates(settled, order.cutoffs, rulebook.settings.final_after_days) <= as_of]
-    owing = np.union1d(
-        owing, np.setdiff1d(to_dates(previous.past_final), past_final)
-    )  # a new calendar can reopen dates
+    reopened = np.setdiff1d(to_dates(previous.past_final), past_final)  # by a new calendar
+    owing = np.union1d(owing, reopened)
     if not complete and len(due[0]):  # a new date bears on its neighbours, which this run may not touch
         owing = np.union1d(owing, due[0])
     due.append(owing[:1].clip(min=publish[0]) if len(publish) else owing[:0])
@@ -129,10 +128,10 @@ def plan(ledger: Ledger, rulebook: Rulebook, order: Order) -> Plan:
     task = Task(as_of, due_from, previous.consumed, previous.seen_to, data)
     changed = ledger.counting(previous.consumed) or ledger.withdrawals(previous.consumed)
     waits = order.request and rulebook.leaves_spans_waiting
-    has_work = bool(len(publish) and (due_from < LAST_DATE or changed or waits))
-    return Plan(
-        run, previous, context, task, has_work, _silence(ledger, rulebook, due[0]) if order.last is None else None
-    )
+    failed = next((run.tally.get("failed_meters") for run in reversed(ledger.runs) if not run.is_contingency), 0)
+    has_work = bool(len(publish) and (due_from < LAST_DATE or changed or waits or failed))
+    silence = _silence(ledger, rulebook, due[0]) if order.last is None else None
+    return Plan(run, previous, context, task, has_work, silence)
 
 
 def recomputation(ledger: Ledger, rulebook: Rulebook, cutoffs: dict[int, int]) -> Plan:

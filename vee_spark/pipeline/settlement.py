@@ -147,9 +147,8 @@ class _Shaping:
             return None, None
         task, settled = self.plan.task, self.plan.context.settled
         first = min(task.data[0], settled[0][0]) if reshaped else max(needed[0], min(task.data[0], settled[0][0]))
-        return self.book.resolve(
-            self.categories, first, max(task.data[1], settled[-1][1]), self.plan.context.day_types
-        ), reshaped
+        last = max(task.data[1], settled[-1][1])
+        return self.book.resolve(self.categories, first, last, self.plan.context.day_types), reshaped
 
     def _reshaped(self) -> tuple[int, int] | None:
         settled, last_book = self.plan.previous.settled, self.last_book

@@ -196,6 +196,13 @@ class Batch:
     def is_guest(self) -> Mask:
         return (self.owner != np.arange(len(self.meters)))[self.meter]
 
+    def is_requested(self, channel: Ints) -> Mask:
+        """Whether this run was asked to reconcile each of some channels."""
+        request = self.context.request
+        if request and request.meter:
+            return self.meter[channel] == pc.index(self.meters, request.meter).as_py()
+        return np.full(len(channel), request is not None)
+
     @cached_property
     def reconciled(self) -> Ints:
         """For each channel, the latest as-of date on which it was reconciled, or 0."""

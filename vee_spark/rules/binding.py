@@ -8,7 +8,7 @@ from vee_spark.model.spans import Spans, share_out
 from vee_spark.rules.batch import overlaps
 from vee_spark.rules.context import final_dates
 from vee_spark.rules.gaps import SHARE, Estimate, Gaps, share_by_shape
-from vee_spark.rules.work import ADJUSTED, EDITED, FROZEN, Work
+from vee_spark.rules.work import ADJUSTED, EDITED, FROZEN, LACKING, Work
 
 
 def apply_edits(work: Work) -> None:
@@ -25,7 +25,8 @@ def apply_edits(work: Work) -> None:
 def apply_adjustments(work: Work) -> None:
     """Share each adjustment over its span, in the order recorded, less what frozen periods hold.
 
-    Taking energy away follows the values and not the shape, so that none can go below zero.
+    Taking energy away follows the values and not the shape, so that none can go below zero. An unfilled
+    period has nothing to add to, so it stays unfilled and its share waits (C6).
     """
     decisions = work.batch.decisions("adjust", "add")
     spans = work.touched_by(decisions)
@@ -40,12 +41,13 @@ def apply_adjustments(work: Work) -> None:
             base, total = was, max(amount, -int(was.sum()))
         if total >= 0 and work.rulebook.settings.shapes.steps:
             estimate = share_by_shape(gaps, np.zeros(len(gaps), np.int64), np.array([total]))
-            work.shape_source[gaps.position] = estimate.shape_source
+            work.shape_source[gaps.position] = 0 if estimate.shape_source is None else estimate.shape_source
             values, numbers = estimate.values, estimate.numbers
         else:
             shares = share_out(np.array([total]), was // work.unit, Spans.of_sizes(np.array([len(gaps)])), work.unit)
             values, numbers = shares.values, {"before": shares.before, "upto": shares.upto, "whole": shares.whole}
-        work.value[gaps.position], work.origin[gaps.position] = base + values, ADJUSTED
+        known = (work.origin[gaps.position] != LACKING) | (decisions.name[n] == "adjust")
+        work.value[gaps.position[known]], work.origin[gaps.position[known]] = (base + values)[known], ADJUSTED
         if work.trace:
             formula = f"was {'−' if total < 0 else '+'} ({SHARE})"
             work.trace.estimated.append(

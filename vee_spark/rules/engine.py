@@ -126,7 +126,8 @@ def _within_limit(work: Work, step: Step, estimate: Estimate) -> Mask:
     position, value = gaps.position[over], estimate.values[over]
 
     def describe(n: int) -> str:
-        return f"{step.name} gives {kwh_text(value[n])} at {work.time_of(position[n])}, above the limit of {kwh_text(limit)}."
+        estimated = f"{kwh_text(value[n])} at {work.time_of(position[n])}"
+        return f"{step.name} gives {estimated}, above the limit of {kwh_text(limit)}."
 
     advice = "The date goes to the next method, and may not sum to its advance, unless you accept the estimate."
     work.report_periods("estimate-limit", position, describe, advice, at_stake=value, about=step.name)

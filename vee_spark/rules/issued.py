@@ -18,9 +18,8 @@ class IssuedDays:
         (labels, own), (codes, given) = lists(table["labels"]), lists(table["codes"])
         which, distinct = coded(labels)
         self.value = numbers(values)
-        self.labels = [Label(*parts) if len(parts := text.split("|")) == 5 else _UNREADABLE for text in distinct] + [
-            _UNREADABLE
-        ]
+        parts = (text.split("|") for text in distinct)
+        self.labels = [*(Label(*one) if len(one) == len(Label._fields) else _UNREADABLE for one in parts), _UNREADABLE]
         self.well_formed = (own.size > 0) & ((given.size == 0) | (given.size == self.periods.size))
         local, coded_days = np.zeros(len(self.value), np.int64), self.well_formed & (given.size > 0)
         local[self.periods[coded_days].members] = numbers(codes)[given[coded_days].members]

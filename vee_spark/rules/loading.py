@@ -39,7 +39,11 @@ def from_source(source: dict[str, Any], where: str = "the store's rulebook") -> 
         return tuple(found[name] for name in dict.fromkeys(names))
 
     checks = steps("check", settings.checks + settings.extra_checks)
-    return Rulebook(source, settings, checks, steps("method", settings.methods), steps("stage", settings.stages))
+    methods, stages = steps("method", settings.methods), steps("stage", settings.stages)
+    for stage in stages:
+        if (needed := stage.parameters.needs_check()) and needed not in (step.rule.name for step in checks):
+            raise UsageError(f"In {where}, the stage {stage.name} needs the check {needed}: add it, or drop the stage.")
+    return Rulebook(source, settings, checks, methods, stages)
 
 
 def _resolved(rules: str, folder: Path, seen: tuple[str, ...]) -> dict[str, Any]:

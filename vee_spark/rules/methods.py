@@ -7,11 +7,12 @@ from vee_spark.model.calendar import DAY
 from vee_spark.model.energy import scaled
 from vee_spark.rules.gaps import Estimate, Gaps, zeros
 from vee_spark.rules.registry import MethodParameters, Reach, method
+from vee_spark.rules.rulebook import Events
 from vee_spark.rules.shapes import NONE
 
 
 class During(MethodParameters):
-    events: list[str] = []  # none for always
+    events: Events = []  # none for always
     wholly: bool = False  # the whole period must lie in the event, not just its start
 
 

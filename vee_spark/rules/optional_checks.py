@@ -10,7 +10,7 @@ from vee_spark.model.energy import Ints, from_kwh, kwh_text
 from vee_spark.model.spans import Spans
 from vee_spark.rules.findings import Finding
 from vee_spark.rules.registry import Parameters, Reach, check
-from vee_spark.rules.rulebook import Amount, Positive
+from vee_spark.rules.rulebook import Amount, Events, Positive
 from vee_spark.rules.work import MEASURED, Work, data_dates
 
 
@@ -47,7 +47,7 @@ def spike(work: Work, p: Spike) -> None:
     at, rival = at[spiky], rival[spiky]
 
     def describe(n: int) -> str:
-        return f"{kwh_text(work.value[at[n]])} at {work.time_of(at[n])} is over {p.times} times the day's other high values, of {kwh_text(rival[n])}."
+        return f"{work.value_at(at[n])} is over {p.times} times the day's other high values, of {kwh_text(rival[n])}."
 
     work.fail("spike", at, describe, warn=p.warn)
 
@@ -70,22 +70,21 @@ def high_low(work: Work, p: HighLow) -> None:
     complete = timeline.days.count(work.origin == MEASURED) == timeline.days.size
     total, days = timeline.days.sum(work.value), np.flatnonzero(complete & work.days_for(p))
     earlier = days[:, None] - np.arange(1, p.history_days + 1)
-    known = (earlier >= timeline.channel_days.start[timeline.day_channel[days]][:, None]) & complete[
-        np.maximum(earlier, 0)
-    ]
-    history = total[np.maximum(earlier, 0)]
+    same_channel = earlier >= timeline.channel_days.start[timeline.day_channel[days]][:, None]
+    earlier = np.maximum(earlier, 0)
+    known, history = same_channel & complete[earlier], total[earlier]
     highest, lowest = np.where(known, history, 0).max(axis=1), np.where(known, history, 1 << 50).min(axis=1)
     (high, high_over), (low, low_over) = p.high_times.as_integer_ratio(), p.low_times.as_integer_ratio()
     least, used = from_kwh(p.least_difference_kwh), total[days]
-    odd = (used * high_over > highest * high) & (used - highest > least) | (used * low_over < lowest * low) & (
-        lowest - used > least
-    )
-    odd &= known.sum(axis=1) >= p.least_history_days
+    too_high = (used * high_over > highest * high) & (used - highest > least)
+    too_low = (used * low_over < lowest * low) & (lowest - used > least)
+    odd = (too_high | too_low) & (known.sum(axis=1) >= p.least_history_days)
     periods, used, lowest, highest = timeline.days[days[odd]], used[odd], lowest[odd], highest[odd]
 
     def describe(n: int) -> str:
         day = periods.owner[n]
-        return f"The day used {kwh_text(used[day])}; the {p.history_days} before it used from {kwh_text(lowest[day])} to {kwh_text(highest[day])}."
+        usual = f"from {kwh_text(lowest[day])} to {kwh_text(highest[day])}"
+        return f"The day used {kwh_text(used[day])}; the {p.history_days} before it used {usual}."
 
     work.fail("high-low", periods.members, describe, warn=p.warn)
 
@@ -106,13 +105,13 @@ def repeated_value(work: Work, p: Repeated) -> None:
     at = at[(runs.size * work.calendar.period_minutes > p.longest_hours * 60)[runs.owner]]
 
     def describe(n: int) -> str:
-        return f"{kwh_text(work.value[at[n]])} at {work.time_of(at[n])} repeats for over {p.longest_hours} hours."
+        return f"{work.value_at(at[n])} repeats for over {p.longest_hours} hours."
 
     work.fail("repeated-value", at, describe, warn=p.warn)
 
 
 class Disconnected(Optional):
-    events: list[str]
+    events: Events
 
 
 @check("use-while-disconnected")
@@ -138,8 +137,9 @@ class Silence(Optional):
 def _too_long(work: Work, check_name: str, silent: np.ndarray, p: Silence, told: str) -> Ints:
     """Report the day on which each run of silent days passes the limit."""
     timeline = work.timeline
-    runs = Spans.of_groups(timeline.day_channel, silent & work.owed & work.days_for(p))
-    runs = runs[(silent & work.owed & work.days_for(p))[runs.start] & (runs.size > p.longest_days)]
+    silent = silent & work.owed & work.days_for(p)
+    runs = Spans.of_groups(timeline.day_channel, silent)
+    runs = runs[silent[runs.start] & (runs.size > p.longest_days)]
     days = runs.start + p.longest_days
     for day in days.tolist():
         message = f"Since {to_date(timeline.date[day] - p.longest_days)}, for over {p.longest_days} days, {told}"

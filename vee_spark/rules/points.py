@@ -19,8 +19,9 @@ TOTAL = "total"
 class Points:
     """Sorted by channel and time. A *series* is a run of points of one physical meter.
 
-    `raw` has a column for each register, before the multiplier. `chosen` holds the readings that count (C4),
-    and `refused` those that failed alone, with `why`. A channel is `irregular` if some readings were set aside for others.
+    `raw` has a column for each register, before the multiplier. `chosen` holds the readings that count
+    (C4), and `refused` those that failed alone, with `why`. A channel is `irregular` if some readings were
+    set aside for others.
     """
 
     def __init__(self, batch: Batch) -> None:
@@ -30,12 +31,8 @@ class Points:
         rows = self._by_register(self.chosen)
         points = Spans.of_groups(rows.series, rows.starts)
         first = rows[points.start]
-        self.channel, self.time, self.series, self.registration = (
-            first.channel,
-            first.starts,
-            first.series,
-            first.registration,
-        )
+        self.channel, self.time = first.channel, first.starts
+        self.series, self.registration = first.series, first.registration
         self.deemed = points.any(rows.deemed)
         place = points.owner, np.arange(len(rows)) - points.start[points.owner]
         size = len(points), int(points.size.max(initial=1))
@@ -77,15 +74,10 @@ class Points:
         winners, conflicts = latest(key, good.deemed, good.received, good.value)
         why[passed[conflicts]] = "differs from another received at the same time"
         refused = rows.plus(why=why)[why != ""]
-        unmended = (
-            ~np.isin(
-                mixed(refused.channel, refused.starts, refused.name),
-                mixed(good.channel, good.starts, good.name)[winners],
-            )
-            if len(refused)
-            else slice(None)
-        )
-        self.refused = refused[unmended]
+        if len(refused):  # one that a valid reading has replaced needs no finding
+            mended = mixed(good.channel, good.starts, good.name)[winners]
+            refused = refused[~np.isin(mixed(refused.channel, refused.starts, refused.name), mended)]
+        self.refused = refused
         return _in_series(good[winners])
 
     def _by_register(self, rows: Rows) -> Rows:
@@ -99,12 +91,8 @@ class Points:
         all_read = (points.count(~is_total)[points.owner] == bands) & ~is_total
         has_total = points.any(is_total)[points.owner]
         settings = self.rulebook.settings
-        switched = self.batch.registrations.each(
-            lambda p: p.get("profile_class") in settings.shapes.switched_load_classes, bool
-        )
-        by_band = ~series.any(is_total)[series.owner] | (switched & ~self.batch.registrations.is_smart)[
-            rows.registration
-        ] & (bands > 0)
+        switched = self.batch.registrations.is_switched(settings.shapes.switched_load_classes)[rows.registration]
+        by_band = ~series.any(is_total)[series.owner] | switched & (bands > 0)
         keep = np.where(by_band, all_read, is_total)
         if settings.registers.bands_sum_to_total:
             summed = all_read & ~has_total & ~by_band & changes(points.owner)
@@ -141,7 +129,7 @@ class Points:
     def judge(self, earlier: Ints, later: Ints) -> tuple[Mask, Mask, Mask]:
         """Whether each advance is negative (R3), above the limit (R4), or a zero that no event explains (R5)."""
         rise = self.rise(earlier, later)
-        negative, advance = (rise < 0).any(axis=1), self.energy(rise.sum(axis=1), earlier)
+        negative, advance = np.asarray((rise < 0).any(axis=1)), self.energy(rise.sum(axis=1), earlier)
         excess, zero = judge_advance(self.batch, self.channel[earlier], self.time[earlier], self.time[later], advance)
         return negative, excess, zero & ~negative
 
@@ -152,6 +140,13 @@ class Points:
         verdicts = np.zeros((3, len(self)), bool)
         verdicts[:, later] = self.judge(later - 1, later)
         return verdicts[0], verdicts[1], verdicts[2]
+
+
+def points_of(batch: Batch) -> Points:
+    """The batch's points, worked out once."""
+    if "points" not in vars(batch):
+        vars(batch)["points"] = Points(batch)
+    return vars(batch)["points"]
 
 
 def grain(raw: Energy) -> Energy:

@@ -1,26 +1,20 @@
-"""A batch's valid readings and daily consumption values, and the advances between readings (R2 to R7)."""
+"""A batch's valid readings, and the advances between them (R2 to R7)."""
 
-from collections.abc import Callable
 from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
 
-from vee_spark.model.calendar import DAY, NO_END, instant_text, to_date
-from vee_spark.model.energy import Energy, Ints, Mask, kwh_text, rounded
+from vee_spark.model.calendar import DAY, NO_END, instant_text
+from vee_spark.model.energy import Ints, Mask, kwh_text
 from vee_spark.model.results import BLANK
 from vee_spark.model.rows import Rows
-from vee_spark.model.spans import Spans, changes, keyed, pick, running
+from vee_spark.model.spans import Spans, changes, running
 from vee_spark.rules import chain
 from vee_spark.rules.batch import Batch
-from vee_spark.rules.choice import latest
+from vee_spark.rules.daily import ADVICE, Measured, valid_daily
 from vee_spark.rules.findings import UNKNOWN, Finding, Notes
-from vee_spark.rules.points import Points, grain, judge_advance
-
-Measured = Callable[[Ints, Ints, Ints], tuple[Energy, Mask]]
-"""For spans of channels between instants: the measured energy, and whether every period has some."""
-
-_ADVICE = "It is not used: send the right one, or accept it."
+from vee_spark.rules.points import points_of
 
 
 class Register:
@@ -183,7 +177,7 @@ class Register:
         )
         for n in range(len(invalid)):
             seen = "" if invalid.value[n] == BLANK else f" of {kwh_text(invalid.value[n])}"
-            message = f"The reading{seen} at {instant_text(invalid.starts[n])} {invalid.why[n]}. {_ADVICE}"
+            message = f"The reading{seen} at {instant_text(invalid.starts[n])} {invalid.why[n]}. {ADVICE}"
             self._finding("reading", invalid.channel[n], invalid.starts[n], message)
         for n in judgement.breaks:
             message = (
@@ -200,54 +194,6 @@ class Register:
 
     @cached_property
     def daily(self) -> Rows:
-        """The valid daily consumption values, as advances. They pass R4 and R5 too."""
-        batch, rows = self.batch, self.batch.daily
-        starts, ends = batch.calendar.midnight(rows.date), batch.calendar.midnight(rows.date + 1)
-        advance = rounded(rows.value, batch.rulebook.unit)
-        unknown = np.full(len(rows), UNKNOWN)
-        rows = rows.plus(
-            starts=starts, ends=ends, advance=advance, resolution=grain(advance), opening=unknown, closing=unknown
-        )
-        excess, zero = judge_advance(batch, rows.channel, starts, ends, advance)
-        why = np.where(
-            excess, "is above the permissible limit", np.where(rows.value < 0, "is negative or not a number", "")
-        ).astype(object)
-        passed = np.flatnonzero(why == "")
-        key = keyed(rows.channel, rows.date)
-        winners, conflicts = latest(key[passed], passed * 0, rows.received[passed], advance[passed])
-        why[passed[conflicts]] = "differs from another received at the same time"
-        chosen = passed[winners][np.argsort(key[passed][winners])]
-        unexplained = self._unexplained_zeros(rows[chosen], zero[chosen])
-        why[chosen[unexplained]] = "is a zero that nothing explains"
-        chosen = chosen[~unexplained]
-        for n in sorted(np.flatnonzero((why != "") & ~np.isin(key, key[chosen])).tolist(), key=lambda n: why[n]):
-            message = f"The daily consumption value of {to_date(rows.date[n])} {why[n]}. {_ADVICE}"
-            finding = Finding("reading", int(rows.channel[n]), int(ends[n]) - 1, int(ends[n]), message, "warning")
-            self._notes.findings.append(finding)
-        return rows[chosen]
-
-    def _unexplained_zeros(self, rows: Rows, zero: Mask) -> Mask:
-        """Of sorted daily values, the zeros with a history that has no valid zero lately, and no intervals to agree."""
-        if not zero.any():
-            return zero
-        total, complete = self._measured(rows.channel, rows.starts, rows.ends)
-        pairs = self.consecutive(np.arange(len(self.readings)))
-        earlier = np.searchsorted(keyed(pairs.channel, pairs.ends), keyed(rows.channel, rows.starts), "right") - 1
-        has_history = ~changes(rows.channel) | (pick(pairs.channel, earlier, -1) == rows.channel)
-        still = pairs[pairs.advance == 0]
-        stood = keyed(still.channel, still.ends)
-        now = keyed(rows.channel, rows.ends)
-        last_stood = pick(stood, np.searchsorted(stood, now, "right") - 1, -NO_END)
-        zero = zero & has_history & ~(complete & (total < rows.resolution)) & (now - last_stood > self._memory)
-        last_valid = -NO_END
-        for n in np.flatnonzero(rows.advance == 0).tolist():
-            zero[n] &= now[n] - last_valid > self._memory
-            last_valid = last_valid if zero[n] else now[n]
-        return zero
-
-
-def points_of(batch: Batch) -> Points:
-    """The batch's points, worked out once."""
-    if "points" not in vars(batch):
-        vars(batch)["points"] = Points(batch)
-    return vars(batch)["points"]
+        """The valid daily consumption values, as advances."""
+        every = np.arange(len(self.readings))
+        return valid_daily(self.batch, lambda: self.consecutive(every), self._measured, self._notes)

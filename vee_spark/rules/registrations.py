@@ -77,6 +77,10 @@ class Registrations:
     def is_smart(self) -> Mask:
         return ~self.matching({"meter_type": "non-smart"})
 
+    def is_switched(self, classes: list[str]) -> Mask:
+        """Non-smart, and of a profile class whose peak and off-peak advances are kept apart (M4)."""
+        return self.each(lambda profile: profile.get("profile_class") in classes, bool) & ~self.is_smart
+
     @cached_property
     def multiplier(self) -> tuple[Ints, Ints]:
         """The multiplier with the transformers' ratios, as a numerator and a denominator."""

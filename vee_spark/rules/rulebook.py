@@ -8,7 +8,7 @@ from functools import cached_property
 from typing import Annotated, Any, Literal
 from zoneinfo import ZoneInfo
 
-from pydantic import Field, NonNegativeInt, PositiveInt, field_validator, model_validator
+from pydantic import AfterValidator, Field, NonNegativeInt, PositiveInt, field_validator, model_validator
 
 from vee_spark.model.calendar import FIRST_DATE, MarketCalendar
 from vee_spark.model.codes import EVENTS, REGISTRATION_DETAILS
@@ -18,6 +18,15 @@ from vee_spark.rules.registry import WORD, Parameters, Reach, Rule, Section
 Amount = Annotated[Decimal, Field(ge=0)]
 Positive = Annotated[Decimal, Field(gt=0)]
 Word = Annotated[str, Field(pattern=WORD)]
+
+
+def _known_events(names: list[str]) -> list[str]:
+    if unknown := set(names) - set(EVENTS):
+        raise ValueError(f"{min(unknown)!r} is not one of {', '.join(EVENTS)}")
+    return names
+
+
+Events = Annotated[list[str], AfterValidator(_known_events)]
 ShapeStep = Literal[
     "published",
     "category",
@@ -56,7 +65,7 @@ class Registers(Section):
     off_peak_names: list[str]
     zero_needs_explaining: bool
     zero_memory_days: NonNegativeInt
-    zero_explained_by: list[str]
+    zero_explained_by: Events
     stopped_meter_check: int
 
 
@@ -82,7 +91,7 @@ class Estimates(Section):
 class Contingency(Section):
     status: Word
     days_before: list[PositiveInt]
-    zero_during: list[str]
+    zero_during: Events
 
 
 class Band(Section):

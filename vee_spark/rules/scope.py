@@ -12,18 +12,16 @@ from functools import cached_property
 import numpy as np
 
 from vee_spark.model.calendar import FIRST_DATE, LAST_DATE, NO_END, month_start
-from vee_spark.model.codes import CHANGES
 from vee_spark.model.energy import Ints, Mask
-from vee_spark.model.rows import Rows, mixed
-from vee_spark.model.spans import changes, keyed, pick
-from vee_spark.rules.batch import Batch, latest_events
+from vee_spark.model.rows import Rows, among
+from vee_spark.rules import news
+from vee_spark.rules.batch import Batch
 from vee_spark.rules.points import judge_advance
-from vee_spark.rules.registers import points_of
-from vee_spark.rules.registrations import in_force
 from vee_spark.rules.rulebook import Rulebook, reach_of
+from vee_spark.rules.ties import READINGS_MARGIN, Ties
 
-READINGS_MARGIN = 3
-"""Dates of readings gathered before a window: enough to show that its opening reading is beyond doubt."""
+__all__ = ["READINGS_MARGIN", "Scope", "Task", "first_window"]
+
 _GUESS = 7  # dates asked for beyond what is known to be needed, while older readings are unseen
 
 
@@ -55,10 +53,7 @@ class Scope:
 
     def __init__(self, batch: Batch, task: Task) -> None:
         self.batch, self.task, self.rulebook, self.calendar = batch, task, batch.rulebook, batch.calendar
-        self.channels = np.arange(batch.channel_count)
-        self.points = points_of(batch)
-        self.unseen = np.zeros(batch.channel_count, bool)  # the answer hangs on readings that were not gathered
-        self.watches = batch.issued("watch")
+        self.ties, self.watches = Ties(batch, task.all_readings), batch.issued("watch")
         self.first = self._by_meter(self._first_date(), np.minimum, LAST_DATE)
         """For each meter, the first date to settle."""
 
@@ -67,27 +62,39 @@ class Scope:
 
         `estimated` marks the channels that have more to do than pass measured values through.
         """
-        batch, rulebook, task = self.batch, self.rulebook, self.task
+        batch, task, context, ties = self.batch, self.task, self.batch.context, self.ties
+        first, to = self.first[batch.meter], context.publish[-1][1] if context.publish else LAST_DATE
+        may_estimate = estimated | ties.unseen | (first < batch.window[0][batch.meter])
+        start = self._start(first, may_estimate)
+        lacks_readings = (ties.unseen | estimated) & (not task.all_readings)
+        guessed = lacks_readings & ties.unseen
+        start = np.where(guessed, ties.month(start - _GUESS), start)
+        end = np.where(guessed, LAST_DATE, self._end(first, to, may_estimate))
+        oldest = min(task.data[0], context.settled[0][0] if context.settled else LAST_DATE)
+        start = np.maximum(self._by_meter(start, np.minimum, LAST_DATE), oldest)
+        end = np.minimum(self._by_meter(end, np.maximum, 0), max(task.data[1], to))
+        in_window = (batch.window[0] <= start) & (batch.window[1] >= end)
+        return start, end, in_window & ~self._by_meter(lacks_readings, np.maximum, False)
+
+    def _start(self, first: Ints, may_estimate: Mask) -> Ints:
+        rulebook, ties = self.rulebook, self.ties
         checks, methods, stages = (reach_of(steps) for steps in (rulebook.checks, rulebook.methods, rulebook.stages))
-        first = self.first[batch.meter]
-        unsure = self.unseen | (first < batch.window[0][batch.meter])
-        reaches = estimated | unsure
-        start = first - np.maximum(methods.before * reaches, stages.before * self._is_reconciled(first))
-        if batch.context.contingency and rulebook.settings.contingency:
+        start = first - np.maximum(methods.before * may_estimate, stages.before * ties.is_reconciled(first))
+        if self.batch.context.contingency and rulebook.settings.contingency:
             start = first - max(rulebook.settings.contingency.days_before)
-        start = self._back(self._before_changes(start, first)) - checks.before
-        start = np.minimum(start, self._first_zero)
-        unseen = (self.unseen | estimated) & (not task.all_readings)
-        start = np.where(unseen & self.unseen, self._month(start - _GUESS), start)
-        to = batch.context.publish[-1][1] if batch.context.publish else LAST_DATE
-        end = self._forward(self._forward(np.full_like(first, to) + methods.after * reaches)) + checks.after
-        open_ended = (first == FIRST_DATE) & ~batch.registrations.is_registered | (self._first_zero < LAST_DATE)
-        end = np.where(open_ended | reaches & self.rulebook.leaves_spans_waiting | unseen & self.unseen, LAST_DATE, end)
-        start, end = self._by_meter(start, np.minimum, LAST_DATE), self._by_meter(end, np.maximum, 0)
-        earliest = min(task.data[0], batch.context.settled[0][0] if batch.context.settled else LAST_DATE)
-        start, end = np.maximum(start, earliest), np.minimum(end, max(task.data[1], to))
-        gathered = (batch.window[0] <= start) & (batch.window[1] >= end) & ~self._by_meter(unseen, np.maximum, False)
-        return start, end, gathered
+        start = ties.back(np.minimum(start, ties.before_changes(first))) - checks.before
+        if checks.before and ties.all_readings:  # the days that a check reads must have had their own spans checked
+            start = ties.step(start)
+        return np.minimum(start, self._first_zero)
+
+    def _end(self, first: Ints, to: int, may_estimate: Mask) -> Ints:
+        rulebook = self.rulebook
+        end = to + reach_of(rulebook.methods).after * may_estimate.astype(np.int64)
+        for _ in range(2):  # the advance, and then the spans that check it
+            end = end if (end >= self.task.data[1]).all() else self.ties.forward(end)
+        unregistered = (first == FIRST_DATE) & ~self.batch.registrations.is_registered
+        open_ended = unregistered | (self._first_zero < LAST_DATE) | may_estimate & rulebook.leaves_spans_waiting
+        return np.where(open_ended, LAST_DATE, end + reach_of(rulebook.checks).after)
 
     def _by_meter(self, values: Ints, combine: np.ufunc, initial: int) -> Ints:
         """A check meter's copy counts with its main meter, and takes the main meter's answer."""
@@ -96,190 +103,61 @@ class Scope:
         return result[self.batch.owner]
 
     def _first_date(self) -> Ints:
-        batch, task, watches = self.batch, self.task, self.watches
-        due = self._earliest(batch.rows("scope"), by_meter=True).clip(max=task.due_from)
+        batch, task, ties, watches = self.batch, self.task, self.ties, self.watches
+        due = news.earliest(batch, batch.rows("scope"), by_meter=True).clip(max=task.due_from)
         if batch.context.contingency:
             return np.where(batch.registrations.is_registered, due, FIRST_DATE)
-        due = np.minimum(due, self._earliest(self._due_spans()))
-        intervals = self._earliest(self._new(batch.intervals), by_meter=True)
-        others = np.minimum.reduce(
-            [
-                *(self._earliest(self._new(rows), by_meter=True) for rows in (batch.readings, batch.daily)),
-                self.standing_changes,
-            ]
-        )
-        changed = np.minimum(intervals, others)
-        others = np.where(self._first_zero < LAST_DATE, changed, others)  # intervals can explain a zero advance
-        changed = np.where(changed < LAST_DATE, changed - reach_of(self.rulebook.checks).after, LAST_DATE)
-        changed = self._back(self._step(changed, further=others <= task.seen_to))
-        others = np.where(others < LAST_DATE, changed, LAST_DATE)
-        first = np.minimum(changed, self._back(due))
-        trigger = np.where(
-            watches.name == "registers",
-            others[watches.channel],
-            np.where(watches.ends < NO_END, first[watches.channel], changed[watches.channel]),
-        )
-        triggered = (
-            np.isin(watches.name, ("data", "registers"))
-            & (trigger < LAST_DATE)
-            & (self.calendar.midnight(trigger) < watches.ends)
-        )
-        pulled = self._earliest(watches[triggered])
-        first = np.where(pulled < first, self._back(pulled), first)
-        whole = self.points.irregular | ~batch.registrations.is_registered & (first < LAST_DATE)
+        changed, reread = self._changed()
+        first = np.minimum(changed, ties.back(np.minimum(due, news.earliest(batch, self._due_spans()))))
+        by_data = np.where(watches.ends < NO_END, first[watches.channel], changed[watches.channel])
+        trigger = np.where(watches.name == "registers", reread[watches.channel], by_data)
+        triggered = (trigger < LAST_DATE) & (self.calendar.midnight(trigger) < watches.ends)
+        pulled = news.earliest(batch, watches[triggered & among(watches.name, ("data", "registers"))])
+        first = np.where(pulled < first, ties.back(pulled), first)
+        whole = ties.points.irregular | ~batch.registrations.is_registered & (first < LAST_DATE)
         whole[watches.channel[watches.name == "history"]] = True
-        whole |= self._earliest(batch.rows("withdrawn"), by_meter=True) < LAST_DATE
-        self.unseen |= whole
+        whole |= news.earliest(batch, batch.rows("withdrawn"), by_meter=True) < LAST_DATE
+        whole |= news.refounded(batch, task.consumed, self.standing_changes)
+        ties.unseen |= whole
         return np.where(whole, FIRST_DATE, first)
 
-    def _new(self, rows: Rows) -> Rows:
-        return rows[rows.attempt > self.task.consumed]
-
-    def _earliest(self, rows: Rows, *, by_meter: bool = False) -> Ints:
-        """For each channel, the first date among its rows, or its meter's."""
-        dates = np.full(len(self.batch.meters) if by_meter else self.batch.channel_count, LAST_DATE)
-        np.minimum.at(dates, rows.meter if by_meter else rows.channel, np.maximum(rows.date, FIRST_DATE))
-        return dates[self.batch.meter] if by_meter else dates
+    def _changed(self) -> tuple[Ints, Ints]:
+        """The first date that new inputs bear on; and the same where they can alter an advance."""
+        batch, task = self.batch, self.task
+        intervals, readings, daily = (
+            news.first_new(batch, rows, task.consumed) for rows in (batch.intervals, batch.readings, batch.daily)
+        )
+        advances = np.minimum.reduce([readings, daily, self.standing_changes])
+        changed = np.minimum(intervals, advances)
+        advances = np.where(self._first_zero < LAST_DATE, changed, advances)  # intervals can explain a zero advance
+        changed = np.where(changed < LAST_DATE, changed - reach_of(self.rulebook.checks).after, LAST_DATE)
+        changed = self.ties.back(self.ties.step(changed, further=advances <= task.seen_to))
+        return changed, np.where(advances < LAST_DATE, changed, LAST_DATE)
 
     @cached_property
     def standing_changes(self) -> Ints:
-        """The first date that new registrations, events or decisions alter. Sending the same again alters nothing."""
-        batch, consumed = self.batch, self.task.consumed
-        dates = self._earliest(self._new(batch.rows("decision")), by_meter=True)
-        for rows, effective, margin in (
-            (batch.delivered_registrations, in_force, 0),
-            (batch.delivered_events, latest_events, 1),
-        ):
-            new = self._new(rows)
-            if len(new) < len(rows):
-                rows = rows[np.isin(rows.meter, new.meter)]
-                both = Rows.joined([effective(rows), effective(rows[rows.attempt <= consumed])])
-                _, first, count = np.unique(
-                    mixed(both.meter, both.channel, both.starts, both.ends, both.content),
-                    return_index=True,
-                    return_counts=True,
-                )
-                altered = self._earliest(both[first[count == 1]], by_meter=True)
-            else:
-                altered = np.full_like(dates, FIRST_DATE)
-            since = np.maximum(altered, self._earliest(new, by_meter=True))
-            dates = np.minimum(dates, np.where(since < LAST_DATE, since - margin, LAST_DATE))
-        return dates
+        return news.standing_changes(self.batch, self.task.consumed)
 
     def _due_spans(self) -> Rows:
-        request, watches = self.batch.context.request, self.watches
-        watches, due = watches[watches.name == "due"], []
-        if request and request.meter:
-            watches = watches[np.array(self.batch.names, object)[self.batch.meter[watches.channel]] == request.meter]
-        if request:
-            due = [
-                rule
-                for step in self.rulebook.stages
-                if (rule := step.parameters.due(self.task.as_of, request.look_back))
-            ]
-        wanted = np.zeros(len(watches), bool)
-        for opened_from, closed_by, above in due:
-            wanted |= (
-                (watches.date >= opened_from)
-                & (self.calendar.date_of(watches.ends) <= closed_by)
-                & (watches.milliwh > above)
-            )
-        return watches[wanted]
+        """The waiting spans that this reconciliation takes up."""
+        batch, request, watches = self.batch, self.batch.context.request, self.watches
+        watches = watches[(watches.name == "due") & (request is not None)]
+        if not request:
+            return watches
+        wanted, closed = np.zeros(len(watches), bool), self.calendar.date_of(watches.ends)
+        for step in self.rulebook.stages:
+            if due := step.parameters.due(self.task.as_of, request.look_back):
+                wanted |= (watches.date >= due.opened_from) & (closed <= due.closed_by) & (watches.milliwh > due.above)
+        return watches[wanted & batch.is_requested(watches.channel)]
 
     @cached_property
     def _first_zero(self) -> Ints:
         """The first date of a zero advance that only interval data or an earlier zero could explain (R5)."""
-        points, daily, midnight = self.points, self.batch.daily, self.calendar.midnight
+        batch, points, daily = self.batch, self.ties.points, self.batch.daily
         later = np.flatnonzero(points.steps[2])
         steps = Rows(channel=points.channel[later], date=self.calendar.date_of(points.time[later - 1]))
-        nothing = (daily.value >= 0) & (daily.value < self.rulebook.unit)
-        daily = daily[nothing]
-        daily = daily[
-            judge_advance(self.batch, daily.channel, midnight(daily.date), midnight(daily.date + 1), daily.value * 0)[1]
-        ]
-        self.unseen[daily.channel] = True
-        return self._back(self._earliest(Rows.joined([steps, daily])))
-
-    @cached_property
-    def _firm(self) -> Rows:
-        """The points that are valid whatever came earlier or later: those with three sound steps about them."""
-        points = self.points
-        opens = changes(points.channel)
-        unsound = np.logical_or.reduce(
-            [*points.steps, changes(points.series), points.deemed, np.roll(points.deemed, 1)]
-        )
-        unsound[opens] = not self.task.all_readings
-        firm = ~(unsound | np.roll(unsound, 1) & ~opens | np.roll(unsound & ~opens, -1) | points.deemed)
-        date = self.calendar.date_of(points.time + self.rulebook.midnight_seconds)
-        if self.rulebook.leaves_spans_waiting:
-            firm &= np.abs(points.time - self.calendar.midnight(date)) <= self.rulebook.midnight_seconds
-        rows = Rows(channel=points.channel, time=points.time, key=keyed(points.channel, points.time))
-        self._all = rows
-        return rows[firm]
-
-    def _step(self, dates: Ints, further: Mask | bool = False, *, always: bool = False) -> Ints:
-        """Back to the last firm reading at or before each date's start, if a reading follows it."""
-        firm, points, channels = self._firm, self._all, self.channels
-        start = keyed(channels, self.calendar.midnight(dates))
-        after = np.searchsorted(points.key, start, "right")
-        tied = (dates < LAST_DATE) & ((pick(points.channel, after, -1) == channels) | always)
-        at = np.searchsorted(firm.key, start, "right") - 1 - further
-        found = pick(firm.channel, at, -1) == channels
-        self.unseen |= tied & ~found & (not self.task.all_readings)
-        oldest = np.searchsorted(points.key, keyed(channels, 0))
-        oldest = np.where(pick(points.channel, oldest, -1) == channels, pick(points.time, oldest, 0) - 1, NO_END)
-        time = np.where(found, pick(firm.time, at, 0), oldest)
-        return np.where(tied, np.minimum(dates, self.calendar.date_of(time)), dates)
-
-    def _is_reconciled(self, dates: Ints) -> Mask:
-        return (month_start(dates, 1) <= self.batch.reconciled) & self.rulebook.is_monthly
-
-    def _month(self, dates: Ints) -> Ints:
-        return np.where(self._is_reconciled(dates), month_start(dates), dates)
-
-    @cached_property
-    def _blocks(self) -> Rows:
-        """Spans that are worked out as one: adjustments, and a change of service with the next reading."""
-        events, _ = self.batch.events(*CHANGES), self._firm
-        after = np.searchsorted(self._all.key, keyed(events.channel, events.starts))
-        follows = pick(self._all.channel, after, -1) == events.channel
-        events = events.plus(ends=pick(self._all.time, after, 0))[follows]
-        if not self.task.all_readings:  # the next reading may be an older one, which was not gathered
-            events = events[events.date >= self.batch.window[0][self.batch.meter[events.channel]] - READINGS_MARGIN]
-        parts = events, self.batch.decisions("adjust", "add")
-        return Rows.joined([Rows(channel=rows.channel, date=rows.date, ends=rows.ends) for rows in parts])
-
-    def _block(self, dates: Ints) -> Ints:
-        while True:
-            blocks = self._blocks[self._blocks.ends > self.calendar.midnight(dates[self._blocks.channel])]
-            earlier = np.minimum(dates, self._earliest(blocks[dates[blocks.channel] < LAST_DATE]))
-            if (earlier == dates).all():
-                return dates
-            dates = earlier
-
-    def _back(self, dates: Ints) -> Ints:
-        """A date's values hang on its advance, that on the checks of the spans it overlaps, and those on their month."""
-        if (dates >= LAST_DATE).all():
-            return dates
-        return self._block(self._step(self._step(self._month(self._step(self._step(self._block(dates)))))))
-
-    def _before_changes(self, start: Ints, first: Ints) -> Ints:
-        """A reading is deemed from the last one before a change, however long before (M18)."""
-        events = self.batch.events(*CHANGES)
-        return np.minimum(start, self._step(self._earliest(events[events.date >= first[events.channel]]), always=True))
-
-    def _forward(self, dates: Ints) -> Ints:
-        """On to the end of a reconciled month or an adjustment, and then to the next firm reading."""
-        if (dates >= self.task.data[1]).all():
-            return dates
-        firm, points, channels = self._firm, self._all, self.channels
-        dates = np.where(self._is_reconciled(dates), month_start(dates, 1) - 1, dates)
-        blocks = self._blocks[self._blocks.date <= dates[self._blocks.channel]]
-        np.maximum.at(dates, blocks.channel, self.calendar.date_of(blocks.ends - 1))
-        end = keyed(channels, self.calendar.midnight(dates + 1))
-        tied = pick(points.channel, np.searchsorted(points.key, end, "right"), -1) == channels
-        at = np.searchsorted(firm.key, end)
-        until = np.where(
-            pick(firm.channel, at, -1) == channels, self.calendar.date_of(pick(firm.time, at, 0) - 1), LAST_DATE
-        )
-        return np.where(tied, np.maximum(dates, until), dates)
+        daily = daily[(daily.value >= 0) & (daily.value < self.rulebook.unit)]
+        span = self.calendar.midnight(daily.date), self.calendar.midnight(daily.date + 1)
+        daily = daily[judge_advance(batch, daily.channel, *span, daily.value * 0)[1]]
+        self.ties.unseen[daily.channel] = True
+        return self.ties.back(news.earliest(batch, Rows.joined([steps, daily])))

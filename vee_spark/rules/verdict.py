@@ -4,6 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
+from vee_spark.model.calendar import DAY
 from vee_spark.model.energy import Ints, Mask
 from vee_spark.model.results import Label
 from vee_spark.model.rows import Rows, mixed
@@ -81,12 +82,13 @@ class Verdict:
         accepted = np.array([f.accepted for f in found], bool)
         for check in set(rows.check.tolist()):
             own, accepts = rows[rows.check == check], work.batch.accepts(check)
-            ends = np.minimum(own.ends, own.starts + 86_400)  # one about a long span is accepted on its first day
-            accepted[rows.check == check] |= overlaps(accepts, own.channel, own.starts, own.starts + 1) & overlaps(
-                accepts, own.channel, ends - 1, ends
-            )
+            ends = np.minimum(own.ends, own.starts + DAY)  # one about a long span is accepted on its first day
+            opens, closes = (overlaps(accepts, own.channel, at, at + 1) for at in (own.starts, ends - 1))
+            accepted[rows.check == check] |= opens & closes
         rows = rows.plus(
-            date=np.where(date < 0, work.calendar.date_of(rows.starts), date), at_stake=self._stakes(), accepted=accepted
+            date=np.where(date < 0, work.calendar.date_of(rows.starts), date),
+            at_stake=self._stakes(),
+            accepted=accepted,
         )
         identity = mixed(rows.channel, rows.date, rows.check, rows.about)
         rows = rows.plus(identity=identity).sorted_by(identity, accepted)

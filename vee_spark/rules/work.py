@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from vee_spark.model.calendar import FIRST_DATE, LAST_DATE, instant_text
-from vee_spark.model.energy import Energy, Ints, Mask
+from vee_spark.model.energy import Energy, Ints, Mask, kwh_text
 from vee_spark.model.rows import Rows
 from vee_spark.model.spans import Spans
 from vee_spark.model.timeline import Timeline
@@ -175,14 +175,14 @@ class Work:
         for channel, first, stop in zip(channels, days.start.tolist(), days.stop.tolist(), strict=True):
             others = f" {stop - first} periods of the day are affected." if stop - first > 1 else ""
             span = int(starts[first]), int(starts[stop - 1]) + length
-            stake = (
-                {"periods": positions[first:stop]}
-                if at_stake is None
-                else {"at_stake": int(at_stake[first:stop].sum())}
-            )
-            self.report(
-                Finding(check, channel, *span, f"{describe(first)}{others} {advice}", severity, **stake, **more)
-            )  # type: ignore[arg-type]
+            finding = Finding(check, channel, *span, f"{describe(first)}{others} {advice}", severity)._replace(**more)
+            if at_stake is None:
+                self.report(finding._replace(periods=positions[first:stop]))
+            else:
+                self.report(finding._replace(at_stake=int(at_stake[first:stop].sum())))
+
+    def value_at(self, position: Any) -> str:
+        return f"{kwh_text(self.value[position])} at {self.time_of(position)}"
 
     def time_of(self, position: Any) -> str:
         return instant_text(self.timeline.instant(position))
@@ -201,7 +201,7 @@ def data_dates(batch: Batch) -> tuple[Ints, Ints]:
 
 
 def _lay_out(batch: Batch) -> tuple[Timeline, Mask, Mask, Ints]:
-    """The timeline of the window's dates that have data or are owed; by day, is it owed, is it registered, and as what."""
+    """The window's dates that have data or are owed; and by day, is it owed, is it registered, and as what."""
     calendar, registrations, context = batch.calendar, batch.registrations, batch.context
     first, last = data_dates(batch)
     meter_last = np.full(len(batch.meters), context.owed_to)

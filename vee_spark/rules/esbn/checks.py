@@ -7,7 +7,7 @@ from pydantic import NonNegativeInt, PositiveInt
 
 from vee_spark.model.energy import from_kwh
 from vee_spark.rules.registry import Parameters, Reach, check
-from vee_spark.rules.rulebook import Amount
+from vee_spark.rules.rulebook import Amount, Events
 from vee_spark.rules.sums import judge, measured_sums
 from vee_spark.rules.work import MEASURED, Work
 
@@ -21,7 +21,8 @@ def time_change(work: Work, p: TimeChange) -> None:
     """A clock correction beyond the tolerance invalidates the periods between the old time and the new."""
     events = work.batch.events("time-change")
     seconds = np.array([round(float(value)) for value in events.value], np.int64)
-    events, seconds = events[np.abs(seconds) > p.tolerance_seconds], seconds[np.abs(seconds) > p.tolerance_seconds]
+    beyond = np.abs(seconds) > p.tolerance_seconds
+    events, seconds = events[beyond], seconds[beyond]
     spans = work.timeline.touching(
         events.channel, events.starts + np.minimum(seconds, 0), events.starts + np.maximum(seconds, 0)
     )
@@ -30,14 +31,15 @@ def time_change(work: Work, p: TimeChange) -> None:
     at, seconds = at[keep], seconds[spans.owner[first]][keep]
 
     def describe(n: int) -> str:
-        return f"The clock was corrected by {seconds[n]:+} seconds near {work.time_of(at[n])}, more than {p.tolerance_seconds}."
+        correction = f"{seconds[n]:+} seconds near {work.time_of(at[n])}"
+        return f"The clock was corrected by {correction}, more than {p.tolerance_seconds}."
 
     work.fail("time-change", at, describe)
 
 
 class Zeros(Parameters):
     longest_days: PositiveInt
-    except_during: list[str]
+    except_during: Events
 
     def reach(self) -> Reach:
         return Reach(self.longest_days + 1, self.longest_days + 1)
@@ -71,8 +73,7 @@ def sum_demand(work: Work, p: SumDemand) -> None:
     days = days.plus(starts=calendar.midnight(first), ends=calendar.midnight(stop))[stop - first == 1]
     days = measured_sums(work, days, p)
     days = days[days.complete]
-    failed = judge(
-        work, "sum-demand", days, np.full(len(days), from_kwh(p.tolerance_kwh) * calendar.period_seconds), p.on_failure
-    )
+    tolerance = np.full(len(days), from_kwh(p.tolerance_kwh) * calendar.period_seconds)
+    failed = judge(work, "sum-demand", days, tolerance, p.on_failure)
     if p.on_failure != "report":
         register.withhold(failed.later, "closes a day that failed Sum Demand")

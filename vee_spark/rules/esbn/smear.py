@@ -81,12 +81,13 @@ def smear(work: Work, p: Smearing) -> None:
         )
         if residual := int(after[n] - spans.advance[n]):
             message = (
-                f"From {instant_text(span[1])} to {instant_text(span[2])} the actual values alone exceed the advance of "
-                f"{kwh_text(spans.advance[n])} by {kwh_text(residual)}, so the others are zero. Check the readings."
+                f"From {instant_text(span[1])} to {instant_text(span[2])} the actual values alone exceed the "
+                f"advance of {kwh_text(spans.advance[n])} by {kwh_text(residual)}, so the others are zero. "
+                "Check the readings."
             )
             work.report(Finding("smear-residual", *span, message, at_stake=residual))
     if work.trace:
-        span = np.searchsorted(periods.start, moved, "right") - 1
+        owner = np.searchsorted(periods.start, moved, "right") - 1
         facts = {"advance": spans.advance, "known": before, "opened_at": spans.starts, "closed_at": spans.ends}
         energies = {"was": was[moved], "share": (work.value - was)[moved]}
         estimate = Estimate(
@@ -95,7 +96,7 @@ def smear(work: Work, p: Smearing) -> None:
             "was + share",
             energies,
             {},
-            {k: v[span] for k, v in facts.items()},
+            {k: v[owner] for k, v in facts.items()},
         )
         work.trace.estimated.append((SMEARED, estimate))
 
@@ -153,7 +154,7 @@ def _fingerprints(work: Work, spans: Rows, periods: Spans) -> Ints:
 
 
 def _earlier_smears(work: Work, spans: Rows, fingerprint: Ints) -> tuple[Rows, Energy, Ints]:
-    """The recorded smears; each span's threshold if it overlaps one, else -1; and the one that still binds it, or -1."""
+    """The recorded smears; and by span, or -1, the threshold of one that overlaps it and the one that binds it."""
     earlier = work.batch.issued("smear")
     earlier = earlier.sorted_by(earlier.channel, earlier.starts)
     at = np.searchsorted(keyed(earlier.channel, earlier.starts), keyed(spans.channel, spans.ends)) - 1
@@ -169,9 +170,7 @@ def _states(
     context, request, timeline = work.context, work.context.request, work.timeline
     first, stop = work.calendar.date_of(spans.starts), work.calendar.date_of(spans.ends)
     due, usual = p.due(work.as_of, bool(request and request.look_back)), p.due(work.as_of, look_back=False)
-    asked = np.full(len(spans), request is not None)
-    if request and request.meter:
-        asked = np.array(work.batch.names, object)[work.batch.meter[spans.channel]] == request.meter
+    asked = work.batch.is_requested(spans.channel)
     open_days = (work.owed & in_ranges(context.publish, timeline.date))[timeline.day]
     asked &= (first >= due.opened_from) & (stop <= due.closed_by) & (periods.count(open_days) == periods.size)
     threshold = np.where(asked & ((threshold < 0) | (due.above < threshold)), due.above, threshold)

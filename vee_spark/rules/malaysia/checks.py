@@ -8,7 +8,7 @@ from pydantic import NonNegativeInt, PositiveInt
 
 from vee_spark.model.calendar import month_start, to_date
 from vee_spark.model.codes import FLAGS
-from vee_spark.model.energy import from_kwh, kwh_text, scaled
+from vee_spark.model.energy import kwh_text, scaled
 from vee_spark.model.spans import Spans, keyed
 from vee_spark.rules.findings import Finding
 from vee_spark.rules.registry import Parameters, Reach, StageParameters, check, stage, value_check
@@ -31,9 +31,7 @@ def maximum_demand(values: Values, p: Demand) -> None:
     """A value whose mean demand is above the meter's rating is invalid."""
     work = values.work
     for phases, kw in p.kw_by_phases.items():
-        over = holding(
-            values, np.flatnonzero(values.value > from_kwh(kw * work.calendar.period_minutes / Decimal(60))), p
-        )
+        over = holding(values, np.flatnonzero(values.value > work.rulebook.per_period(kw / 2)), p)
         rated = work.days_for(Parameters(when={"phases": phases}))[work.timeline.day[values.position[over]]]
         values.fail("maximum-demand", over[rated], f"is a demand above {kw} kW, the most for {phases}-phase supply")
 
@@ -49,7 +47,9 @@ def status_count(work: Work, p: StatusCount) -> None:
     too_many = (work.timeline.days.count(flagged) > p.most_a_day) & work.days_for(p)
     at = np.flatnonzero(flagged)
     at = at[too_many[work.timeline.day[at]]]
-    check_name, allowed = ("status-count", f", and a day may have {p.most_a_day} such") if p.most_a_day else ("flags", "")
+    check_name, allowed = (
+        ("status-count", f", and a day may have {p.most_a_day} such") if p.most_a_day else ("flags", "")
+    )
 
     def describe(n: int) -> str:
         flags = ", ".join(flag for flag in p.flags if work.marks[at[n]] & FLAGS[flag])
@@ -111,23 +111,15 @@ def implausible_month(work: Work, p: Implausible) -> None:
         & (usual_days > 0)
         & (month_start(first, 1) <= work.batch.reconciled[channel])
     )
-    for n in np.flatnonzero(judged).tolist():
-        now, before = int(energy[n]) * int(usual_days[n]), int(usual[n]) * int(days[n])
-        if now > before * p.times or now * p.times < before:
-            expected = before // int(usual_days[n]) // work.unit * work.unit
-            message = (
-                f"{to_date(first[n]):%B %Y} used {kwh_text(energy[n])} in {days[n]} days, where the months before "
-                f"suggest {kwh_text(expected)}. It is settled as it is: check the meter and its ratios."
-            )
-            starts, ends = work.calendar.midnight(month_start(first[n], [0, 1])).tolist()
-            work.report(
-                Finding(
-                    "implausible-month",
-                    int(channel[n]),
-                    starts,
-                    ends,
-                    message,
-                    "warning",
-                    abs(int(energy[n]) - expected),
-                )
-            )
+    above, below = p.times.as_integer_ratio()
+    now, before = energy.astype(object) * usual_days, usual.astype(object) * days  # beyond 64 bits for a steelworks
+    odd = (now * below > before * above) | (now * above < before * below)
+    for n in np.flatnonzero(judged & odd).tolist():
+        expected = before[n] // int(usual_days[n]) // work.unit * work.unit
+        message = (
+            f"{to_date(first[n]):%B %Y} used {kwh_text(energy[n])} in {days[n]} days, where the months before "
+            f"suggest {kwh_text(expected)}. It is settled as it is: check the meter and its ratios."
+        )
+        starts, ends = work.calendar.midnight(month_start(first[n], [0, 1])).tolist()
+        at_stake = abs(int(energy[n]) - expected)
+        work.report(Finding("implausible-month", int(channel[n]), starts, ends, message, "warning", at_stake))

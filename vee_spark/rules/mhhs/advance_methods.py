@@ -12,14 +12,14 @@ from vee_spark.rules.findings import Finding
 from vee_spark.rules.gaps import Estimate, Gaps, share_by_shape
 from vee_spark.rules.mhhs.advances import Advances
 from vee_spark.rules.registry import MethodParameters, method
-from vee_spark.rules.rulebook import Amount
+from vee_spark.rules.rulebook import Amount, Events
 from vee_spark.rules.work import LACKING, MEASURED
 
 
 class Bound(MethodParameters):
     large_rest_kwh: Amount
     large_rest_times: Amount
-    unoccupied_events: list[str]
+    unoccupied_events: Events
 
 
 class DailyBound(Bound):
@@ -35,10 +35,8 @@ def daily_advance(gaps: Gaps, p: DailyBound) -> Estimate:
     lacking = days.count(work.origin == LACKING)
     just_one = (lacking == 1) & (days.count(work.origin == MEASURED) == days.size - 1)
     fits = {"one": just_one, "some": ~just_one & (lacking < days.size), "all": lacking == days.size}[p.lacking]
-    gaps = gaps.on_days(
-        fits,
-        f"it is for a date on which {'just one period is' if p.lacking == 'one' else p.lacking + ' periods are'} lacking",
-    )
+    how_many = "just one period is" if p.lacking == "one" else f"{p.lacking} periods are"
+    gaps = gaps.on_days(fits, f"it is for a date on which {how_many} lacking")
     spans = advances.daily[advances.of_day[gaps.days]]
     return _share_the_rest(gaps, gaps.by_day.owner, spans, days[gaps.days], p)
 

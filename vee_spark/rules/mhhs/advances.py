@@ -23,8 +23,7 @@ class Advances:
         pairs = register.consecutive(anchors.reading)
         a, b = (anchors[np.searchsorted(anchors.reading, end)] for end in (pairs.earlier, pairs.later))
         registration = registrations.at(pairs.channel, pairs.ends - 1)
-        classes = work.rulebook.settings.shapes.switched_load_classes
-        switched = registrations.each(lambda p: p.get("profile_class") in classes, bool) & ~registrations.is_smart
+        switched = registrations.is_switched(work.rulebook.settings.shapes.switched_load_classes)
         pairs = pairs.plus(first=a.date, stop=b.date, switched=switched[registration] & a.has_off_peak & b.has_off_peak)
         is_daily = (b.date - a.date == 1) & a.at_midnight & b.at_midnight & registrations.is_smart[registration]
         self.period, read = pairs[~is_daily], pairs[is_daily]
@@ -49,7 +48,7 @@ class Advances:
 
     @cached_property
     def period_spans(self) -> Spans:
-        """The periods of each period advance. A reading counts at 00:00, or beside measured periods at its true time."""
+        """Each period advance's periods. A reading counts at 00:00, or beside measured periods at its true time."""
         work, rows = self.work, self.period
         timeline, has_measured = work.timeline, work.timeline.days.any(work.is_reference)
 

@@ -24,7 +24,7 @@ def high_value(work: Work, p: HighValue) -> None:
     at = at[(work.origin[at] == MEASURED) & ~work.decided[at] & work.days_for(p)[work.timeline.day[at]]]
 
     def describe(n: int) -> str:
-        return f"The value of {kwh_text(work.value[at[n]])} at {work.time_of(at[n])} is above the maximum of {kwh_text(maximum)}."
+        return f"The value of {work.value_at(at[n])} is above the maximum of {kwh_text(maximum)}."
 
     work.fail("high-value", at, describe, warn=True)
 
@@ -48,7 +48,8 @@ def alarm(work: Work, p: Parameters) -> None:
     rows = work.batch.events("alarm")
     for n in range(len(rows)):
         said = " ".join(filter(None, (rows.value[n], rows.note[n])))
-        message = f"An alarm was notified at {instant_text(rows.starts[n])}{f' ({said})' if said else ''}. Check the data near it."
+        when = instant_text(rows.starts[n]) + (f" ({said})" if said else "")
+        message = f"An alarm was notified at {when}. Check the data near it."
         span = int(rows.starts[n]), int(rows.starts[n]) + 1
         work.report(Finding("alarm", int(rows.channel[n]), *span, message, "warning", about=str(span[0])))
 

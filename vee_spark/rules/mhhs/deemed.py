@@ -49,7 +49,8 @@ def _deem(work: Work, event: Rows, p: Deeming) -> Rows | None:
     if rate.ends[0] and pick(readings.channel, base, -1)[0] == event.channel[0]:
         used = _used(work, event, int(readings.time[base[0]]), rate)
     if used is None:
-        message = f"No reading could be deemed for the change at {instant_text(time)}: there is no period advance or load shape to go by yet."
+        why = "there is no period advance or load shape to go by yet"
+        message = f"No reading could be deemed for the change at {instant_text(time)}: {why}."
         work.report(Finding("deemed-reading", int(event.channel[0]), time, time + 1, message, "warning"))
         return None
     total, off_peak = used * (1 if forwards else -1)

@@ -28,6 +28,9 @@ class Tolerances(Parameters):
 class Monthly(StageParameters):
     """The tolerances are those of the check `mar`."""
 
+    def needs_check(self) -> str:
+        return "mar"
+
     def is_monthly(self) -> bool:
         return True
 
@@ -36,9 +39,8 @@ def tolerance(work: Work, spans: Rows, p: Tolerances) -> Energy:
     """A share of the advance, or the register's resolution if that is more; times the period's length."""
     length = work.calendar.period_seconds
     is_long = (spans.ends - spans.starts + 2 * work.rulebook.midnight_seconds >= p.long_span_days * DAY).astype(int)
-    above, below = np.array([p.short_span_percent.as_integer_ratio(), p.long_span_percent.as_integer_ratio()])[
-        is_long
-    ].T
+    percents = np.array([p.short_span_percent.as_integer_ratio(), p.long_span_percent.as_integer_ratio()])
+    above, below = percents[is_long].T
     return np.maximum(scaled([spans.advance, length, above], [below, 100], down=True), spans.resolution * length)
 
 
