@@ -1,0 +1,74 @@
+"""Promise 4: data fed in pieces, with a run after each, ends where one run over all of it does."""
+
+import pytest
+from hypothesis import given
+
+from tests.support.cases import dates, event, found, intervals, midnights, reading, registered, told
+from tests.support.histories import RULEBOOKS, deliver, few, history, seeds
+from tests.support.memory import Memory
+
+
+def nothing_to_recompute(store):
+    rows = [(r["kind"], r["meter"], str(r["date"]), r["name"], r["withdrawn"], r["text"]) for r in store.recomputed()]
+    assert not rows, f"after run {store.plan.run.id}: {rows[:4]}"
+
+
+def standing(store):
+    days = {(r["meter"], r["direction"], str(r["date"]), "day", r["digest"]) for r in store.current("day")}
+    return days | {(r["meter"], r["direction"], str(r["date"]), r["state"], r["text"]) for r in store.findings()}
+
+
+def check_equals_from_scratch(case):
+    in_pieces, at_once = deliver(case, runs=True, after_run=nothing_to_recompute), deliver(case, runs=False)
+    assert not sorted(standing(in_pieces) ^ standing(at_once))[:4]
+    assert in_pieces.plan.run.open_findings == sum(row["state"] == "open" for row in in_pieces.findings())
+    assert in_pieces.plan.run.unfilled == sum(row["unfilled"] for row in in_pieces.current("day"))
+
+
+@pytest.mark.parametrize("rules", RULEBOOKS)
+@few
+@given(seed=seeds)
+def test_pieces_end_where_one_run_does(rules, seed):
+    check_equals_from_scratch(history(seed, rules))
+
+
+@pytest.mark.parametrize("rules", ["mhhs", "esbn"])
+@few
+@given(seed=seeds)
+def test_with_derived_shapes_smears_and_frozen_days_a_recomputation_publishes_nothing(rules, seed):
+    deliver(history(seed, rules, binding=True), runs=True, after_run=nothing_to_recompute)
+
+
+MON, TUE, WED = dates("2025-01-06", 3)
+
+
+def test_an_old_day_keeps_its_check_meters_value_when_a_new_day_is_estimated():
+    main = registered(MON, consumer="large", check_meter="c") + registered(MON, meter="c")
+    store = Memory("malaysia").run(main, intervals(MON, 0.7, days=3, meter="c"), intervals(TUE), reading(MON, 1))
+    store.run(reading("2025-01-10", 90))
+    assert told(store, MON) == "48×0.7 check-meter"
+
+
+def test_a_later_reading_can_condemn_the_first():
+    store = Memory().run(registered("2025-01-01"), intervals("2025-01-01"), reading(MON, 900))
+    store.run(midnights(TUE, 100, 110, 120))
+    assert found(store, "reading") == [("2025-01-05", "open")]
+
+
+def test_a_run_with_to_leaves_the_later_dates_of_a_newly_registered_channel_to_the_next():
+    store = Memory().run(intervals(MON, days=3)).run(registered(WED), last=MON)
+    store.settle()
+    assert [date for _, _, date in store.days()] == [WED]
+
+
+def test_a_first_registration_speaks_for_the_readings_and_events_before_it():
+    store = Memory().run(registered(WED), intervals(MON), midnights(MON, 99_990, 14), event("alarm", MON, meter="n"))
+    assert found(store, "reading")
+    store.run(registered(WED, digits=5) + registered(WED, meter="n"), intervals(WED))
+    assert not found(store, "reading") and found(store, "alarm") == [(MON, "open")]
+
+
+def test_time_alone_gives_a_waiting_span_no_new_version():
+    store = Memory("esbn").run(registered(MON), intervals(MON), midnights(MON, 100, 124, 136), as_of=WED)
+    store.settle("2025-02-01")
+    nothing_to_recompute(store)

@@ -1,0 +1,145 @@
+"""Promises 1 to 3 (complete, exact, repeatable) and 7 (one bad meter), and what smearing keeps."""
+
+import random
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from tests.support.cases import intervals, registered, told
+from tests.support.histories import DAYS, FIRST, RULEBOOKS, date, few, files, population, seeds, shapes
+from tests.support.memory import Memory
+from vee_spark.model.spans import Spans
+from vee_spark.rules import registry
+from vee_spark.rules.esbn.smear import spread
+from vee_spark.rules.registry import Parameters, check
+from vee_spark.rules.work import Work
+
+AS_OF = date(DAYS + 30)
+
+
+def periods(store, meter, direction):
+    """A channel's periods by their start."""
+    calendar, days = store.rulebook.calendar, store.days()
+    return {
+        int(calendar.midnight(FIRST + n)) + slot * 1800: period
+        for n in range(DAYS)
+        for slot, period in enumerate(days.get((meter, direction, date(n)), []))
+    }
+
+
+@pytest.mark.parametrize("rules", RULEBOOKS)
+@settings(few, max_examples=2)
+@given(seed=seeds)
+def test_complete_and_repeatable(rules, seed):
+    rng = random.Random(seed)
+    records = population(rng, rules, 6)
+    store = Memory(rules).run(*files(records), as_of=AS_OF)
+    days, unfilled = store.days(), {(f["meter"], f["direction"], str(f["date"])) for f in store.findings("unfilled")}
+    assert unfilled == {key for key, day in days.items() if any(period.kwh is None for period in day)}
+    registrations = sorted(r.lines.split(",")[:4] for r in records if r.kind == "registrations")
+    latest = {(meter, way): (first, stop) for meter, way, first, stop in registrations}
+    for (meter, way), (first, stop) in latest.items():
+        for n in range(DAYS):
+            if (
+                first <= date(n) < (stop or "9999")
+                and [row[:3] for row in registrations].count([meter, way, first]) == 1
+            ):
+                assert len(days[meter, way, date(n)]) == store.rulebook.calendar.period_count(FIRST + n)
+
+    rng.shuffle(records)
+    other = Memory(rules, buckets=2).run(*files(records), as_of=AS_OF)
+    order = [(name, "ascending") for name in ("kind", "meter", "direction", "date", "key")]
+    assert other.results.sort_by(order).equals(store.results.sort_by(order))
+    before = len(store.results)
+    store.reconcile(AS_OF, first=date(0))
+    assert len(store.results) == before
+
+
+@few
+@given(seed=seeds)
+def test_a_day_bound_to_two_midnight_readings_sums_to_them_unless_a_finding_says_why(seed):
+    records = [record for record in population(random.Random(seed), "mhhs", 8) if record.kind != "decisions"]
+    store = Memory().run(*files([*records, shapes("mhhs")]), as_of=AS_OF)
+    excused = {(f["meter"], f["direction"], str(f["date"])) for f in store.findings("negative-rest")}
+    advances = {
+        (row["meter"], row["direction"], str(row["date"])): row["values"][2]
+        for row in store.current("reconciliation")
+        if row["name"] == "mar-daily" and row["ends"] - row["starts"] == 86_400 and row["starts"] % 86_400 == 0
+    }
+    sent = {}
+    for cells in (line.split(",") for r in records if r.kind == "intervals" for line in r.lines.splitlines()):
+        sent.setdefault(tuple(cells[:3]), set()).add(int(cells[3]))
+    for key, day in store.days().items():
+        if key in advances.keys() - excused and {p.method for p in day} & {"method-0", "method-1", "method-2"}:
+            assert sum(p.kwh for p in day) * 10**6 == advances[key]
+        for slot, period in enumerate(day):
+            if period.method == "measured":
+                assert period.kwh * 1000 in sent[*key[:2], f"{key[2]}T{slot // 2:02}:{slot % 2 * 30:02}:00Z"]
+
+
+@few
+@given(seed=seeds)
+def test_smearing_meets_the_advance_moves_no_actual_value_and_happens_once(seed):
+    records = [record for record in population(random.Random(seed), "esbn", 8) if record.kind != "decisions"]
+    store = Memory("esbn")
+    store.ingest(*files(records))
+    store.settle(AS_OF)
+    before = store.days()
+    doubted = {key for key, day in before.items() if any(p.method == "measured" and p.reason for p in day)}
+    store.reconcile(AS_OF)
+    for key, day in store.days().items():
+        for was, now in zip(before[key], day, strict=True):
+            if (was.kwh, was.method) != (now.kwh, now.method):
+                assert (now.status, now.method) == ("VCHG", "smeared") and was.kwh != now.kwh >= 0
+                assert was.method != "de-energised" and (was.method != "measured" or key in doubted)
+    residuals = {(f["meter"], f["starts"]): f["milliwh"] for f in store.findings("smear-residual")}
+    channels = {}
+    for span in store.current("reconciliation"):
+        if span["state"] == "smeared":
+            own = channels.get(span["meter"]) or channels.setdefault(
+                span["meter"], periods(store, span["meter"], "import")
+            )
+            total = sum(own[start].kwh for start in range(span["starts"], span["ends"], 1800)) * 10**6
+            assert total == span["values"][2] + residuals.get((span["meter"], span["starts"]), 0)
+    published = len(store.results)
+    store.reconcile(AS_OF, first=date(0))
+    assert len(store.results) == published
+
+
+@settings(few, max_examples=100)
+@given(st.lists(st.integers(0, 30), min_size=1, max_size=8), st.integers(-200, 200))
+def test_spreading_moves_the_same_amount_on_each_value_that_can_take_it(values, difference):
+    values = np.array(values)
+    result = spread(values, Spans.of_sizes(np.array([len(values)])), np.array([difference]), 1)
+    assert result.sum() == max(values.sum() + difference, 0) and result.min() >= 0
+    assert not values.any() or not result[values == 0].any()
+    moved = (result - values)[result > 0]
+    assert not len(moved) or np.ptp(moved) <= 1
+
+
+def test_one_bad_meter_becomes_a_finding_that_closes_when_it_is_cured(monkeypatch):
+    monkeypatch.setattr(registry, "_RULES", dict(registry.known_rules()))
+    monkeypatch.setattr("vee_spark.rules.loading.known_rules", lambda: registry._RULES)
+    cursed = {"c"}
+
+    @check("curse")
+    def curse(work: Work, p: Parameters) -> None:
+        if cursed & set(work.batch.names):
+            raise ZeroDivisionError("cursed")
+
+    def sent(day):
+        return [row for meter in "abcde" for row in intervals(day, meter=meter)]
+
+    standing = [row for meter in "abcde" for row in registered("2025-01-06", meter=meter)]
+    with pytest.raises(ZeroDivisionError):
+        Memory(extra_checks=["curse"]).run(standing, sent("2025-01-06"))
+    store = Memory(guarded=True, extra_checks=["curse"]).run(standing, sent("2025-01-06")).run(sent("2025-01-07"))
+    (finding,) = store.findings()
+    assert (finding["meter"], finding["name"], finding["version"]) == ("c", "engine-error", 1)
+    assert {meter for meter, _, _ in store.days()} == set("abde") and store.plan.run.open_findings == 1
+    cursed.clear()
+    store.settle()
+    assert not store.findings() and store.plan.run.open_findings == 0
+    assert told(store, "2025-01-06", "c") == told(store, "2025-01-07", "c") == "48×0.5 measured"

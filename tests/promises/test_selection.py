@@ -1,0 +1,65 @@
+"""A run gathers only what it needs."""
+
+import pytest
+
+from tests.support.cases import (
+    dates,
+    gap,
+    intervals,
+    midnights,
+    registered,
+)
+from tests.support.memory import Memory, of_kinds
+from vee_spark.rules.loading import shipped_names
+
+DATES = dates("2025-04-02", 130)
+
+
+def sent(first, count, meter, **more):
+    level = 100 + 24 * first
+    readings = midnights(DATES[first], *range(level, level + 24 * count + 1, 24), meter=meter)
+    return intervals(DATES[first], days=count, meter=meter, **more), readings[first > 0 :]
+
+
+def settled(rules, count):
+    standing = registered(DATES[0], meter="a") + registered(DATES[0], meter="b")
+    return Memory(rules).run(
+        standing, *sent(0, count, "a"), *sent(0, count, "b"), as_of=DATES[count], received_at="2029-01-01"
+    )
+
+
+def gathered(store):
+    """For each pass that settles, the dates of each meter's intervals."""
+    passes = []
+    for job, rows in store.passes:
+        own = rows.filter(of_kinds(rows, "intervals")).group_by("meter").aggregate([("date", "min"), ("date", "max")])
+        if not job.census_only:
+            passes.append({row["meter"]: (str(row["date_min"]), str(row["date_max"])) for row in own.to_pylist()})
+    return passes
+
+
+@pytest.mark.parametrize("rules", ["mhhs", "esbn", "malaysia"])
+def test_a_meter_with_nothing_amiss_is_settled_in_one_pass_from_the_new_date_alone(rules):
+    store = settled(rules, 20).run(*sent(20, 1, "a"), *sent(20, 1, "b"), as_of=DATES[21])
+    assert gathered(store) == [dict.fromkeys("ab", (DATES[20], DATES[20]))]
+    assert store.tally["new_days"] == store.tally["channel_days"] == 2
+
+
+@pytest.mark.parametrize("rules", shipped_names())
+def test_late_data_gathers_only_its_own_meter(rules):
+    store = settled(rules, 20).run(intervals(DATES[15], 0.51, meter="b"), as_of=DATES[20])
+    assert {meter for one in gathered(store) for meter in one} == {"b"}
+    assert store.tally["revised_days"] == 1
+
+
+@pytest.mark.parametrize(("rules", "reach"), [("mhhs", 0), ("esbn", 90 + 7)])
+def test_an_estimate_gathers_only_the_intervals_in_its_reach(rules, reach):
+    store = Memory(rules).run(registered(DATES[0]), *sent(0, 100, "m"), as_of=DATES[100])
+    store.run(*sent(100, 1, "m", but=gap(10, 20)), as_of=DATES[101])
+    assert min(one["m"][0] for one in gathered(store)) >= DATES[100 - reach]
+
+
+def test_settling_one_date_again_gathers_that_date():
+    store = settled("mhhs", 20)
+    store.settle(DATES[20], first=DATES[10], last=DATES[10])
+    assert {dates for one in gathered(store) for dates in one.values()} == {(DATES[10], DATES[10])}
