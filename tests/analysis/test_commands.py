@@ -97,3 +97,11 @@ def test_a_plot_says_what_to_install(monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib.figure", None)
     with pytest.raises(UsageError, match=r"vee-spark\[plot\]"):
         Vee("nowhere").plot("m")
+
+
+def test_the_if_021_writer_refuses_mhhs_plus(spark, tmp_path):
+    vee = Vee(tmp_path / "store", "mhhs-plus", spark=spark)
+    vee.ingest(intervals("2025-01-06", range(48), "0.5"))
+    with pytest.raises(VeeError, match="mhhs-plus"):
+        vee.export("if-021", tmp_path / "out.json")
+    assert not (tmp_path / "out.json").exists()

@@ -7,10 +7,17 @@ from typing import NamedTuple
 
 MEASURED_COLOUR = "#8fa9c4"
 COLOURS = ("#e69f00", "#009e73", "#cc79a7", "#0072b2", "#d55e00", "#56b4e9", "#7a5195", "#b8b030", "#777777")
-SHADES = ((100, "#e8eef4", "100%"), (99, "#fde9b8", "99% or more"), (95, "#f8c36b", "95%"), (80, "#e8843c", "80%"),
-          (50, "#c2452d", "50%"), (0, "#6d1a1a", "under 50%"))  # fmt: skip
+SHADES = (
+    (100, "#dce6f0", "100%"),
+    (99, "#fff6dc", "99 to 100%"),
+    (95, "#fbe0a0", "95 to 99%"),
+    (90, "#f6b660", "90 to 95%"),
+    (80, "#e8843c", "80 to 90%"),
+    (50, "#c2452d", "50 to 80%"),
+    (0, "#6d1a1a", "under 50%"),
+)
 """The least share that is measured, its colour and its name."""
-WIDTH, _LEFT, _MOST_LABELS = 1040, 72, 14
+WIDTH, _LEFT, _MOST_LABELS = 1040, 90, 14
 
 
 class Box(NamedTuple):
@@ -36,9 +43,9 @@ class Chart:
     labels: list[Label] = field(default_factory=list)
     legend: dict[str, str] = field(default_factory=dict)
 
-    def name_columns(self, names: Sequence[str], left: float) -> None:
-        step, every = (WIDTH - left) / len(names), math.ceil(len(names) / _MOST_LABELS)
-        self.labels += [Label(left + (n + 0.5) * step, self.height - 6, names[n]) for n in range(0, len(names), every)]
+    def name_columns(self, names: Sequence[str]) -> None:
+        step, every = (WIDTH - _LEFT) / len(names), math.ceil(len(names) / _MOST_LABELS)
+        self.labels += [Label(_LEFT + (n + 0.5) * step, self.height - 6, names[n]) for n in range(0, len(names), every)]
 
 
 def stacked(
@@ -46,8 +53,8 @@ def stacked(
 ) -> Chart:
     chart, top, floor = Chart(215, legend=dict(zip(series, colours, strict=False))), 24, 192
     tallest = max((sum(stack) for stack in zip(*series.values(), strict=True)), default=0) or 1
-    power = 10 ** math.floor(math.log10(tallest / 4))
-    tick = next(power * n for n in (1, 2, 5, 10) if power * n * 4 >= tallest)
+    power = 10 ** math.floor(math.log10(tallest / 5))
+    tick = next(power * n for n in (1, 2, 5, 10) if power * n * 5 >= tallest)
     ticks, step = math.ceil(tallest / tick), (WIDTH - _LEFT) / len(columns)
     scale = (floor - top) / (tick * ticks)
     for n in range(ticks + 1):
@@ -63,20 +70,20 @@ def stacked(
                 chart.boxes.append(
                     Box(_LEFT + (n + 0.1) * step, y, step * 0.8, amounts[n] * scale, chart.legend[name], tip)
                 )
-    chart.name_columns(columns, _LEFT)
+    chart.name_columns(columns)
     return chart
 
 
 def heat_map(columns: Sequence[str], rows: dict[str, list[float | None]]) -> Chart:
     """Of percentages. A cell with none is left blank."""
-    chart, left = Chart(len(rows) * 18 + 22, legend={name: colour for _, colour, name in SHADES}), 110
-    step = (WIDTH - left) / len(columns)
+    chart = Chart(len(rows) * 18 + 22, legend={name: colour for _, colour, name in SHADES})
+    step = (WIDTH - _LEFT) / len(columns)
     for y, (name, shares) in enumerate(rows.items()):
-        chart.labels.append(Label(left - 8, y * 18 + 13, name if len(name) <= 14 else f"{name[:13]}…", "end"))
+        chart.labels.append(Label(_LEFT - 8, y * 18 + 13, name if len(name) <= 12 else f"{name[:11]}…", "end"))
         for x, share in enumerate(shares):
             if share is not None:
                 colour = next(colour for least, colour, _ in SHADES if share >= least)
                 tip = f"{name}, {columns[x]}: {math.floor(share * 10) / 10}%"
-                chart.boxes.append(Box(left + x * step, y * 18, step - 1, 17, colour, tip))
-    chart.name_columns(columns, left)
+                chart.boxes.append(Box(_LEFT + x * step, y * 18, step - 1, 17, colour, tip))
+    chart.name_columns(columns)
     return chart

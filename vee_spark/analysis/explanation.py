@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from vee_spark.analysis.showing import Block, Heading, Shown, Table
+from vee_spark.analysis.showing import Block, Heading, Shown, Table, heading
 from vee_spark.analysis.workings import Record, ranges
 
 _FEW = 4
@@ -100,8 +100,7 @@ def _fact(name: str, fact: Any) -> str:
 
 
 def _table(rows: list[Record], *keys: str) -> Table:
-    headings = [key.replace("_percent", " %").replace("kwh", "kWh").replace("_", " ") for key in keys]
-    return Table(headings, [[row.get(key) for key in keys] for row in rows])
+    return Table([*map(heading, keys)], [[row.get(key) for key in keys] for row in rows])
 
 
 def _verdict(day: Record) -> Iterator[Block]:

@@ -21,7 +21,7 @@ from vee_spark.pipeline.study import Selection, Study
 from vee_spark.store import views
 
 Record = dict[str, Any]
-_MOST_COLUMNS, _MOST_SUPPLIERS, _MOST_FINDINGS, _MOST_DATES = 92, 12, 15, 10
+_MOST_COLUMNS, _MOST_SUPPLIERS, _MOST_FINDINGS, _MOST_DATES = 92, 12, 15, 7
 _ERROR_BANDS = ("-50", "-5", "-0.7", "0.7", "5", "50")
 _BAND_NAMES = ("below −50%", "−50% to −5%", "−5% to −0.7%", "within ±0.7%", "0.7% to 5%", "5% to 50%", "above 50%")
 _BAND = " + ".join(f"CAST(error {'>=' if edge[0] == '-' else '>'} {edge} AS int)" for edge in _ERROR_BANDS)
@@ -116,7 +116,7 @@ def _by_method(
     dates: list[Record], methods: dict[str, Decimal], column: Callable[[Record], int], count: int
 ) -> dict[str, list[float]]:
     named = [name for name, energy in methods.items() if name != "measured" and energy][: len(charts.COLOURS) - 1]
-    series = {name: [0.0] * count for name in (*named, "others")}
+    series = {name: [0.0] * count for name in (*sorted(named), "others")}
     for date in dates:
         for method, energy in date["kwh_by_method"]:
             if method != "measured":

@@ -24,8 +24,7 @@ class Table(NamedTuple):
 
     @classmethod
     def of(cls, frame: pd.DataFrame) -> "Table":
-        headings = [name.replace("_percent", " %").replace("kwh", "kWh").replace("_", " ") for name in frame.columns]
-        return cls(headings, [list(row.values()) for row in records(frame)])
+        return cls([*map(heading, frame.columns)], [list(row.values()) for row in records(frame)])
 
     @property
     def is_number(self) -> list[bool]:
@@ -34,6 +33,10 @@ class Table(NamedTuple):
 
 
 Block = Heading | Table | str
+
+
+def heading(column: str) -> str:
+    return column.replace("_percent", " %").replace("kwh", "kWh").replace("wape", "WAPE").replace("_", " ")
 
 
 def records(frame: pd.DataFrame) -> list[dict[str, Any]]:

@@ -1,6 +1,5 @@
 """The arithmetic behind each value, read from the engine's trace. No rule is worked out here a second time."""
 
-import inspect
 import re
 from collections.abc import Iterator
 from typing import Any
@@ -31,7 +30,7 @@ def ranges(periods: Any) -> str:
 
 
 def summary(rule: Any) -> str:
-    return inspect.cleandoc(rule.__doc__ or "").split("\n")[0]
+    return (rule.__doc__ or "").strip().split("\n")[0]
 
 
 def _clause(work: Work, name: str) -> str:
