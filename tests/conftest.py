@@ -1,3 +1,7 @@
+import os
+import shutil
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -6,6 +10,7 @@ SHARED = Path(__file__).parents[2] / "shared" / "data"
 
 
 def pytest_configure(config):
+    os.environ.setdefault("VEE_SPARK_CONF", str(Path(__file__).with_name("spark.conf")))
     config.addinivalue_line("markers", "own_spark: starts a Spark of its own, so it runs before the shared one starts")
     config.addinivalue_line("markers", "cluster: needs a cluster on loopback; `make test-clusters` runs these")
 
@@ -39,3 +44,28 @@ def shared_data():
     if not SHARED.is_dir():
         pytest.skip("the real meter data in ../shared/data is not here")
     return SHARED
+
+
+@pytest.fixture(scope="session")
+def tiny_store(spark, tmp_path_factory):
+    """The case of `support.stores` after its first run. Copy it to change it."""
+    from tests.support.stores import WHEN, tiny_case
+    from vee_spark import Vee
+
+    folder = tmp_path_factory.mktemp("tiny")
+    Vee(folder / "store", "mhhs").run(tiny_case(folder / "files"), **WHEN)
+    return folder / "store"
+
+
+@pytest.fixture
+def own_store(tiny_store, tmp_path):
+    """A store can be copied as a folder."""
+    return shutil.copytree(tiny_store, tmp_path / "store")
+
+
+@pytest.fixture(scope="session")
+def wheel(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("dist")
+    call = [sys.executable, "-m", "build", "--wheel", "--no-isolation", "--outdir", folder, Path(__file__).parents[1]]
+    subprocess.run(call, check=True, capture_output=True)
+    return next(folder.glob("*.whl"))

@@ -70,8 +70,9 @@ class Base:
         return self._spark or session.start()
 
     def _tables(self, *, creating: bool = False, draft: bool = False) -> Tables:
-        dotted = may_be_schema(self._location)
-        if (folder := local_path(self._location)) and not dotted:
+        """Only a name like `catalog.schema` needs Spark to tell whether it is a folder."""
+        in_catalog = may_be_schema(self._location) and Tables(self.spark, self._location).in_catalog
+        if (folder := local_path(self._location)) and not in_catalog:
             check_folder(folder, creating=creating)
         return (Draft if draft else Tables)(self.spark, self._location)
 

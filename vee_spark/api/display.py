@@ -67,9 +67,8 @@ def _deliveries(summary: "Summary") -> Iterator[Text]:
             )
             yield Text(f"{d['id']}  {d['file']}: {read_as}; {_contents([d])}{meters}{dates}; {d['rejects']:,} rejected")
     if len(stored) > _MOST_FILES or (stored and summary.run and not summary.dry_run):
-        yield Text(
-            f"Took in {len(stored):,} file{'s' * (len(stored) > 1)}: {_contents(stored)}; {summary.rejected_rows:,} rows rejected."
-        )
+        files = f"{len(stored):,} file{'s' * (len(stored) > 1)}"
+        yield Text(f"Took in {files}: {_contents(stored)}; {summary.rejected_rows:,} rows rejected.")
     for state, label, style in (("repeat", "Already stored", ""), ("refused", "Refused", "red")):
         own = [d for d in summary.deliveries if d["state"] == state]
         for d in own[:_MOST_FILES]:
@@ -97,13 +96,11 @@ def _run(s: "Summary") -> Iterator[RenderableType]:
         yield table(("method", "status", "periods", "kWh", "share"), rows, left=2)
     moved = f", moving {s.moved_kwh:,.3f} kWh" if s.revised_days or s.withdrawn_days else ""
     changed = f"{s.new_days:,} new, {s.revised_days:,} revised, {s.withdrawn_days:,} withdrawn{moved}"
-    yield Text(
-        f"Channel-days: {s.channel_days:,} settled, {s.estimated_channel_days:,} with estimates; {changed if s.published_days else 'nothing to publish'}."
-    )
+    changed = changed if s.published_days else "nothing to publish"
+    yield Text(f"Channel-days: {s.channel_days:,} settled, {s.estimated_channel_days:,} with estimates; {changed}.")
     if s.reconciliations:
-        yield Text(
-            f"Against advances: {'; '.join(f'{check} {_counts(outcomes)}' for check, outcomes in s.reconciliations.items())}."
-        )
+        spans = (f"{check} {_counts(outcomes)}" for check, outcomes in s.reconciliations.items())
+        yield Text(f"Against advances: {'; '.join(spans)}.")
     if s.passed_over:
         yield Text(f"Meters passed over: {_counts(s.passed_over)}.")
     changes = [

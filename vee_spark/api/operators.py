@@ -1,7 +1,6 @@
 """An operator's decision as a row to ingest, and a withdrawal as an entry of the ledger (C8)."""
 
 import re
-from decimal import Decimal
 
 import pyarrow as pa
 from pyspark.sql import functions as F
@@ -26,7 +25,7 @@ def of_finding(store: Store, finding: str, decision: str, calendar: MarketCalend
     )
     if row is None or row.state == "resolved":
         raise VeeError(
-            f"The finding {finding} {'is resolved already' if row else 'is not in this store'}. See `vee export findings`."
+            f"The finding {finding} {'is resolved' if row else 'is not in this store'}. See `vee export findings`."
         )
     starts = max(row.starts, int(calendar.midnight(0)))
     ends, length = starts + DAY if row.ends >= NO_END else row.ends, calendar.period_seconds
@@ -40,7 +39,7 @@ def of_finding(store: Store, finding: str, decision: str, calendar: MarketCalend
     return {"meter": row.meter, "direction": row.direction, **span, "finding": finding, "check": row.check}
 
 
-def decision_row(columns: dict[str, str | Decimal | None]) -> pa.Table:
+def decision_row(columns: dict[str, object]) -> pa.Table:
     return pa.table({name: [str(value)] for name, value in columns.items() if value is not None})
 
 

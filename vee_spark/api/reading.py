@@ -34,10 +34,8 @@ class Reading(Base):
         A market's messages need `out`, and give the channel-days that had to be left out.
         """
         what = what.lower()
-        if what not in (*TABLES, *MESSAGES):
-            raise UsageError(
-                f"There is no export {what!r}{nearest(what, (*TABLES, *MESSAGES))}: give one of {', '.join((*TABLES, *MESSAGES))}."
-            )
+        if what not in (known := (*TABLES, *MESSAGES)):
+            raise UsageError(f"There is no export {what!r}{nearest(what, known)}: give one of {', '.join(known)}.")
         if format not in ("csv", "parquet"):
             raise UsageError(f"--format is {format!r}, but must be csv or parquet.")
         if what in MESSAGES and out is None:

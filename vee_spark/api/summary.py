@@ -55,7 +55,7 @@ class Summary:
 
     @property
     def is_clean(self) -> bool:
-        """What `--strict` asks: no file refused, no row rejected, no period unfilled, and every date in question ready."""
+        """What `--strict` asks: no file refused, no row rejected, no period unfilled, and the dates ready."""
         faults = (
             self.refused_files or self.rejected_rows or self.unfilled_periods or "engine-error" in self.findings_opened
         )

@@ -259,6 +259,8 @@ class Writing(Base):
                 summary.notes.append(str(silence))
         with _timed(summary, "commit"):
             attempt.commit()
+        if attempt.entry.run and attempt.tables.in_catalog and not summary.dry_run:
+            views.keep_in_catalog(attempt.tables)
         fill(summary, attempt.entry, [step.name for step in rulebook.methods])
         if summary.dry_run and attempt.entry.deliveries:
             rows = attempt.own("inputs").where("kind != 'reject'").groupBy("file").agg(F.count_distinct("meter"))

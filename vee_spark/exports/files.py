@@ -129,7 +129,7 @@ def _as_bytes(table: pa.Table) -> bytes:
     return sink.getvalue().to_pybytes()
 
 
-def _serialised(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+def _serialised(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
     for batch in batches:
         yield pa.record_batch({"data": [_as_bytes(pa.Table.from_batches([batch]))]})
 

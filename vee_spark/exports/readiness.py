@@ -14,7 +14,8 @@ from vee_spark.store import views
 from vee_spark.store.views import kwh, query
 
 _FAILED_DATES = """
-SELECT meter, direction, explode(sequence(date, date_add(date, greatest(CAST(round((ends - starts) / 86400) AS int), 1) - 1))) AS date
+SELECT meter, direction,
+       explode(sequence(date, date_add(date, greatest(CAST(round((ends - starts) / 86400) AS int), 1) - 1))) AS date
 FROM {spans} WHERE state = 'failed'"""
 
 
@@ -57,13 +58,16 @@ def readiness(study: Study, selection: Selection, by: tuple[str, ...] = ("suppli
     SELECT {keys}, days_left, unfilled = 0 AND failures = 0 AND actual * 100BD >= total * {least}BD AS ready,
            {kwh("total")} AS kwh, {kwh("actual")} AS actual_kwh,
            CAST(coalesce(floor(actual * 10000BD / nullif(total, 0)), 10000) / 100 AS decimal(5, 2)) AS actual_percent,
-           unfilled AS unfilled_periods, failures AS mar_failures, findings AS open_findings, kwh_at_stake, kwh_by_method
+           unfilled AS unfilled_periods, failures AS mar_failures, findings AS open_findings,
+           kwh_at_stake, kwh_by_method
     FROM (
       SELECT {keys}, sum(energy) AS total, sum(actual) AS actual, sum(unfilled) AS unfilled, sum(failures) AS failures,
              sum(findings) AS findings, CAST(sum(at_stake) AS decimal(19, 6)) AS kwh_at_stake,
-             map_from_entries(sort_array(collect_list(IF(method IS NULL, NULL, struct(method, {kwh("energy")}))))) AS kwh_by_method
+             map_from_entries(sort_array(collect_list(struct(method, {kwh("energy")}))
+                                         FILTER (WHERE method IS NOT NULL))) AS kwh_by_method
       FROM (
-        SELECT {keys}, label[1] AS method, coalesce(sum(energy), 0) AS energy, sum(IF(label[4] = 'actual', energy, 0)) AS actual,
+        SELECT {keys}, label[1] AS method, coalesce(sum(energy), 0) AS energy,
+               sum(IF(label[4] = 'actual', energy, 0)) AS actual,
                sum(IF(label[4] = 'missing', periods, 0)) AS unfilled, count(failure) AS failures,
                count(kwh_at_stake) AS findings, coalesce(sum(kwh_at_stake), 0) AS at_stake
         FROM {{rows}} GROUP BY {keys}, method

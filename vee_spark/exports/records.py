@@ -17,7 +17,7 @@ from vee_spark.store.views import kwh
 _TEXT, _LONG, _DATE = pa.string(), pa.int64(), pa.date32()
 
 
-def _frame(store: Store, rows: list[dict[str, Any]], **columns: pa.DataType) -> DataFrame:
+def _frame(store: Store, rows: list[dict[str, Any]], /, **columns: pa.DataType) -> DataFrame:
     return store.spark.createDataFrame(pa.Table.from_pylist(rows, pa.schema(columns)))
 
 

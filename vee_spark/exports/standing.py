@@ -69,7 +69,7 @@ def _registered_spans(batch: Batch) -> pa.Table:
 
 
 def readings(study: Study, selection: Selection) -> DataFrame:
-    """The readings that are issued: valid ones that are not withheld, and deemed ones. A reading is of the date that it closes."""
+    """What is issued: valid readings that are not withheld, and deemed ones. Each is of the date that it closes."""
     settled = study.settled
     wanted = selection.of(settled.inputs().where("kind = 'reading'"))
     if selection.since_run:

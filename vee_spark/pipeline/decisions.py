@@ -1,4 +1,4 @@
-"""Refuse decisions that match nothing, and edits that fail validation (C8). Decisions are few, so the driver judges them."""
+"""Refuse decisions that match nothing, and edits that fail validation (C8). They are few, so the driver judges."""
 
 import json
 from typing import Any
@@ -44,14 +44,16 @@ def refuse_unfit(attempt: Attempt, rulebook: Rulebook, received_at: int) -> None
         rows.update(decision=rows["decision"] - 1, reject=rows.get("reject", 0) + 1)
     attempt.entry.deliveries[unfit[0][0].file].cause = unfit[0][1]
     columns = {name: [row[name] for row, _ in unfit] for name in ("file", "block", "line", "meter")}
-    text = [
-        f"{row.name},{row.meter},{instant_text(row.starts)},{instant_text(row.ends)},{'' if row.value is None else to_kwh(row.value)}"
-        for row, _ in unfit
-    ]
+    text = [_as_text(row) for row, _ in unfit]
     rejects = to_table(
         STORED_INPUT, len(unfit), kind="reject", name=[cause for _, cause in unfit], text=text, **columns
     )
     attempt.add_inputs(attempt.spark.createDataFrame(rejects), received_at)
+
+
+def _as_text(row: Any) -> str:
+    amount = "" if row.value is None else str(to_kwh(row.value))
+    return ",".join((row.name, row.meter, instant_text(row.starts), instant_text(row.ends), amount))
 
 
 def _cause(row: Any, rulebook: Rulebook) -> str:
@@ -66,5 +68,5 @@ def _cause(row: Any, rulebook: Rulebook) -> str:
     most = rulebook.most(profile)
     periods = 1 if row.name == "edit" else (row.ends - row.starts) // rulebook.calendar.period_seconds
     if row.value is not None and most is not None and row.value > most * periods:
-        return f"{kwh_text(row.value)} is above the {kwh_text(most * periods)} that validation allows there. Check the amount."
+        return f"{kwh_text(row.value)} is above the {kwh_text(most * periods)} that validation allows there."
     return ""

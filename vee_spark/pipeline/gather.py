@@ -52,15 +52,25 @@ def shaped(frame: DataFrame, schema: pa.Schema, **instead: str) -> DataFrame:
     return frame.selectExpr(*columns)
 
 
+def input_parts(inputs: DataFrame, intervals: str, readings: str) -> list[DataFrame]:
+    """All standing rows, and the meter data that meets two conditions. Each kind reads only its own columns."""
+    arrays = "slots", "values", "marks"
+    parts = [
+        inputs.where(of_kinds(*STANDING)).drop(*arrays),
+        inputs.where(f"kind = 'intervals' AND ({intervals})").drop(
+            "starts", "ends", "name", "value", "serial", "detail"
+        ),
+        inputs.where(f"{of_kinds('reading', 'daily')} AND ({readings})").drop(*arrays, "ends", "device"),
+    ]
+    return [shaped(part, GATHERED) for part in parts]
+
+
 def with_check_meters(store: Store, inputs: DataFrame, rows: DataFrame) -> DataFrame:
-    """Rows with an `owner`: null, and again for each main meter that names theirs as its check meter."""
-    own = rows.selectExpr("*", "CAST(NULL AS string) AS owner")
+    """Gathered rows, and again with an `owner` for each main meter that names theirs as its check meter."""
     if not any(delivery.has_check_meters for delivery in store.ledger.counting()):
-        return own
-    links = (
-        inputs.where("kind = 'registration' AND name != meter").selectExpr("name AS meter", "meter AS owner").distinct()
-    )
-    return own.unionByName(rows.join(links, "meter", "inner"))
+        return rows
+    links = inputs.where("kind = 'registration' AND name != meter").selectExpr("name AS meter", "meter AS owner")
+    return rows.unionByName(rows.drop("owner").join(links.distinct(), "meter", "inner"))
 
 
 def whole_meters(
@@ -68,8 +78,7 @@ def whole_meters(
 ) -> DataFrame:
     """All the inputs of some meters, or of all; but intervals only for some dates."""
     inputs = store.inputs()
-    rows = inputs.where(f"{of_kinds(*STANDING, 'reading', 'daily')} OR kind = 'intervals' AND {dated(first, last)}")
-    rows = shaped(with_check_meters(store, inputs, rows), GATHERED)
+    rows = with_check_meters(store, inputs, union(input_parts(inputs, dated(first, last), "true")))
     if isinstance(meters, list):
         return rows.where(F.col("meter").isin(meters) & F.col("owner").isNull() | F.col("owner").isin(meters))
     return (

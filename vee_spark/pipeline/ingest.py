@@ -39,14 +39,55 @@ def ingest(
 ) -> None:
     """Write the inputs' rows, and list each input on the attempt's entry as stored, a repeat or refused."""
     log.info("Reading %s", inputs[0].name if len(inputs) == 1 else f"{len(inputs):,} inputs")
-    attempt.add_inputs(sources.read(attempt.spark, inputs, context), context.received_at)
-    receipts: dict[int, dict[int, Any]] = defaultdict(dict)
-    for row in attempt.own("inputs").where("kind = 'receipt'").select("file", "block", "detail").collect():
-        receipts[row.file][row.block] = json.loads(row.detail)
-    deliveries = [describe(file, one.name, receipts[file], rulebook, context) for file, one in enumerate(inputs)]
-    attempt.entry.deliveries = sort_out(deliveries, attempt.before.ledger, delivery_id)
-    if any("decision" in delivery.rows for delivery in deliveries if delivery.state == "stored"):
+    deliveries = _seen_before(attempt, inputs, context, delivery_id)
+    if unseen := {file: one for file, one in enumerate(inputs) if file not in deliveries}:
+        attempt.add_inputs(sources.read(attempt.spark, unseen, context), context.received_at)
+        receipts: dict[int, dict[int, Any]] = defaultdict(dict)
+        for row in attempt.own("inputs").where("kind = 'receipt'").select("file", "block", "detail").collect():
+            receipts[row.file][row.block] = json.loads(row.detail)
+        deliveries |= {
+            file: describe(file, one.name, receipts[file], rulebook, context) for file, one in unseen.items()
+        }
+    for file, one in enumerate(inputs):
+        deliveries[file].size = one.size
+    attempt.entry.deliveries = sort_out(
+        [deliveries[file] for file in sorted(deliveries)], attempt.before.ledger, delivery_id
+    )
+    if any("decision" in delivery.rows for delivery in deliveries.values() if delivery.state == "stored"):
         refuse_unfit(attempt, rulebook, context.received_at)
+
+
+def _seen_before(
+    attempt: Attempt, inputs: list[sources.Input], context: ReadContext, delivery_id: str | None
+) -> dict[int, Delivery]:
+    """Files that are already stored, so that a folder can be given again and again at the cost of hashing it."""
+    known = _known(attempt.before.ledger, delivery_id)
+    sizes = {delivery.size for delivery in known.values()}
+    suspects = {file: one for file, one in enumerate(inputs) if one.path and one.size in sizes}
+    digests = {
+        file: _digest(content % 2**128, context)
+        for file, content in sources.content_hashes(attempt.spark, suspects).items()
+    }
+    return {
+        file: Delivery(
+            id="", file=file, name=inputs[file].name, state="stored", digest=digest, received_at=context.received_at
+        )
+        for file, digest in digests.items()
+        if digest in known
+    }
+
+
+def _digest(content: int, context: ReadContext) -> str:
+    """The same file under other options is another delivery."""
+    return sha256(json.dumps([content, asdict(context.options)], sort_keys=True).encode()).hexdigest()[:32]
+
+
+def _known(ledger: Ledger, delivery_id: str | None) -> dict[str, Delivery]:
+    """By digest. A delivery that was withdrawn stays so, unless it comes under a new id."""
+    stored = [delivery for _, delivery in ledger.deliveries() if delivery.state == "stored"]
+    if delivery_id:
+        stored = [*ledger.counting(), *(delivery for delivery in stored if delivery.id == delivery_id)]
+    return {delivery.digest: delivery for delivery in stored}
 
 
 def describe(file: int, name: str, receipts: dict[int, Any], rulebook: Rulebook, context: ReadContext) -> Delivery:
@@ -54,7 +95,10 @@ def describe(file: int, name: str, receipts: dict[int, Any], rulebook: Rulebook,
     blocks = [receipts[number] for number in sorted(receipts)]
     lines_before = np.cumsum([0, *(block["lines"] for block in blocks)]).tolist()
     content = sum(block["hash"] for block in blocks) % 2 ** min((block["hash_bits"] for block in blocks), default=0)
-    digest = sha256(json.dumps([content, asdict(context.options)], sort_keys=True).encode()).hexdigest()[:32]
+    digest = _digest(content, context)
+    read_as: dict[str, Any] = {
+        key: next((block[key] for block in blocks if block[key]), "") for key in ("format", "unit", "stamps", "zone")
+    }
     cause = next((block["cause"] for block in blocks if block["cause"]), "" if blocks else "It has no rows.")
     date_of, near = rulebook.calendar.date_of, rulebook.midnight_seconds
     dates = np.concatenate([np.arange(0), *(to_dates(block["dates"]) for block in blocks)])
@@ -68,10 +112,7 @@ def describe(file: int, name: str, receipts: dict[int, Any], rulebook: Rulebook,
         cause=cause,
         digest=digest,
         received_at=context.received_at,
-        **{
-            key: next((block[key] for block in blocks if block[key]), "")
-            for key in ("format", "unit", "stamps", "zone")
-        },
+        **read_as,
         rows=sum((Counter(block["counts"]) for block in blocks), Counter()),
         dates=to_ranges(closed),
         first=int(opened.min(initial=LAST_DATE)),
@@ -86,11 +127,9 @@ def describe(file: int, name: str, receipts: dict[int, Any], rulebook: Rulebook,
 
 
 def sort_out(deliveries: list[Delivery], ledger: Ledger, delivery_id: str | None) -> list[Delivery]:
-    """The same content is one delivery. One that was withdrawn stays so, unless it comes under a new id."""
-    stored = [delivery for _, delivery in ledger.deliveries() if delivery.state == "stored"]
-    known = {delivery.digest: delivery for delivery in (ledger.counting() if delivery_id else stored)}
-    known |= {delivery.digest: delivery for delivery in stored if delivery.id == delivery_id}
-    counting, id_is_taken = {d.digest for d in ledger.counting()}, any(d.id == delivery_id for d in stored)
+    """The same content is one delivery."""
+    known, counting = _known(ledger, delivery_id), {delivery.digest for delivery in ledger.counting()}
+    id_is_taken = any(d.id == delivery_id and d.state == "stored" for _, d in ledger.deliveries())
     for delivery in (delivery for delivery in deliveries if delivery.state == "stored"):
         if first := known.get(delivery.digest):
             delivery.id, delivery.state, delivery.cause = first.id, "repeat", f"It is the same as {first.name}."

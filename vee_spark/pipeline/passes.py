@@ -24,8 +24,11 @@ from vee_spark.rules.shapebook import Record
 from vee_spark.store.store import Attempt, Store, withdrawn
 
 _BROADCAST_METERS = 500_000
+_READINGS_A_DAY = 4  # this many readings are as much work as a channel-day
+_WIDEST = ("date", "min"), ("starts", "min"), ("ends", "max")
 _REPORT = """
-SELECT kind, name, IF(kind = 'census', date, NULL) AS date, sum(milliwh) AS amount, min(starts) AS first, max(ends) AS last,
+SELECT kind, name, IF(kind = 'census', date, NULL) AS date, sum(milliwh) AS amount,
+       min(starts) AS first, max(ends) AS last,
        reduce(collect_list(IF(kind = 'census', `values`, NULL)), CAST(array() AS array<bigint>),
               (a, b) -> zip_with(a, b, (x, y) -> coalesce(x, 0) + y)) AS sums
 FROM {rows} GROUP BY 1, 2, 3
@@ -41,103 +44,68 @@ class SparkPasses:
         self.earlier = attempt.before.results()
 
     def over_all(self, job: Job) -> Outcome:
-        (first, last), consumed = job.window, self.plan.task.consumed
-        new = "false" if job.census_only else f"attempt > {consumed}L"
-        conditions = [of_kinds(*STANDING)]
+        first, last = job.window
         if job.census_only:
-            conditions.append(f"kind = 'intervals' AND {dated(first, last)}")
-        elif first <= job.task.data[0] and last >= job.task.data[1]:
-            conditions = [of_kinds(*STANDING, *METER_DATA)]
+            inputs = self._gathered(dated(first, last), "false")
         else:
-            readings = FIRST_DATE - 1 if job.task.all_readings else first - READINGS_MARGIN
-            late = new if consumed else "false"  # in a first run nothing is late
-            conditions.append(f"kind = 'intervals' AND (date BETWEEN {day(first)} AND {day(last)} OR {late})")
-            conditions.append(f"{of_kinds('reading', 'daily')} AND (date >= {day(readings)} OR {late})")
-        rows = gather.union(
-            [
-                *(self.inputs.where(condition) for condition in conditions),
-                *([] if job.census_only else self._withdrawn()),
-            ]
-        )
-        inputs = shaped(gather.with_check_meters(self.source, self.inputs, rows), GATHERED)
-        ledger = self.source.ledger
-        channels = max(
-            self.plan.previous.channels, sum(d.rows.get("registration", 0) for d in ledger.counting(consumed))
-        )
-        dates = (
-            min(last, max(job.task.data[1], job.context.settled[-1][1]))
-            - max(first, min(job.task.data[0], job.context.settled[0][0]))
-            + 1
-        )
-        delivered = 0.0
-        for d in ledger.counting():
-            own = to_dates(d.dates)
-            share = ((own >= first) & (own <= last)).mean() if len(own) else 0
-            delivered += (
-                share
-                * max(
-                    d.rows.get("intervals", 0) / job.rulebook.calendar.usual_periods,
-                    d.rows.get("reading", 0),
-                    d.rows.get("daily", 0),
-                )
-                / (1 if "intervals" in d.rows else 4)
-            )
-        return self._run(job, inputs, self._earlier_in_window(job), max(channels * max(dates, 1), int(delivered)))
+            readings = "true" if job.task.all_readings else f"date >= {day(first - READINGS_MARGIN)}"
+            intervals = f"date BETWEEN {day(first)} AND {day(last)}"
+            inputs = self._gathered(f"{intervals} OR {self._late}", f"{readings} OR {self._late}")
+        return self._run(job, inputs, self._earlier_in_window(job), self._channel_days(job))
 
     def over_deferred(self, job: Job, earlier: Outcome, reshaped: tuple[int, int] | None, *, whole: bool) -> Outcome:
-        meters = (
-            self.attempt.own("results")
-            .where(f"kind = 'deferred' AND version = {self._deferred_by}")
-            .select("meter", "date", "starts", "ends")
-        )
-        (first, last), size = earlier.needed, earlier.tally["deferred_days"]
-        count, results = earlier.tally["deferred"], self.earlier
-        data = job.task.data
+        deferred = self.attempt.own("results").where(f"kind = 'deferred' AND version = {self._deferred_by}")
+        scopes, results = deferred.select("meter", "date", "starts", "ends"), self.earlier
+        (first, last), size, count = earlier.needed, earlier.tally["deferred_days"], earlier.tally["deferred"]
+        history = max(job.task.data[1] - job.task.data[0], 0)
         if reshaped:
             estimated = results.where(f"kind = 'day' AND state = 'estimated' AND {dated(*reshaped)}")
-            meters = meters.union(
-                estimated.selectExpr("meter", "date", "CAST(unix_date(date) AS long)", f"{LAST_DATE}L")
-            )
-            meters = meters.groupBy("meter").agg(
-                F.min("date").alias("date"), F.min("starts").alias("starts"), F.max("ends").alias("ends")
-            )
+            scopes = scopes.union(estimated.selectExpr("meter", "date", "unix_date(date)", f"{LAST_DATE}L"))
+            scopes = scopes.groupBy("meter").agg(*(F.expr(f"{how}({name}) AS {name}") for name, how in _WIDEST))
             first, last, count = min(first, reshaped[0]), LAST_DATE, count + self.plan.previous.channels
-            size += self.plan.previous.channels * (max(data[1], reshaped[1]) - reshaped[0] + 1)
+            size += self.plan.previous.channels * (max(job.task.data[1], reshaped[1]) - reshaped[0] + 1)
             results = self.attempt.store.results()  # some of these meters have had their new dates published
         if whole:
-            meters = meters.selectExpr("meter", "date", f"{FIRST_DATE}L AS starts", f"{LAST_DATE}L AS ends")
-            first, last, size = FIRST_DATE, LAST_DATE, size + count * (data[1] - data[0])
-        windows = meters.selectExpr(
-            "meter AS whose",
-            "date_from_unix_date(CAST(starts AS int)) AS first",
-            "date_from_unix_date(CAST(ends AS int)) AS last",
-        )
+            scopes = scopes.selectExpr("meter", "date", f"{FIRST_DATE}L AS starts", f"{LAST_DATE}L AS ends")
+            first, last, size = FIRST_DATE, LAST_DATE, size + count * history
+        windows = scopes.selectExpr("meter AS whose", "starts AS first", "ends AS last")
         windows = F.broadcast(windows) if count <= _BROADCAST_METERS else windows
-        new = f"attempt > {job.task.consumed}L" if job.task.consumed else "false"
-        rows = self.inputs.where(
-            f"{of_kinds(*STANDING, 'reading', 'daily')} OR kind = 'intervals' AND {dated(first, last)}"
-        )
-        rows = gather.with_check_meters(self.source, self.inputs, gather.union([rows, *self._withdrawn()]))
-        rows = rows.join(
-            windows,
-            F.expr(f"coalesce(owner, meter) = whose AND (kind != 'intervals' OR date BETWEEN first AND last OR {new})"),
-            "left_semi",
-        )
-        inputs = shaped(rows, GATHERED).union(shaped(meters, GATHERED, kind="'scope'"))
-        facts = (
-            self._earlier(job, results, f"kind = 'watch' OR {dated(first - 1)}")
-            if self.plan.previous.id or reshaped
-            else self._none()
-        )
-        facts = facts.join(windows, F.expr("meter = whose AND (kind = 'watch' OR date >= first - 1)"), "left_semi")
-        return self._run(job, inputs, facts, size + count * max(data[1] - data[0], 0) // 4)
+        inside = f"kind != 'intervals' OR unix_date(date) BETWEEN first AND last OR {self._late}"
+        inputs = self._gathered(dated(first, last), "true")
+        inputs = inputs.join(windows, F.expr(f"coalesce(owner, meter) = whose AND ({inside})"), "left_semi")
+        facts = self._none()
+        if self.plan.previous.id or reshaped:
+            facts = self._earlier(job, results, f"kind = 'watch' OR {dated(first - 1)}")
+            inside = "kind = 'watch' OR unix_date(date) >= first - 1"
+            facts = facts.join(windows, F.expr(f"meter = whose AND ({inside})"), "left_semi")
+        inputs = inputs.union(shaped(scopes, GATHERED, kind="'scope'"))
+        return self._run(job, inputs, facts, size + count * history // _READINGS_A_DAY)
 
-    def _withdrawn(self) -> list[DataFrame]:
-        """The rows withdrawn since the last run: only their meters matter."""
-        if not (withdrawals := self.source.ledger.withdrawals(self.plan.task.consumed)):
-            return []
-        rows = self.source.delivered().where(f"{of_kinds(*STANDING, *METER_DATA)} AND ({withdrawn(withdrawals)})")
-        return [rows.withColumn("kind", F.lit("withdrawn"))]
+    @property
+    def _late(self) -> str:
+        """A condition for the inputs that are new since the last run. In a first run nothing is late."""
+        return f"attempt > {self.plan.task.consumed}L" if self.plan.task.consumed else "false"
+
+    def _gathered(self, intervals: str, readings: str) -> DataFrame:
+        """All standing rows, some meter data, and what was withdrawn since the last run, for its meters' sake."""
+        parts = gather.input_parts(self.inputs, intervals, readings)
+        if withdrawals := self.source.ledger.withdrawals(self.plan.task.consumed):
+            gone = self.source.delivered().where(f"{of_kinds(*STANDING, *METER_DATA)} AND ({withdrawn(withdrawals)})")
+            parts.append(shaped(gone.select("meter", "direction", "date"), GATHERED, kind="'withdrawn'"))
+        return gather.with_check_meters(self.source, self.inputs, gather.union(parts))
+
+    def _channel_days(self, job: Job) -> int:
+        """About how many a window has, from the ledger alone: those that are owed, or those delivered if more."""
+        ledger, (first, last), settled = self.source.ledger, job.window, job.context.settled
+        registered = sum(d.rows.get("registration", 0) for d in ledger.counting(job.task.consumed))
+        held = min(job.task.data[0], settled[0][0]), max(job.task.data[1], settled[-1][1])
+        dates = max(min(last, held[1]) - max(first, held[0]) + 1, 1)
+        delivered = 0.0
+        for d in ledger.counting():
+            own, readings = to_dates(d.dates), d.rows.get("reading", 0) + d.rows.get("daily", 0)
+            days = d.rows.get("intervals", 0) / job.rulebook.calendar.usual_periods + readings / _READINGS_A_DAY
+            delivered += days * np.count_nonzero((own >= first) & (own <= last)) / max(len(own), 1)
+        return max(max(self.plan.previous.channels, registered) * dates, int(delivered))
 
     def _none(self) -> DataFrame:
         return shaped(self.attempt.tables.empty("results"), ISSUED)
@@ -150,8 +118,8 @@ class SparkPasses:
         if request := job.context.request:
             dues = (step.parameters.due(job.task.as_of, request.look_back) for step in job.rulebook.stages)
             since = min([first, *(due.opened_from for due in dues if due)])
-        midnight = job.rulebook.calendar.midnight
-        where = f"kind = 'watch' AND (ends > {midnight(first - READINGS_MARGIN)}L OR name = 'due' AND ends > {midnight(since)}L)"
+        watched, due = job.rulebook.calendar.midnight([first - READINGS_MARGIN, since])
+        where = f"kind = 'watch' AND (ends > {watched}L OR name = 'due' AND ends > {due}L)"
         issued_to = max((last for _, last in (*previous.settled, *previous.contingency)), default=0)
         return self._earlier(job, self.earlier, f"{where} OR {dated(first)}" if first <= issued_to else where)
 

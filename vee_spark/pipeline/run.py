@@ -3,10 +3,11 @@
 from dataclasses import replace
 
 from pyspark.sql import DataFrame
+from pyspark.sql import functions as F
 
 from vee_spark.model.calendar import NO_END, to_date
 from vee_spark.pipeline import market
-from vee_spark.pipeline.gather import Udf
+from vee_spark.pipeline.gather import Udf, day
 from vee_spark.pipeline.passes import SparkPasses
 from vee_spark.pipeline.plan import Order, Plan, Silence, plan, recomputation
 from vee_spark.pipeline.settlement import settle
@@ -17,7 +18,8 @@ from vee_spark.store.tables import Draft
 from vee_spark.store.views import kwh, query
 
 _DIFFERENCES = f"""
-SELECT a.meter, a.direction, a.date, a.problem, {kwh("max_by(b.milliwh, b.version)")} AS published_kwh, {kwh("a.milliwh")} AS recomputed_kwh
+SELECT a.meter, a.direction, a.date, a.problem, {kwh("max_by(b.milliwh, b.version)")} AS published_kwh,
+       {kwh("a.milliwh")} AS recomputed_kwh
 FROM (
   SELECT meter, direction, date, milliwh,
          CASE WHEN kind = 'altered' THEN concat('version ', version, ' was altered after it was written')
@@ -51,8 +53,8 @@ def _refuse_silence(source: Store, rulebook: Rulebook, planned: Plan) -> None:
         f"least(coalesce(ends, {NO_END}L), {ends}L) - greatest(starts, {starts}L) > {limit * 86_400 + 3600}"
     )
     data = inputs.where("kind IN ('intervals', 'reading', 'daily')").join(spans, ["meter", "direction"], "left_anti")
-    across = f"SELECT meter FROM {{data}} GROUP BY meter HAVING min(date) < DATE '{to_date(first)}' AND max(date) >= DATE '{to_date(last)}'"
-    if not owed.isEmpty() or (not rulebook.settings.strict_registration and not query(across, data=data).isEmpty()):
+    across = data.groupBy("meter").agg(F.expr(f"min(date) < {day(first)} AND max(date) >= {day(last)}").alias("across"))
+    if not owed.isEmpty() or not (rulebook.settings.strict_registration or across.where("across").isEmpty()):
         raise Silence(
             f"No meter sent anything from {to_date(first)} to {to_date(last)}, which is {last - first + 1:,} dates. "
             "If they should be estimated, give --to; if a stamp is wrong, withdraw its delivery or give --from."

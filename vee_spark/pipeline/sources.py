@@ -6,14 +6,15 @@ spares the JVM a row for every line. Any other comes through Spark's own readers
 
 import glob
 import io
-from collections import defaultdict
-from collections.abc import Iterator
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from hashlib import sha256
 from itertools import chain, groupby
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -52,6 +53,10 @@ class _Range(NamedTuple):
     size: int
     start: int
     end: int
+
+    @property
+    def source(self) -> Source:
+        return Source(self.path, self.size, partial(_open, self.path))
 
 
 def local_files(pattern: str) -> list[Input] | None:
@@ -102,7 +107,7 @@ def _literal(uri: str) -> str:
     return "".join(f"\\{c}" if c in "[]{}*?" else c for c in uri)
 
 
-def read(spark: SparkSession, inputs: list[Input], context: ReadContext) -> DataFrame:
+def read(spark: SparkSession, inputs: dict[int, Input], context: ReadContext) -> DataFrame:
     """The rows of all the inputs, each with its input's number, and a receipt for every block."""
     schema, frames = spark_schema(STORED_INPUT), []
     if tasks := _tasks(inputs, parallelism(spark)):
@@ -110,7 +115,7 @@ def read(spark: SparkSession, inputs: list[Input], context: ReadContext) -> Data
             spark.range(len(tasks), numPartitions=len(tasks)).mapInArrow(partial(_read_ranges, tasks, context), schema)
         )
     whole: dict[str, int] = {}
-    for file, one in enumerate(inputs):
+    for file, one in inputs.items():
         if one.path:
             continue
         frame = one.frame
@@ -139,9 +144,21 @@ def read(spark: SparkSession, inputs: list[Input], context: ReadContext) -> Data
     return frames[0]
 
 
-def _tasks(inputs: list[Input], wanted: int) -> list[list[_Range]]:
+def content_hashes(spark: SparkSession, inputs: dict[int, Input]) -> Counter[int]:
+    """The hashes of some files on a mounted disk, without parsing them."""
+    tasks, totals = _tasks(inputs, parallelism(spark)), Counter[int]()
+    if tasks:
+        rows = spark.range(len(tasks), numPartitions=len(tasks)).mapInArrow(
+            partial(_hash_ranges, tasks), "file long, hash string"
+        )
+        for file, part in rows.collect():
+            totals[file] += int(part)
+    return totals
+
+
+def _tasks(inputs: dict[int, Input], wanted: int) -> list[list[_Range]]:
     """Cut large files and bundle small ones, into tasks of about one size."""
-    files = [(file, one) for file, one in enumerate(inputs) if one.path]
+    files = [(file, one) for file, one in inputs.items() if one.path]
     total = sum(one.size + _FILE_COST for _, one in files)
     rounds = -(-total // (wanted * RANGE[1]))
     count = min(rounds * wanted, -(-total // RANGE[0]))
@@ -159,6 +176,10 @@ def _tasks(inputs: list[Input], wanted: int) -> list[list[_Range]]:
         loads[task] += min(piece.end, piece.size) - piece.start + _FILE_COST
         tasks[task].append(piece)
     return list(tasks.values())
+
+
+def _open(path: str) -> BinaryIO:
+    return open(path, "rb")
 
 
 def _hashed(source: Source, start: int, end: int) -> int:
@@ -182,16 +203,18 @@ def _read_source(block: Block, source: Source, start: int, end: int) -> Iterator
     yield from read_range(source, block.context, block.report, start, end)
 
 
+def _hash_ranges(tasks: list[list[_Range]], batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+    for piece in (piece for batch in batches for task in batch["id"].to_pylist() for piece in tasks[task]):
+        with suppress(OSError):  # reading it will say so
+            yield pa.record_batch({"file": [piece.file], "hash": [str(_hashed(piece.source, piece.start, piece.end))]})
+
+
 def _read_ranges(
     tasks: list[list[_Range]], context: ReadContext, batches: Iterator[pa.RecordBatch]
 ) -> Iterator[pa.RecordBatch]:
-    for task in (n for batch in batches for n in batch["id"].to_pylist()):
-        for piece in tasks[task]:
-            block, source = (
-                Block(piece.file, piece.start, context),
-                Source(piece.path, piece.size, partial(open, piece.path, "rb")),
-            )
-            yield from block.rows(_read_source(block, source, piece.start, piece.end))
+    for piece in (piece for batch in batches for task in batch["id"].to_pylist() for piece in tasks[task]):
+        block = Block(piece.file, piece.start, context)
+        yield from block.rows(_read_source(block, piece.source, piece.start, piece.end))
 
 
 def _read_whole(

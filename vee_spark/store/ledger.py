@@ -26,6 +26,7 @@ class Delivery(BaseModel):
     state: Literal["stored", "repeat", "refused"]
     cause: str = ""
     digest: str = ""
+    size: int = 0  # in bytes
     received_at: int
     format: str = ""
     unit: str = ""

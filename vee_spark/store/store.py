@@ -142,7 +142,7 @@ class Attempt:
 
 @contextmanager
 def writing(tables: Tables) -> Iterator[None]:
-    """Keep other writers out. On a local disk, where Delta cannot, an operating-system lock does: it dies with its process."""
+    """Keep other writers out. Delta cannot on a local disk, so there a lock does, which dies with its process."""
     lock = None
     if not isinstance(tables, Draft) and tables.folder:
         tables.folder.mkdir(parents=True, exist_ok=True)

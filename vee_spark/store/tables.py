@@ -114,7 +114,7 @@ class Tables:
 
 
 class Draft(Tables):
-    """Tables that are read as they stand, while what is appended stays in Spark's cache. With no location, there are none."""
+    """Stored tables are read, but what is appended stays in Spark's memory. With no location, nothing is stored."""
 
     def __init__(self, spark: SparkSession, location: str | None) -> None:
         super().__init__(spark, location or "")

@@ -53,7 +53,8 @@ _KNOWN = ", ".join(
 RECONCILIATIONS = f"""
 SELECT meter, direction, date, name AS `check`, timestamp_seconds(starts) AS start, timestamp_seconds(ends) AS `end`,
        {_KNOWN},
-       CAST(100 * (`values`[3] - `values`[2]) / CAST(nullif(greatest(`values`[2], 0), 0) AS decimal(19, 0)) AS decimal(19, 3)) AS error_percent,
+       CAST(100BD * (`values`[3] - `values`[2]) / nullif(greatest(`values`[2], 0), 0) AS decimal(22, 3))
+         AS error_percent,
        state AS outcome, run
 FROM ({current("reconciliation")} AND NOT withdrawn)"""
 
@@ -69,12 +70,13 @@ VIEWS = {
 
 
 def query(sql: str, **frames: DataFrame) -> DataFrame:
-    return next(iter(frames.values())).sparkSession.sql(sql, **frames)
+    return next(iter(frames.values())).sparkSession.sql(sql, None, **frames)
 
 
 def create_views(tables: Tables, prefix: str = "") -> list[str]:
     """Views that follow the ledger: in the store's schema if it is in a catalog, else temporary ones."""
-    results = f"(SELECT * FROM {tables.sql_name('results')} WHERE attempt IN (SELECT attempt FROM {tables.sql_name('ledger')}))"
+    committed = f"SELECT attempt FROM {tables.sql_name('ledger')}"
+    results = f"(SELECT * FROM {tables.sql_name('results')} WHERE attempt IN ({committed}))"
     names = []
     for name, sql in VIEWS.items():
         kind, full = (
@@ -83,3 +85,12 @@ def create_views(tables: Tables, prefix: str = "") -> list[str]:
         tables.spark.sql(f"CREATE OR REPLACE {kind} {full} AS {sql.replace('{results}', results)}")
         names.append(full)
     return names
+
+
+def keep_in_catalog(tables: Tables) -> None:
+    """A store in a catalog has its views from its first results on."""
+    if (
+        not tables.spark.catalog.tableExists(f"{tables.location}.{list(VIEWS)[-1]}")
+        and tables.find("results") is not None
+    ):
+        create_views(tables)
