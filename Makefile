@@ -7,8 +7,10 @@ READY := .venv/.ready
 demo: $(READY)  ## the main job on a synthetic population; leaves ./demo-store to explore
 	$(BIN)/vee demo
 
-test: $(READY)
-	$(BIN)/pytest -q -m "not cluster"
+test: $(READY)  ## the tests without Spark run beside those with it
+	$(BIN)/pytest -q -m "not spark" >.venv/quick.log 2>&1 & quick=$$!; \
+	$(BIN)/pytest -q -m "spark and not cluster" --durations=5; status=$$?; \
+	wait $$quick || status=1; cat .venv/quick.log; exit $$status
 
 test-clusters: $(READY)  ## a lost worker, Spark Connect, HDFS, and real kills and races, all on loopback
 	$(BIN)/pytest -q -m cluster

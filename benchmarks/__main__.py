@@ -39,6 +39,7 @@ def main() -> int:
         except Failed as failure:
             print(f"Case {name} failed: {failure}", file=sys.stderr)
             status = 1
+        (bench.work / "report.md").write_text(report(comparisons, bench.measurements, arguments.scale))  # if stopped
     print(report(comparisons, bench.measurements, arguments.scale))
     return status
 

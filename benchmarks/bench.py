@@ -11,6 +11,8 @@ from benchmarks.inputs import fingerprint, generated, size_of, warm
 from benchmarks.process import Memory, timed
 from benchmarks.workloads import Workload
 
+_VEE = str(Path(sys.executable).with_name("vee"))
+
 
 @dataclass(frozen=True)
 class Measurement:
@@ -20,6 +22,7 @@ class Measurement:
     """What the process added to its store or table."""
     summary: dict[str, Any]
     """What `vee run --json` printed."""
+    shuffled_bytes: int
 
 
 @dataclass
@@ -49,6 +52,12 @@ class Bench:
             shutil.rmtree(table)
         return self.measurements[name]
 
+    def demo_and_bare(self) -> tuple[Measurement, Measurement]:
+        store, table = self._empty("store"), self._empty("table")
+        self._measure("vee demo", [_VEE, "demo", "--store", str(store), "--json"], store)
+        self._measure("bare Spark", [sys.executable, "-m", "benchmarks.bare", str(table)], table)
+        return self.measurements["vee demo"], self.measurements["bare Spark"]
+
     def _history(self, runs: tuple[Workload, ...]) -> Path:
         kept = self.work / f"history-{fingerprint(runs)}"
         if kept not in self._histories and not (self.reuse_history and kept.is_dir()):
@@ -60,15 +69,16 @@ class Bench:
         return kept
 
     def _run(self, workload: Workload, store: Path) -> None:
-        vee = str(Path(sys.executable).with_name("vee"))
-        command = [vee, "run", *self._folders(workload), "--store", str(store), *workload.options, "--json"]
+        command = [_VEE, "run", *self._folders(workload), "--store", str(store), *workload.options, "--json"]
         self._measure(f"vee {workload.name}", command, store)
 
     def _measure(self, name: str, command: list[str], written: Path) -> None:
         before = size_of(written)
         timing = timed(command, self.work / "logs" / f"{name.replace(' ', '-')}.log")
         summary = json.loads(timing.output) if "--json" in command else {}
-        self.measurements[name] = Measurement(timing.seconds, timing.peak, size_of(written) - before, summary)
+        self.measurements[name] = Measurement(
+            timing.seconds, timing.peak, size_of(written) - before, summary, timing.shuffled
+        )
         print(f"{name}: {timing.seconds:.1f} s", file=sys.stderr)
 
     def _folders(self, workload: Workload) -> list[str]:

@@ -54,12 +54,12 @@ def year(bench: Bench, loads: Workloads) -> Rows:
 
 
 def ireland(bench: Bench, loads: Workloads) -> Rows:
-    """Ireland, with smearing, from CSV and Parquet."""
+    """The first row for Ireland, with smearing."""
     yield from _market("Ireland", bench, loads)
 
 
 def malaysia(bench: Bench, loads: Workloads) -> Rows:
-    """Malaysia, from CSV and Parquet."""
+    """The first row for Malaysia."""
     yield from _market("Malaysia", bench, loads)
 
 
@@ -101,10 +101,21 @@ def skew(bench: Bench, loads: Workloads) -> Rows:
     yield _against_first("99% of meters in one category", bench.vee(loads.one_category()).seconds, bench, loads)
 
 
+def demo(bench: Bench, loads: Workloads) -> Rows:
+    """The demo against a Spark that only starts, writes a small table and reads it."""
+    run, bare = bench.demo_and_bare()
+    yield Comparison("The demo", run.seconds, "a bare Spark", bare.seconds, 4)
+
+
+def floors(bench: Bench, loads: Workloads) -> Rows:
+    """Ireland and Malaysia against their own floors, from CSV and Parquet."""
+    for name in ("Ireland", "Malaysia"):
+        yield _against_floor(f"{name} from CSV", bench, loads, name.lower(), "csv")
+        yield _against_floor(f"{name} from Parquet", bench, loads, name.lower(), "parquet")
+
+
 def _market(name: str, bench: Bench, loads: Workloads) -> Rows:
     yield _against_first(f"{name} from CSV", bench.vee(loads.two_days(name.lower())).seconds, bench, loads, 1.5)
-    yield _against_floor(f"{name} from CSV", bench, loads, name.lower(), "csv")
-    yield _against_floor(f"{name} from Parquet", bench, loads, name.lower(), "parquet")
 
 
 def _against_first(
@@ -136,5 +147,7 @@ CASES: dict[str, Callable[[Bench, Workloads], Rows]] = {
         daily_bad_day,
         growth,
         skew,
+        floors,
+        demo,
     )
 }

@@ -1,10 +1,12 @@
 """Time one command, and watch the memory of all that it starts."""
 
+import os
+import shutil
 import subprocess
 import time
 from contextlib import suppress
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import psutil
 
@@ -28,22 +30,32 @@ class Timing(NamedTuple):
     seconds: float
     peak: Memory
     output: str
+    shuffled: int
+    """The bytes of all the shuffle files that were seen."""
 
 
 def timed(command: list[str], log: Path) -> Timing:
     """Standard error goes to `log`, and standard output to a file beside it."""
     log.parent.mkdir(parents=True, exist_ok=True)
     output, peak = log.with_suffix(".out"), Memory()
+    scratch, shuffles = log.parent / "scratch", dict[str, int]()
+    shutil.rmtree(scratch, ignore_errors=True)
+    options: dict[str, Any] = {
+        "cwd": Path(__file__).parents[1],
+        "env": {**os.environ, "SPARK_LOCAL_DIRS": str(scratch)},
+    }
     seen: set[psutil.Process] = set()
     with output.open("wb") as out, log.open("wb") as err:
         started = time.perf_counter()
-        with subprocess.Popen(command, stdout=out, stderr=err, cwd=Path(__file__).parents[1]) as child:
+        with subprocess.Popen(command, stdout=out, stderr=err, **options) as child:
             driver = psutil.Process(child.pid)
             while child.returncode is None:
                 with suppress(psutil.Error):
                     descendants = driver.children(recursive=True)
                     seen.update(descendants)
                     peak = Memory(*map(max, peak, _sample(driver, descendants)))
+                with suppress(OSError):
+                    shuffles |= {file.name: file.stat().st_size for file in scratch.glob("blockmgr*/*/shuffle*.data")}
                 with suppress(subprocess.TimeoutExpired):
                     child.wait(_SAMPLE_SECONDS)
         seconds = time.perf_counter() - started
@@ -51,7 +63,7 @@ def timed(command: list[str], log: Path) -> Timing:
     if child.returncode:
         last_lines = " ".join(log.read_text(errors="replace").splitlines()[-2:])
         raise Failed(f"exit status {child.returncode}, see {log}: {last_lines}")
-    return Timing(seconds, peak, output.read_text())
+    return Timing(seconds, peak, output.read_text(), sum(shuffles.values()))
 
 
 def _sample(driver: psutil.Process, descendants: list[psutil.Process]) -> Memory:

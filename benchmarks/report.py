@@ -14,7 +14,7 @@ def report(comparisons: Iterable[Comparison], measurements: Mapping[str, Measure
     machine = f"{os.cpu_count()} cores, {psutil.virtual_memory().total / GB:.0f} GB, pyspark {version('pyspark')}"
     size = "full size" if scale == 1 else f"{scale:g} of the meters; the targets are for full size"
     processes = ["process", "seconds", "JVM GB", "driver GB", "worker GB", "all GB"]
-    processes += ["channel-days", "estimated", "bytes stored each", "seconds by stage"]
+    processes += ["channel-days", "estimated", "bytes stored each", "bytes shuffled each", "seconds by stage"]
     return "\n\n".join(
         [
             f"{machine}; {size}.",
@@ -40,7 +40,7 @@ def _measurement(one: Measurement) -> list[str]:
         *(f"{size / GB:.2f}" for size in one.peak),
         f"{days:,}" if days else "",
         f"{estimated / days:.1%}" if days and estimated is not None else "",
-        f"{one.stored_bytes / days:,.0f}" if days else "",
+        *(f"{size / days:,.0f}" if days else "" for size in (one.stored_bytes, one.shuffled_bytes)),
         ", ".join(f"{stage} {seconds:.1f}" for stage, seconds in one.summary.get("seconds", {}).items()),
     ]
 

@@ -11,13 +11,21 @@ SHARED = Path(__file__).parents[2] / "shared" / "data"
 
 def pytest_configure(config):
     os.environ.setdefault("VEE_SPARK_CONF", str(Path(__file__).with_name("spark.conf")))
+    config.addinivalue_line("markers", "spark: given to every test that starts or uses Spark")
     config.addinivalue_line("markers", "own_spark: starts a Spark of its own, so it runs before the shared one starts")
     config.addinivalue_line("markers", "cluster: needs a cluster on loopback; `make test-clusters` runs these")
 
 
+@pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
     """Tests without Spark first, and never two Sparks at once."""
-    items.sort(key=lambda item: 2 if "spark" in item.fixturenames else bool(item.get_closest_marker("own_spark")))
+
+    def turn(item):
+        return 2 if "spark" in item.fixturenames else bool(item.get_closest_marker("own_spark"))
+
+    items.sort(key=turn)
+    for item in filter(turn, items):
+        item.add_marker("spark")
 
 
 @pytest.fixture(scope="session")

@@ -1,5 +1,7 @@
 """Each usual mistake gets one clear message, and a wrong call starts no JVM."""
 
+import re
+
 import pytest
 from typer.main import get_command
 
@@ -45,7 +47,7 @@ def test_a_wrong_call(call, tmp_path, monkeypatch, capsys):
 @pytest.mark.parametrize("name", get_command(app).commands)
 def test_every_help_has_an_example(name, capsys):
     status, text, _ = command(capsys, name, "--help")
-    assert (status, f"Example: vee {name}" in text) == (0, True)
+    assert (status, bool(re.search(rf"Examples?:\s+vee {name}", text))) == (0, True)
 
 
 @pytest.mark.parametrize(

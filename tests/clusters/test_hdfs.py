@@ -56,18 +56,16 @@ def hdfs(tmp_path_factory):
     settings = {"fs.defaultFS": uri, "hadoop.tmp.dir": folder, "dfs.replication": 1, "dfs.datanode.hostname": HOST}
     settings |= {f"dfs.{name}": f"{HOST}:{free_port()}" for name in addresses}
 
+    properties = "".join(f"<property><name>{k}</name><value>{v}</value></property>" for k, v in settings.items())
+    (folder / "core-site.xml").write_text(f"<configuration>{properties}</configuration>")
+
     def hadoop(program, *arguments):
-        java = (
-            "java",
-            *QUICK_JVM.split(),
-            "--add-opens=java.base/java.lang=ALL-UNNAMED",
-            "-cp",
-            f"{minicluster_jar()}:{SPARK_HOME}/jars/*",
-        )
+        java = "java", *QUICK_JVM.split(), "--add-opens=java.base/java.lang=ALL-UNNAMED"
         return [
             *java,
+            "-cp",
+            f"{folder}:{minicluster_jar()}:{SPARK_HOME}/jars/*",
             f"org.apache.hadoop.{program}",
-            *(f"-D{key}={value}" for key, value in settings.items()),
             *arguments,
         ]
 

@@ -40,3 +40,11 @@ def test_both_udfs_agree_whatever_the_files_and_the_buckets(spark, demo_store, t
         vee._study().store.results().where(facts).select(*columns).orderBy(*columns[:5]) for vee in (pandas, arrow)
     ]
     assert_df_equality(*stored)
+
+
+def test_the_public_udfs_give_the_hand_worked_totals(tiny_store):
+    udfs = Vee(tiny_store).udfs()
+    groups = udfs.rows.groupBy("group")
+    for results in (groups.applyInPandas(udfs.pandas, udfs.schema), groups.applyInArrow(udfs.arrow, udfs.schema)):
+        totals = results.where("kind = 'day' AND date = '2025-01-14'").select("meter", "milliwh").collect()
+        assert sorted(totals) == [("=double", 12_000_000), ("clean", 12_000_000), ("gappy", 12_500_000)]

@@ -39,8 +39,7 @@ def test_its_commands_parse_and_its_links_lead_somewhere(page):
 def test_the_commands_on_the_demos_store_run(demo_store, tmp_path, monkeypatch, capsys):
     shutil.copytree(demo_store, tmp_path / "demo-store")
     monkeypatch.chdir(tmp_path)
-    (example,) = blocks(PAGES[ROOT / "docs/commands.md"], "python")
-    exec(example, {})
+    exec("".join(blocks(PAGES[ROOT / "docs/commands.md"], "python")), {})
     pages = (ROOT / name for name in ("README.md", "docs/operations.md"))
     own = {tuple(call): None for page in pages for call in calls(PAGES[page], "sh") if "demo-store" in call}
     assert len(own) > 5

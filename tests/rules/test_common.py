@@ -17,6 +17,7 @@ from tests.support.cases import (
     versions,
 )
 from tests.support.memory import Memory, day
+from vee_spark import VeeError
 
 MON, TUE, WED, THU = dates("2025-01-06", 4)
 
@@ -178,3 +179,18 @@ def test_nothing_is_settled_from_the_as_of_date_on():
 def test_adding_to_an_unfilled_period_does_not_fill_it():
     store = Memory().run(intervals(MON, but=gap(1)), decision("add", MON, f"{MON}T01:00", 2))
     assert told(store, MON) == "1×None missing, 1×1.5 adjusted, 46×0.5 measured" and found(store, "unfilled")
+
+
+def test_a_shape_that_names_no_direction_is_not_an_exports():
+    """C10: with no export shape, 4.8 kWh is shared equally, and not by the import's morning peak."""
+    peaked = shape("2025-01-06", 0.1, but={17: 5.0})
+    readings = midnights("2025-01-06", 100, 104.8, direction="export")
+    store = Memory().run(peaked, readings, registered("2025-01-06", direction="export"))
+    assert told(store, "2025-01-06", direction="export") == "48×0.1 method-2"
+
+
+def test_a_run_of_more_than_twenty_years_is_refused():
+    store = Memory()
+    store.ingest(intervals("2001-01-01"), intervals("2025-01-06"))
+    with pytest.raises(VeeError, match="at most 7,320"):
+        store.settle(last="2025-01-06")

@@ -91,7 +91,8 @@ def python_without_the_package(folder):
 
 def spark_submit(*arguments):
     jars = ",".join(map(str, delta_jars().glob("*.jar")))
-    return [SPARK_HOME / "bin/spark-submit", "--properties-file", ROOT / "tests/spark.conf", "--jars", jars, *arguments]
+    settings = "--properties-file", ROOT / "tests/spark.conf", "--driver-java-options", QUICK_JVM
+    return [SPARK_HOME / "bin/spark-submit", *settings, "--jars", jars, *arguments]
 
 
 def facts(store):

@@ -124,12 +124,6 @@ class Analysing(Base):
         plot_meter(figure, batch, as_of, str(meter), direction, selection.first, selection.last)
         return figure
 
-    def _settled(self, at_run: int | None = None) -> Study:
-        study = self._study(at_run)
-        if not any(run.settled for run in study.store.ledger.runs):
-            raise VeeError("Nothing has been settled in this store yet. Run `vee settle` first.")
-        return study
-
 
 def _listed(names: Sequence[str] | str) -> list[str]:
     parts = (part.strip() for one in ([names] if isinstance(names, str) else names) for part in one.split(","))

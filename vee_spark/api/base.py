@@ -10,7 +10,7 @@ from typing import TypeAlias
 from pyspark.sql import SparkSession
 
 from vee_spark.model.calendar import FIRST_DATE, LAST_DATE, date_number
-from vee_spark.model.errors import UsageError
+from vee_spark.model.errors import UsageError, VeeError
 from vee_spark.pipeline.gather import Udf
 from vee_spark.pipeline.study import Selection, Study
 from vee_spark.rules.loading import from_source, load_rulebook
@@ -81,6 +81,12 @@ class Base:
         if not store.ledger.entries:
             raise UsageError(no_store(self._location))
         return Study(store.at_run(at_run))
+
+    def _settled(self, at_run: int | None = None) -> Study:
+        study = self._study(at_run)
+        if not any(run.settled for run in study.store.ledger.runs):
+            raise VeeError("Nothing has been settled in this store yet. Run `vee settle` first.")
+        return study
 
     @contextmanager
     def _attempt(self, command: str, dry_run: bool, *, creating: bool = False) -> Iterator[tuple[Attempt, Rulebook]]:

@@ -1,5 +1,6 @@
 """The verbs that only read a store."""
 
+import logging
 import os
 from collections.abc import Sequence
 
@@ -10,8 +11,11 @@ from vee_spark.exports import catalogue, files, markets
 from vee_spark.model.codes import MESSAGES, TABLES
 from vee_spark.model.errors import UsageError
 from vee_spark.pipeline import run
+from vee_spark.pipeline.udfs import GroupedUdfs, grouped_udfs
 from vee_spark.rules.loading import nearest
 from vee_spark.store.views import create_views
+
+log = logging.getLogger("vee_spark")
 
 
 class Reading(Base):
@@ -43,6 +47,8 @@ class Reading(Base):
         if out is not None and what in TABLES:
             files.one_file(os.fspath(out), ".csv", ".parquet")
         selection, study = selecting(first, last, meter, since_run), self._study(at_run)
+        if not study.store.ledger.runs:
+            log.warning("Nothing has been settled in this store yet, so it has only its inputs to show.")
         if since_run:
             study.store.ledger.at_run(since_run)
         if what in MESSAGES:
@@ -60,7 +66,8 @@ class Reading(Base):
 
     def views(self, prefix: str = "") -> list[str]:
         """Create the SQL views, and give their names. They are temporary unless the store is in a catalog."""
-        store = self._study().store
-        if store.tables.find("results") is None:
-            raise UsageError("Nothing has been settled in this store yet, so it has no views. Run `vee settle` first.")
-        return create_views(store.tables, prefix)
+        return create_views(self._settled().store.tables, prefix)
+
+    def udfs(self) -> GroupedUdfs:
+        """The rules as a grouped pandas UDF and its Arrow twin, with the store's inputs to apply them to."""
+        return grouped_udfs(self._settled())

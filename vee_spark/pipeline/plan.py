@@ -18,11 +18,13 @@ from vee_spark.rules.rulebook import Rulebook
 from vee_spark.rules.scope import Task
 from vee_spark.store.ledger import Ledger, Run
 
+MOST_DATES = 7_320
+"""Twenty years: the most new dates that one run takes up."""
 _NO_BEARING = ("name", "title", "writes", "reads", "months", "ready_actual_percent", "silent_dates_limit")
 
 
 class Silence(VeeError):
-    """A run would estimate a long stretch on which nothing came."""
+    """A run would estimate a long stretch on which nothing came, or take up too many dates."""
 
 
 @dataclass(frozen=True)
@@ -85,6 +87,11 @@ def plan(ledger: Ledger, rulebook: Rulebook, order: Order) -> Plan:
             f"--from {to_date(first)} is after the last date to settle, {to_date(last)}. Give --to as well."
         )
     settled = np.union1d(before, np.arange(first, last + 1))
+    if (new := len(settled) - len(before)) > MOST_DATES:
+        raise Silence(
+            f"From {to_date(first)} to {to_date(last)} there are {new:,} new dates, and one run takes at most "
+            f"{MOST_DATES:,}. Give --from and --to; if a stamp is wrong, withdraw its delivery."
+        )
     publish = settled[(settled >= (order.first or 0)) & (settled <= (order.last or LAST_DATE))]
     complete = len(publish) == len(settled)
     types = types_for(rulebook, to_ranges(settled), data, as_of)
@@ -190,7 +197,10 @@ def types_for(rulebook: Rulebook, settled: Ranges, data: tuple[int, int], as_of:
 
 
 def _digest(rulebook: Rulebook) -> str:
+    """Of all that can change a value. The numbers of a rule that is not in use cannot."""
     bearing = {key: value for key, value in rulebook.source.items() if key not in _NO_BEARING}
+    for section, steps in (("check", rulebook.checks), ("method", rulebook.methods), ("stage", rulebook.stages)):
+        bearing[section] = {step.name: bearing.get(section, {}).get(step.name) for step in steps}
     return sha256(json.dumps([bearing, list(bearing["reasons"])], sort_keys=True).encode()).hexdigest()[:16]
 
 

@@ -68,7 +68,11 @@ class Scope:
         start = self._start(first, may_estimate)
         lacks_readings = (ties.unseen | estimated) & (not task.all_readings)
         guessed = lacks_readings & ties.unseen
-        start = np.where(guessed, ties.month(start - _GUESS), start)
+        if reach_of(self.rulebook.methods).before:
+            start = np.where(guessed, ties.month(start - _GUESS), start)
+        else:  # old intervals are dear to scan, so they are asked for once, when all the readings have been seen
+            recent = np.minimum(batch.window[0][batch.meter], task.data[1]) - 2 * _GUESS
+            start = np.where(guessed, np.maximum(start - _GUESS, recent), start)
         end = np.where(guessed, LAST_DATE, self._end(first, to, may_estimate))
         oldest = min(task.data[0], context.settled[0][0] if context.settled else LAST_DATE)
         start = np.maximum(self._by_meter(start, np.minimum, LAST_DATE), oldest)

@@ -50,7 +50,7 @@ class ShapeBook:
         """Take shape rows. A later delivery's value replaces an earlier one's, unless it is blank or negative."""
         size, receipts = width(self.rulebook.calendar), defaultdict(list)
         for row in rows.set_column(rows.column_names.index("date"), "date", rows["date"].cast(pa.int32())).to_pylist():
-            detail = {**json.loads(row["detail"] or "{}"), "direction": row["direction"] or ""}
+            detail = {**json.loads(row["detail"] or "{}"), "direction": row["direction"] or "import"}
             receipts[row["received"], row["attempt"], tuple(detail.get(k, "") for k in CATEGORY), row["date"]].append(
                 row
             )

@@ -1,6 +1,7 @@
 """The three Delta tables of a store: where they are, and how rows get in and out."""
 
 import re
+from collections import deque
 from functools import cached_property, reduce
 from pathlib import Path
 from urllib.parse import unquote, urlparse
@@ -25,6 +26,8 @@ _PROPERTIES = {
     "delta.enableDeletionVectors": "false",
     "delta.columnMapping.mode": "none",
 }
+_CHECKPOINTS: deque[DataFrame] = deque(maxlen=40)
+"""Spark Connect drops a checkpoint with its Python object, even while a query's result still needs it."""
 
 
 def spark_schema(schema: pa.Schema) -> StructType:
@@ -129,4 +132,6 @@ class Draft(Tables):
 
     def append(self, table: str, rows: DataFrame, **options: str) -> None:
         # A checkpoint, not a cache: each pass reads the last one's rows, and their plans would nest.
-        self._appended.append((table, (rows if table == "ledger" else rows.selectExpr("*", MONTH)).localCheckpoint()))
+        rows = (rows if table == "ledger" else rows.selectExpr("*", MONTH)).localCheckpoint()
+        self._appended.append((table, rows))
+        _CHECKPOINTS.append(rows)
