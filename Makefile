@@ -2,15 +2,18 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.ready
 
-.PHONY: demo test test-clusters lint benchmark dist
+.PHONY: demo test test-slow test-clusters lint benchmark dist
 
 demo: $(READY)  ## the main job on a synthetic population; leaves ./demo-store to explore
 	$(BIN)/vee demo
 
 test: $(READY)  ## the tests without Spark run beside those with it
 	$(BIN)/pytest -q -m "not spark" >.venv/quick.log 2>&1 & quick=$$!; \
-	$(BIN)/pytest -q -m "spark and not cluster" --durations=5; status=$$?; \
+	$(BIN)/pytest -q -m "spark and not cluster and not slow" --durations=5; status=$$?; \
 	wait $$quick || status=1; cat .venv/quick.log; exit $$status
+
+test-slow: $(READY)  ## the London case and the scenarios through Spark, and the commands of the docs
+	$(BIN)/pytest -q -m slow
 
 test-clusters: $(READY)  ## a lost worker, Spark Connect, HDFS, and real kills and races, all on loopback
 	$(BIN)/pytest -q -m cluster

@@ -8,6 +8,7 @@ from chispa import assert_df_equality
 
 from vee_spark import Vee
 
+pytestmark = pytest.mark.slow
 WHEN = {"received_at": "2014-01-02T06:00:00Z", "as_of": "2014-01-15"}
 
 

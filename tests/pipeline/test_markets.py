@@ -2,10 +2,13 @@
 
 from decimal import Decimal
 
+import pytest
+
 from tests.support.stores import day_of, flat, stamp, write
 from vee_spark import Vee
 
 
+@pytest.mark.slow
 def test_irish_contingency_is_issued_sent_and_then_replaced(spark, tmp_path):
     def day(date, kwh):
         return write(

@@ -8,6 +8,7 @@ from tests.support import scenarios
 from vee_spark import Vee
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rules", ["mhhs", "esbn", "malaysia"])
 def test_every_folder_holds(spark, rules, tmp_path):
     vee, options = Vee(tmp_path / "store", rules), scenarios.options(rules)

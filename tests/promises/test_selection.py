@@ -63,3 +63,10 @@ def test_settling_one_date_again_gathers_that_date():
     store = settled("mhhs", 20)
     store.settle(DATES[20], first=DATES[10], last=DATES[10])
     assert {dates for one in gathered(store) for dates in one.values()} == {(DATES[10], DATES[10])}
+
+
+def test_a_first_run_of_one_date_gathers_that_date():
+    store = Memory()
+    store.ingest(registered(DATES[0]), *sent(0, 20, "m"))
+    store.settle(DATES[20], first=DATES[10], last=DATES[10])
+    assert {dates for one in gathered(store) for dates in one.values()} == {(DATES[10], DATES[10])}

@@ -24,7 +24,7 @@ def blocks(text, language=r"\w*"):
 
 def calls(text, language=r"\w*"):
     lines = "\n".join(blocks(text, language)).replace("\\\n", " ").splitlines()
-    found = (re.match(r"(?:\$ )?(?:\.venv/bin/)?vee ([^>|]*)", line) for line in lines)
+    found = (re.match(r"(?:\$ )?(?:\.venv/bin/)?vee ([a-z][^>|]*)", line) for line in lines)
     return [shlex.split(match[1], comments=True) for match in found if match]
 
 
@@ -36,6 +36,7 @@ def test_its_commands_parse_and_its_links_lead_somewhere(page):
     assert [link for link in links if not (page.parent / link).exists()] == []
 
 
+@pytest.mark.slow
 def test_the_commands_on_the_demos_store_run(demo_store, tmp_path, monkeypatch, capsys):
     shutil.copytree(demo_store, tmp_path / "demo-store")
     monkeypatch.chdir(tmp_path)

@@ -15,10 +15,8 @@ from pyspark.sql import functions as F
 
 from vee_spark.api import operators
 from vee_spark.api.base import Base, Date, to_day, to_days
+from vee_spark.api.reconciliation import add_reconciliation
 from vee_spark.api.summary import Summary, fill
-from vee_spark.exports import results
-from vee_spark.exports.catalogue import at_resolution
-from vee_spark.exports.readiness import days_left, readiness
 from vee_spark.formats.context import ReadOptions
 from vee_spark.formats.read import check_options
 from vee_spark.model.calendar import to_date
@@ -27,7 +25,7 @@ from vee_spark.model.errors import UsageError, VeeError
 from vee_spark.pipeline import run, sources
 from vee_spark.pipeline.ingest import ingest, read_context
 from vee_spark.pipeline.plan import Order, Silence, check_as_of, today
-from vee_spark.pipeline.study import Selection, Study
+from vee_spark.pipeline.study import Study
 from vee_spark.rules.context import Request
 from vee_spark.rules.rulebook import Rulebook
 from vee_spark.store import views
@@ -226,7 +224,7 @@ class Writing(Base):
                 raise
             self._finish(attempt, rulebook, summary)
             if order and order.request:
-                _add_reconciliation(summary, Study(attempt.store), before_final)
+                add_reconciliation(summary, Study(attempt.store), before_final)
             return summary
 
     def _inputs(self, arrival: _Arrival, local: list[list[sources.Input] | None]) -> list[sources.Input]:
@@ -291,22 +289,3 @@ def _timed(summary: Summary, stage: str) -> Iterator[None]:
     started = time.monotonic()
     yield
     summary.seconds[stage] = round(time.monotonic() - started, 2)
-
-
-def _add_reconciliation(summary: Summary, study: Study, before_final: int | None) -> None:
-    if study.rulebook.leaves_spans_waiting and summary.first_date:
-        spans = results.facts(study, Selection(), views.current("reconciliation", "name = 'smear'"))
-        counts = spans.where("NOT withdrawn AND state != 'smeared'").groupBy("state").agg(F.count_distinct("meter"))
-        summary.passed_over = dict(sorted(map(tuple, counts.collect())))
-    if before_final is None:
-        return
-    dates = [date for date, left in days_left(study).items() if left is not None and 0 <= left <= before_final]
-    summary.readiness = []
-    if dates:
-        selection, unit = Selection(min(dates), max(dates)), study.rulebook.unit
-        rows = at_resolution(readiness(study, selection, ()), unit).where(f"days_left BETWEEN 0 AND {before_final}")
-        summary.readiness = [row.asDict() for row in rows.collect()]
-        queue = at_resolution(results.findings(study, selection), unit).where("state = 'open'").drop("start", "end")
-        summary.top_findings = [row.asDict() for row in queue.limit(5).collect()]
-    elif not any(left is not None for left in days_left(study).values()):
-        summary.notes.append("No date has a final run: ingest a settlement calendar, or set final_after_days.")

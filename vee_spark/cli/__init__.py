@@ -3,6 +3,7 @@
 import logging
 import re
 import sys
+import time
 import traceback
 from collections.abc import Sequence
 from contextlib import suppress
@@ -25,11 +26,17 @@ for commands in (learning, writing, reading, analysing):
     app.add_typer(commands.app)
 
 
+class _Progress(logging.Handler):
+    """Writes to whatever standard error is at the time."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        print(time.strftime("%H:%M:%S"), record.getMessage(), file=sys.stderr, flush=True)
+
+
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run one command. Progress goes to standard error, and a failure is one message, with no traceback."""
     progress = logging.getLogger("vee_spark")
-    progress.handlers, progress.propagate = [logging.StreamHandler()], False
-    progress.handlers[0].setFormatter(logging.Formatter("%(asctime)s %(message)s", "%H:%M:%S"))
+    progress.handlers, progress.propagate = [_Progress()], False
     progress.setLevel(logging.INFO)
     for noisy in ("py4j", "SQLQueryContextLogger", "DataFrameQueryContextLogger", ""):
         logging.getLogger(noisy).addFilter(lambda record: False)

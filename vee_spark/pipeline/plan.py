@@ -150,14 +150,16 @@ def recomputation(ledger: Ledger, rulebook: Rulebook, cutoffs: dict[int, int]) -
     types = types_for(rulebook, last.settled, data, last.as_of)
     if _digest(rulebook) == last.settled_rules:
         types = types.with_holidays(last.holidays)
-    context = Context(types, last.settled, last.publish, None, last.owed_to, last.reconciled, None, cutoffs)
-    run = last.model_copy(update={"id": len(ledger.runs) + 1})
+    waiting = ledger.counting(last.consumed) or ledger.withdrawals(last.consumed) or last.owing
+    dates = last.publish if waiting or _digest(rulebook) != last.settled_rules else last.settled
+    context = Context(types, last.settled, dates, None, last.owed_to, last.reconciled, None, cutoffs)
+    run = last.model_copy(update={"id": len(ledger.runs) + 1, "publish": dates})
     return Plan(
         run,
         last,
         context,
         Task(last.as_of, FIRST_DATE, ledger.entries[-1].attempt, last.seen_to, data),
-        bool(last.publish),
+        bool(dates),
     )
 
 

@@ -1,5 +1,6 @@
 """Carry out a run within an attempt, or recompute the last one to verify it."""
 
+import logging
 from dataclasses import replace
 
 from pyspark.sql import DataFrame
@@ -17,6 +18,7 @@ from vee_spark.store.store import Attempt, Store
 from vee_spark.store.tables import Draft
 from vee_spark.store.views import kwh, query
 
+log = logging.getLogger("vee_spark")
 _DIFFERENCES = f"""
 SELECT a.meter, a.direction, a.date, a.problem, {kwh("max_by(b.milliwh, b.version)")} AS published_kwh,
        {kwh("a.milliwh")} AS recomputed_kwh
@@ -65,6 +67,8 @@ def verify(store: Store, udf: Udf) -> DataFrame:
     """The published days that are not what the stored inputs give, or not what was written. Nothing is kept."""
     study, draft = Study(store), Draft(store.spark, store.tables.location)
     planned = recomputation(study.settled.ledger, study.rulebook, study.context.cutoffs)
+    if planned.run.publish != planned.run.settled:
+        log.warning("The last run left work outside its --from and --to, so only its own dates can be recomputed.")
     attempt = Attempt(Store(draft, store.ledger), "verify", study.rulebook.source)
     attempt.entry.run = planned.run
     settle(SparkPasses(attempt, Store(draft, study.settled.ledger), planned, udf), study.rulebook, planned, audit=True)

@@ -135,6 +135,7 @@ class Scope:
         changed = np.minimum(intervals, advances)
         advances = np.where(self._first_zero < LAST_DATE, changed, advances)  # intervals can explain a zero advance
         changed = np.where(changed < LAST_DATE, changed - reach_of(self.rulebook.checks).after, LAST_DATE)
+        changed = changed.clip(min=batch.context.publish[0][0] if batch.context.publish else FIRST_DATE)
         changed = self.ties.back(self.ties.step(changed, further=advances <= task.seen_to))
         return changed, np.where(advances < LAST_DATE, changed, LAST_DATE)
 
