@@ -2,11 +2,13 @@
 
 import logging
 import re
+import signal
 import sys
+import threading
 import time
 import traceback
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from typing import NoReturn
 
 from typer import Typer
@@ -41,7 +43,8 @@ def main(arguments: Sequence[str] | None = None) -> None:
     for noisy in ("py4j", "SQLQueryContextLogger", "DataFrameQueryContextLogger", ""):
         logging.getLogger(noisy).addFilter(lambda record: False)
     try:
-        app(arguments, prog_name="vee")
+        with _stopping_at_once():
+            app(arguments, prog_name="vee")
     except SystemExit as done:
         if done.code == INTERRUPTED:
             _fail(_STOPPED, INTERRUPTED)
@@ -56,11 +59,28 @@ def main(arguments: Sequence[str] | None = None) -> None:
 _STOPPED = "Stopped. Whatever was not finished is not in the store, and the same command will complete it."
 
 
+@contextmanager
+def _stopping_at_once() -> Iterator[None]:
+    """Ctrl-C ends the process. PySpark's own handler calls the JVM, and fails if it interrupts another call."""
+
+    def stop(number: int, frame: object) -> NoReturn:
+        raise SystemExit(INTERRUPTED)
+
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    earlier = signal.signal(signal.SIGINT, stop)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, earlier)
+
+
 def _unexpected(error: Exception) -> str:
     from vee_spark.store.session import log_file
 
     text = "".join(traceback.format_exception(error))
-    if "KeyboardInterrupt" in text:
+    if "KeyboardInterrupt" in text or f"SystemExit: {INTERRUPTED}" in text:
         _fail(_STOPPED, INTERRUPTED)
     where = ""
     with suppress(OSError), log_file().open("a", encoding="utf-8") as log:

@@ -3,6 +3,7 @@
 import os
 import re
 import shutil
+import signal
 import subprocess
 import sys
 import tempfile
@@ -33,13 +34,22 @@ def start() -> SparkSession:
     if "SPARK_REMOTE" in os.environ:
         return builder.getOrCreate()
     if "PYSPARK_GATEWAY_PORT" in os.environ:
-        return builder.config(map={**DELTA}).getOrCreate()
+        return _create(builder, DELTA)
     check_java()
     os.environ.setdefault("PYSPARK_PYTHON", sys.executable)
     os.environ.setdefault("SPARK_LOCAL_IP", "127.0.0.1")
     settings = local_settings()
     with _output_to(log_file()):
-        return builder.config(map={**settings}).getOrCreate()
+        return _create(builder, settings)
+
+
+def _create(builder: SparkSession.Builder, settings: dict[str, str]) -> SparkSession:
+    """PySpark takes over Ctrl-C. A caller that had a handler of its own keeps it."""
+    handler = signal.getsignal(signal.SIGINT)
+    spark = builder.config(map={**settings}).getOrCreate()
+    if handler not in (signal.default_int_handler, signal.getsignal(signal.SIGINT)):
+        signal.signal(signal.SIGINT, handler)
+    return spark
 
 
 def local_settings() -> dict[str, str]:
