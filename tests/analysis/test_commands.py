@@ -23,7 +23,9 @@ def store(spark, tmp_path_factory):
     """46 periods of 0.5 and an advance of 25, so Method 1 gives the last two 1 each. Then they come, as 0.9."""
     vee = Vee(path := tmp_path_factory.mktemp("analysis") / "store", "mhhs", spark=spark)
     daily = pa.table({"meter": [METER], "date": ["2025-01-06"], "daily_kwh": ["25"]})
-    registration = pa.table({"meter": [METER], "valid_from": ["2025-01-06"], "supplier": ["ACME"]})
+    registration = pa.table(
+        {"meter": [METER], "valid_from": ["2025-01-06"], "supplier": ["ACME"], "resolution": ["0.001"]}
+    )
     vee.run(
         intervals("2025-01-06", range(46), "0.5"), daily, registration, received_at="2025-01-07", as_of="2025-01-08"
     )

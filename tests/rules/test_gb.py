@@ -220,3 +220,13 @@ def test_a_partly_frozen_advance_goes_to_its_open_dates():
 def test_a_day_that_was_withdrawn_at_its_cut_off_was_in_no_final_run():
     store = estimated().run(registered(MON, WED), cutoff(WED, FRI), as_of=THU).run(registered(MON), as_of=FRI)
     assert total(store.run(intervals(WED), as_of=FRI), WED) == 24
+
+
+@pytest.mark.parametrize(("resolution", "method"), [("", "48×0.1 measured"), ("0.001", "32×0.083 method-2")])
+def test_a_daily_value_has_the_registered_resolution(resolution, method):
+    """4.8 against 4 is within a register of whole kWh, but not within 5%. 4 kWh over 48 periods is 0.083 or 0.084."""
+    store = Memory().run(
+        registered("2025-01-06", resolution=resolution), intervals("2025-01-06", 0.1), daily("2025-01-06", 4)
+    )
+    periods = store.day("m", "2025-01-06")
+    assert f"{sum(p.kwh == periods[0].kwh for p in periods)}×{periods[0].kwh} {periods[0].method}" == method

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from vee_spark.model.calendar import DAY, NO_END, to_date
-from vee_spark.model.energy import Energy, Ints, Mask, rounded
+from vee_spark.model.energy import Energy, Ints, Mask, from_kwh, rounded
 from vee_spark.model.rows import Rows
 from vee_spark.model.spans import changes, keyed, pick
 from vee_spark.rules.batch import Batch
@@ -24,7 +24,10 @@ def valid_daily(batch: Batch, advances: Callable[[], Rows], measured: Measured, 
     rows = batch.daily
     starts, ends = batch.calendar.midnight(rows.date), batch.calendar.midnight(rows.date + 1)
     advance, unknown = rounded(rows.value, batch.rulebook.unit), np.full(len(rows), UNKNOWN)
-    rows = rows.plus(starts=starts, ends=ends, advance=advance, resolution=grain(advance))
+    registrations = batch.registrations
+    registered = registrations.each(lambda p: from_kwh(p.get("resolution", 0)))[registrations.at(rows.channel, starts)]
+    resolution = np.where(registered > 0, registered, grain(advance))
+    rows = rows.plus(starts=starts, ends=ends, advance=advance, resolution=resolution)
     rows = rows.plus(opening=unknown, closing=unknown)
     excess, zero = judge_advance(batch, rows.channel, starts, ends, advance)
     why = np.full(len(rows), "", object)
