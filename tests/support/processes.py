@@ -84,7 +84,7 @@ def python_without_the_package(folder):
     )
     script.chmod(0o755)
     assert subprocess.run(
-        [script, "-c", "import vee_spark"], cwd=folder, env=environment(), capture_output=True
+        [script, "-c", "import vee_spark.cli"], cwd=folder, env=environment(), capture_output=True
     ).returncode
     return script
 
