@@ -2,13 +2,7 @@
 
 import pytest
 
-from tests.support.cases import (
-    dates,
-    gap,
-    intervals,
-    midnights,
-    registered,
-)
+from tests.support.cases import daily, dates, gap, intervals, midnights, reading, registered, shape, told
 from tests.support.memory import Memory, of_kinds
 from vee_spark.rules.loading import shipped_names
 
@@ -70,3 +64,22 @@ def test_a_first_run_of_one_date_gathers_that_date():
     store.ingest(registered(DATES[0]), *sent(0, 20, "m"))
     store.settle(DATES[20], first=DATES[10], last=DATES[10])
     assert {dates for one in gathered(store) for dates in one.values()} == {(DATES[10], DATES[10])}
+
+
+def test_method_4_is_settled_again_for_its_farthest_advance_and_for_none_beyond():
+    """Saturday 18 January takes the mean of the 4th, 11th, 25th and 1 February."""
+    known = daily("2025-01-04", *[24] * 14), daily("2025-01-19", *[24] * 14)
+    store = Memory().run(registered("2025-01-04"), shape("2025-01-04", days=30), *known, as_of="2025-02-02")
+    assert told(store, "2025-01-18") == "48×0.5 method-4"
+    assert store.run(daily("2025-02-02", 24), as_of="2025-02-03").tally["channel_days"] == 1
+    store.run(daily("2025-02-01", 48), as_of="2025-02-03", received_at="2030-02-01")
+    assert told(store, "2025-01-18") == "48×0.625 method-4"  # (3 × 24 + 48) / 4 / 48
+
+
+def test_a_meter_that_is_read_every_four_weeks_does_not_slide_back_a_month_with_each_pass():
+    first, standing = DATES[0], registered(DATES[0], meter_type="non-smart")
+    earlier = [row for n in range(0, 99, 28) for row in reading(DATES[n], 100 + 24 * n)]
+    store = Memory().run(standing, shape(first, days=113), earlier, last=DATES[110], as_of=DATES[111])
+    store.run(reading(DATES[112], 100 + 24 * 112), as_of=DATES[112])
+    # The reading of 23 July closes a span from 25 June. June is reconciled, and its first span opens on 28 May.
+    assert store.tally["channel_days"] == 112 - DATES.index("2025-05-28")

@@ -155,3 +155,27 @@ def test_a_store_of_a_newer_format_is_refused(spark, tiny_store, tmp_path, capsy
     spark.sql(f"UPDATE delta.`{tmp_path}/ledger` SET format_version = 2, entry = 'anything'")
     status, _, message = command(capsys, "settle", "--store", tmp_path)
     assert (status, "has format 2" in message, "Upgrade" in message) == (1, True, True)
+
+
+def test_a_new_shape_for_an_old_date_beside_a_new_day_publishes_each_once(spark, tmp_path):
+    """36 kWh lie between readings on the 13th and the 16th. A shape four times as high on the 14th gives it 24."""
+
+    def files(folder, measured, read, shaped, level):
+        def rows(days, kwh):
+            return [("m", stamp(f"2025-01-{day}", slot), kwh) for day in days for slot in range(48)]
+
+        write(folder / "intervals.csv", "meter,start,kwh", rows(measured, "0.25"))
+        write(folder / "readings.csv", "meter,read_at,reading", [("m", f"2025-01-{d}T00:00Z", 12 * d) for d in read])
+        write(folder / "shapes.csv", "start,shape_kwh", [row[1:] for row in rows(shaped, level)])
+        return folder
+
+    vee = Vee(tmp_path / "store", "mhhs")
+    registration = write(tmp_path / "registrations.csv", "meter,valid_from", [("m", "2025-01-13")])
+    vee.run(registration, files(tmp_path / "1", range(16, 22), [13, *range(16, 23)], range(13, 23), "0.1"), **at(22))
+    summary = vee.run(files(tmp_path / "2", [22], [23], [14], "0.4"), **at(23))
+    assert (summary.new_days, summary.revised_days) == (1, 3)
+    assert day_of(vee, "m", "2025-01-14") == flat("0.5", "E3")
+
+
+def at(day):
+    return {"received_at": f"2025-01-{day}T06:00Z", "as_of": f"2025-01-{day}"}

@@ -174,9 +174,7 @@ class Memory:
             numbers(pc.index_in(pc.coalesce(rows["owner"], rows["meter"]), meters).fill_null(-1)),
             numbers(rows["date"]),
         )
-        inside = (date >= starts[at]) & (date <= ends[at]) | self._is_new(rows) & (
-            (date >= starts[:-1].min(initial=LAST_DATE)) & (date <= ends.max())
-        )
+        inside = (date >= starts[at]) & (date <= ends[at]) | self._is_new(rows)
         scope = shaped(
             to_table(
                 GATHERED, len(meters), kind="scope", meter=meters, date=dates[:-1], starts=starts[:-1], ends=ends[:-1]

@@ -103,7 +103,7 @@ class Job:
             kind="deferred",
             version=self.number,
             meter=batch.meters.take(deferred),
-            date=scope.first[deferred],
+            date=scope.asked[deferred],
             starts=start[deferred],
             ends=end[deferred],
         )

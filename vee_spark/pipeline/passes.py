@@ -42,6 +42,7 @@ class SparkPasses:
         self.attempt, self.source, self.plan, self.udf = attempt, source, plan, udf
         self.spark, self.inputs, self.number, self._deferred_by = attempt.spark, source.inputs(), 0, 0
         self.earlier = attempt.before.results()
+        self._revisits = False  # whether some deferred meters may have had dates published by an earlier pass
 
     def over_all(self, job: Job) -> Outcome:
         first, last = job.window
@@ -49,33 +50,33 @@ class SparkPasses:
             inputs = self._gathered(dated(first, last), "false")
         else:
             readings = "true" if job.task.all_readings else f"date >= {day(first - READINGS_MARGIN)}"
-            intervals = f"date BETWEEN {day(first)} AND {day(last)}"
-            inputs = self._gathered(f"{intervals} OR {self._late}", f"{readings} OR {self._late}")
+            inputs = self._gathered(self._dated_or_late(first, last), f"{readings} OR {self._late}")
         return self._run(job, inputs, self._earlier_in_window(job), self._channel_days(job))
 
     def over_deferred(self, job: Job, earlier: Outcome, reshaped: tuple[int, int] | None, *, whole: bool) -> Outcome:
         deferred = self.attempt.own("results").where(f"kind = 'deferred' AND version = {self._deferred_by}")
-        scopes, results = deferred.select("meter", "date", "starts", "ends"), self.earlier
+        scopes = deferred.select("meter", "date", "starts", "ends")
+        self._revisits |= reshaped is not None
         (first, last), size, count = earlier.needed, earlier.tally["deferred_days"], earlier.tally["deferred"]
         history = max(job.task.data[1] - job.task.data[0], 0)
         if reshaped:
-            estimated = results.where(f"kind = 'day' AND state = 'estimated' AND {dated(*reshaped)}")
+            estimated = self.earlier.where(f"kind = 'day' AND state = 'estimated' AND {dated(*reshaped)}")
             scopes = scopes.union(estimated.selectExpr("meter", "date", "unix_date(date)", f"{LAST_DATE}L"))
             scopes = scopes.groupBy("meter").agg(*(F.expr(f"{how}({name}) AS {name}") for name, how in _WIDEST))
             first, last, count = min(first, reshaped[0]), LAST_DATE, count + self.plan.previous.channels
             size += self.plan.previous.channels * (max(job.task.data[1], reshaped[1]) - reshaped[0] + 1)
-            results = self.attempt.store.results()  # some of these meters have had their new dates published
         if whole:
             scopes = scopes.selectExpr("meter", "date", f"{FIRST_DATE}L AS starts", f"{LAST_DATE}L AS ends")
             first, last, size = FIRST_DATE, LAST_DATE, size + count * history
         windows = scopes.selectExpr("meter AS whose", "starts AS first", "ends AS last")
         windows = F.broadcast(windows) if count <= _BROADCAST_METERS else windows
         inside = f"kind != 'intervals' OR unix_date(date) BETWEEN first AND last OR {self._late}"
-        inputs = self._gathered(dated(first, last), "true")
+        inputs = self._gathered(self._dated_or_late(first, last), "true")
         inputs = inputs.join(windows, F.expr(f"coalesce(owner, meter) = whose AND ({inside})"), "left_semi")
         facts = self._none()
-        if self.plan.previous.id or reshaped:
-            facts = self._earlier(job, results, f"kind = 'watch' OR {dated(first - 1)}")
+        if self.plan.previous.id:
+            results = self.attempt.store.results() if self._revisits else self.earlier
+            facts = self._earlier(job, results, "true", first - 1)
             inside = "kind = 'watch' OR unix_date(date) >= first - 1"
             facts = facts.join(windows, F.expr(f"meter = whose AND ({inside})"), "left_semi")
         inputs = inputs.union(shaped(scopes, GATHERED, kind="'scope'"))
@@ -85,6 +86,10 @@ class SparkPasses:
     def _late(self) -> str:
         """A condition for the inputs that are new since the last run. In a first run nothing is late."""
         return f"attempt > {self.plan.task.consumed}L" if self.plan.task.consumed else "false"
+
+    def _dated_or_late(self, first: int, last: int) -> str:
+        """Late rows come in every pass, since they tell from which date their meter must be settled."""
+        return f"date BETWEEN {day(first)} AND {day(last)} OR {self._late}"
 
     def _gathered(self, intervals: str, readings: str) -> DataFrame:
         """All standing rows, some meter data, and what was withdrawn since the last run, for its meters' sake."""
@@ -119,15 +124,19 @@ class SparkPasses:
             dues = (step.parameters.due(job.task.as_of, request.look_back) for step in job.rulebook.stages)
             since = min([first, *(due.opened_from for due in dues if due)])
         watched, due = job.rulebook.calendar.midnight([first - READINGS_MARGIN, since])
-        where = f"kind = 'watch' AND (ends > {watched}L OR name = 'due' AND ends > {due}L)"
+        watches = f"ends > {watched}L OR name = 'due' AND ends > {due}L"
         issued_to = max((last for _, last in (*previous.settled, *previous.contingency)), default=0)
-        return self._earlier(job, self.earlier, f"{where} OR {dated(first)}" if first <= issued_to else where)
+        return self._earlier(job, self.earlier, watches, first if first <= issued_to else None)
 
-    def _earlier(self, job: Job, results: DataFrame, where: str) -> DataFrame:
-        if job.audit or job.context.contingency:
-            return gather.issued(results, where)
+    def _earlier(self, job: Job, results: DataFrame, watches: str, first: int | None) -> DataFrame:
+        """Some watches, and all facts from a date. They are read apart, so that Parquet can skip pages by date."""
+        if first is None:
+            return gather.issued(results, f"kind = 'watch' AND ({watches})")
         frozen = self.plan.run.past_final
-        return gather.issued(results, where, periods_where=dated(FIRST_DATE, frozen[-1][1]) if frozen else "false")
+        periods = dated(FIRST_DATE, frozen[-1][1]) if frozen else "false"
+        periods = "true" if job.audit or job.context.contingency else periods
+        watching = gather.issued(results, f"kind = 'watch' AND ({watches} OR date >= {day(first)})")
+        return watching.union(gather.issued(results, f"kind != 'watch' AND {dated(first)}", periods_where=periods))
 
     def _run(self, job: Job, inputs: DataFrame, earlier: DataFrame, channel_days: int) -> Outcome:
         self.number += 1

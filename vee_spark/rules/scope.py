@@ -54,6 +54,8 @@ class Scope:
     def __init__(self, batch: Batch, task: Task) -> None:
         self.batch, self.task, self.rulebook, self.calendar = batch, task, batch.rulebook, batch.calendar
         self.ties, self.watches = Ties(batch, task.all_readings), batch.issued("watch")
+        self.asked = self._by_meter(news.earliest(batch, batch.rows("scope"), by_meter=True), np.minimum, LAST_DATE)
+        """The date from which the driver wants each meter settled, for a reason that its rows do not show."""
         self.first = self._by_meter(self._first_date(), np.minimum, LAST_DATE)
         """For each meter, the first date to settle."""
 
@@ -68,16 +70,15 @@ class Scope:
         start = self._start(first, may_estimate)
         lacks_readings = (ties.unseen | estimated) & (not task.all_readings)
         guessed = lacks_readings & ties.unseen
-        if reach_of(self.rulebook.methods).before:
-            start = np.where(guessed, ties.month(start - _GUESS), start)
-        else:  # old intervals are dear to scan, so they are asked for once, when all the readings have been seen
-            recent = np.minimum(batch.window[0][batch.meter], task.data[1]) - 2 * _GUESS
-            start = np.where(guessed, np.maximum(start - _GUESS, recent), start)
+        reads_history = reach_of(self.rulebook.methods).before > 0
+        start = np.where(guessed, ties.month(start - _GUESS) if reads_history else start - _GUESS, start)
         end = np.where(guessed, LAST_DATE, self._end(first, to, may_estimate))
         oldest = min(task.data[0], context.settled[0][0] if context.settled else LAST_DATE)
         start = np.maximum(self._by_meter(start, np.minimum, LAST_DATE), oldest)
         end = np.minimum(self._by_meter(end, np.maximum, 0), max(task.data[1], to))
         in_window = (batch.window[0] <= start) & (batch.window[1] >= end)
+        if not (reads_history or task.all_readings):  # old dates are dear to scan: ask once, with all readings seen
+            start = np.maximum(start, np.minimum(batch.window[0], task.data[1]) - 2 * _GUESS)
         return start, end, in_window & ~self._by_meter(lacks_readings, np.maximum, False)
 
     def _start(self, first: Ints, may_estimate: Mask) -> Ints:
@@ -108,7 +109,7 @@ class Scope:
 
     def _first_date(self) -> Ints:
         batch, task, ties, watches = self.batch, self.task, self.ties, self.watches
-        due = news.earliest(batch, batch.rows("scope"), by_meter=True).clip(max=task.due_from)
+        due = self.asked[batch.meter].clip(max=task.due_from)
         if batch.context.contingency:
             return np.where(batch.registrations.is_registered, due, FIRST_DATE)
         changed, reread = self._changed()

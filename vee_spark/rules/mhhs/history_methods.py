@@ -31,7 +31,6 @@ def method_4(gaps: Gaps, p: SameDayType) -> Estimate:
     work, days = gaps.work, gaps.days
     daily, day_types, midnight = work.derived(Advances).daily, work.context.day_types, work.calendar.midnight
     channel, date = work.timeline.day_channel[days], work.timeline.date[days]
-    work.notes.watch("registers", channel, midnight(date), midnight(date + p.within_days))
     kind = day_types.day_type(work.region[days], date)
     daily = daily[np.isin(daily.channel, channel)]
     region = work.batch.region[work.registrations.at(daily.channel, daily.starts)]
@@ -43,9 +42,10 @@ def method_4(gaps: Gaps, p: SameDayType) -> Estimate:
     away[away == 0] = p.within_days  # never the date itself
     order = np.argsort(away, axis=1, kind="stable")[:, :most]  # the earlier on a tie
     near, away = (np.take_along_axis(a, order, axis=1) for a in (near, away))
-    used = (away < p.within_days) & (
-        np.arange(most) < np.where(kind == 0, p.closest_weekdays, p.closest_other_days)[:, None]
-    )
+    wanted = np.arange(most) < np.where(kind == 0, p.closest_weekdays, p.closest_other_days)[:, None]
+    used = wanted & (away < p.within_days)
+    farthest = np.minimum((away * wanted).max(axis=1), p.within_days - 1)  # no advance beyond it could count
+    work.notes.watch("registers", channel, midnight(date), midnight(date + farthest + 1))
     found = Rows(
         advance=(pick(daily.advance, near, 0) * used).sum(axis=1), days=used.sum(axis=1), seconds=kind * 0 + DAY
     )
