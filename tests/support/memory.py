@@ -105,9 +105,9 @@ class Memory:
         kept = [(e.attempt, d.file) for e, d in ledger.deliveries() if (e.attempt, d.file) not in gone]
         return pa.concat_tables([GATHERED.empty_table(), *(shaped(self.delivered[key], GATHERED) for key in kept)])
 
-    def settle(self, as_of="2030-01-02", first=None, last=None, request=None, **more):
+    def settle(self, as_of="2030-01-02", first=None, last=None, request=None, entry=None, **more):
         """Returns the run's tally."""
-        entry, inputs = self._entry(), self.inputs()
+        entry, inputs = entry or self._entry(), self.inputs()
         rows = inputs.filter(of_kinds(inputs, "cutoff")).sort_by("attempt")
         cutoffs = dict(
             zip(
@@ -135,7 +135,7 @@ class Memory:
 
     def run(self, *sources, received_at="2030-01-01", as_of="2030-01-02", **more):
         self.ingest(*sources, received_at=received_at)
-        self.tally = self.reconcile(as_of, **more)
+        self.tally = self.reconcile(as_of, entry=self.ledger.entries[-1], **more)  # one attempt, as `vee run` is
         return self
 
     # The passes.
