@@ -1,10 +1,13 @@
 import datetime as dt
 import json
 
+import pyarrow as pa
 import pytest
 
-from tests.formats.reading import DUBLIN, instant, read, refusal, stepped
+from tests.formats.reading import DUBLIN, Result, context, instant, read, refusal, stepped
+from vee_spark.formats.context import Report
 from vee_spark.formats.kinds import packing
+from vee_spark.formats.read import read_batches
 from vee_spark.model.codes import Mark
 
 DAY = dt.date(2025, 1, 15)
@@ -38,6 +41,20 @@ def test_packing_in_instalments_loses_nothing(monkeypatch):
     text = "meter,start,kwh\n" + "".join(f'm,{t},"{n}"\n' + "m,ragged\n" for n, t in enumerate(stepped(30, 9)))
     monkeypatch.setattr(packing, "HELD_VALUES", 2)
     assert read(text).each("kwh") == [(str(n),) for n in range(9)]
+
+
+def test_a_file_in_time_order_is_merged_into_whole_days(monkeypatch):
+    monkeypatch.setattr(packing, "HELD_VALUES", 2)
+    instalments = [
+        pa.record_batch({"meter": ["a", "b"], "start": [start] * 2, "wh": [str(n), "?" if n == 1 else str(10 + n)]})
+        for n, start in enumerate(stepped(30, 3))
+    ]
+    result = Result.of(read_batches(instalments, context(), Report()), context(), Report())
+    assert result.kind("intervals", "meter", "slots", "values", "marks", "text") == [
+        ("a", [], [0, 1000, 2000], [], None),
+        ("b", [0, 2], [10_000, 12_000], [], None),
+        ("b", [1], [0], [Mark.BLANK], "?"),
+    ]
 
 
 def test_devices_and_sources_keep_their_own_rows():

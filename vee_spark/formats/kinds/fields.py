@@ -171,6 +171,8 @@ def input_table(kind: str, **columns: Any) -> pa.Table:
             return pa.repeat(kind, count) if name == "kind" else pa.nulls(count, type_)
         if isinstance(given, Column):
             return given.stored()
+        if isinstance(given, pa.Array):
+            return given.cast(type_)
         return pa.array(given.astype(np.int32) if name == "date" else given, type_)
 
     return pa.Table.from_arrays([array(field.name, field.type) for field in INPUT], schema=INPUT)

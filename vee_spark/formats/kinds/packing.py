@@ -10,9 +10,12 @@ from vee_spark.formats.cells.column import Column, combinations, in_few_runs
 from vee_spark.formats.kinds.fields import input_table, sliced
 from vee_spark.model.calendar import MarketCalendar
 from vee_spark.model.energy import Energy, Ints
+from vee_spark.model.spans import Spans
 
 HELD_VALUES = 4_000_000
 """Values gathered before they are packed: more than a 128 MB range of CSV holds, and about 400 MB at the peak."""
+MERGED_VALUES = 16_000_000
+"""A file in time order packs into fragments of days. This many values of them wait to be merged, in 250 MB."""
 
 
 @dataclass(frozen=True)
@@ -24,22 +27,50 @@ class Values:
     lines: Ints
 
 
+@dataclass(frozen=True)
+class _Days:
+    heads: pa.Table  # each row's labels, date and first line
+    offsets: Ints
+    energy: Energy
+    slots: Ints
+    marks: Ints
+
+
 class Packer:
     def __init__(self, kind: str, calendar: MarketCalendar) -> None:
         self._kind, self._calendar = kind, calendar
         self._held: list[Values] = []
+        self._fragments: list[_Days] = []
 
     def add(self, values: Values) -> Iterator[pa.Table]:
         if len(values.lines):
             self._held.append(replace(values, energy=_narrowed(values.energy), lines=_narrowed(values.lines)))
         if sum(len(held.lines) for held in self._held) >= HELD_VALUES:
-            yield from self.flush()
+            self._fragments.append(days := self._packed())
+            are_whole = len(days.energy) * 2 > len(days.heads) * self._calendar.usual_periods
+            if are_whole or sum(len(one.energy) for one in self._fragments) >= MERGED_VALUES:
+                yield from self.flush()
 
     def flush(self) -> Iterator[pa.Table]:
         if self._held:
-            yield from sliced(self._packed())
+            self._fragments.append(self._packed())
+        if self._fragments:
+            days, self._fragments = _merged(self._fragments), []
+            yield from sliced(self._table(days))
 
-    def _packed(self) -> pa.Table:
+    def _table(self, days: _Days) -> pa.Table:
+        slots, heads = days.slots, days.offsets[:-1]
+        irregular = np.r_[False, slots[1:] != slots[:-1] + 1]
+        irregular[heads] = slots[heads] != 0
+        return input_table(
+            self._kind,
+            **{name: days.heads[name].combine_chunks() for name in days.heads.column_names},
+            values=pa.ListArray.from_arrays(days.offsets, days.energy.astype(np.int64)),
+            slots=_lists(slots, days.offsets, irregular),
+            marks=_lists(days.marks, days.offsets, days.marks != 0),
+        )
+
+    def _packed(self) -> _Days:
         held, self._held = self._held, []
         labels = {name: Column.joined([part.labels[name] for part in held]) for name in held[0].labels}
         periods, energy, marks, lines = (
@@ -66,19 +97,28 @@ class Packer:
         slot = keys.astype(np.int16) & (1 << slot_bits) - 1
         keys >>= slot_bits
         offsets = np.flatnonzero(np.r_[True, keys[1:] != keys[:-1], True]).astype(np.int32)
-        heads = offsets[:-1]
-        firsts = heads if order is None else order[heads]
-        irregular = np.r_[False, slot[1:] != slot[:-1] + 1]
-        irregular[heads] = slot[heads] != 0
-        return input_table(
-            self._kind,
-            **{name: column.take(firsts) for name, column in labels.items()},
-            date=dates[periods[firsts]],
-            line=lines[firsts].astype(np.int64),
-            values=pa.ListArray.from_arrays(offsets, energy.astype(np.int64)),
-            slots=_lists(slot, offsets, irregular),
-            marks=_lists(marks, offsets, marks != 0),
-        )
+        firsts = offsets[:-1] if order is None else order[offsets[:-1]]
+        heads = {name: column.take(firsts).stored() for name, column in labels.items()}
+        heads |= {
+            "date": pa.array(dates[periods[firsts]].astype(np.int32), pa.date32()),
+            "line": lines[firsts].astype(np.int64),
+        }
+        return _Days(pa.table(heads), offsets, energy, slot, marks)
+
+
+def _merged(parts: list[_Days]) -> _Days:
+    """One row for the rows of each channel-day, with their values in the order of the parts."""
+    if len(parts) == 1:
+        return parts[0]
+    heads = pa.concat_tables(part.heads for part in parts)
+    keys = [name for name in heads.column_names if name != "line"]
+    grouped = heads.append_column("row", pa.array(np.arange(len(heads)))).group_by(keys, use_threads=False)
+    rows = grouped.aggregate([("row", "list")])["row_list"].combine_chunks()
+    order, firsts = rows.flatten().to_numpy(), rows.offsets.to_numpy()
+    spans = Spans.of_sizes(np.concatenate([np.diff(part.offsets) for part in parts]))[order]
+    offsets, at = np.r_[0, np.cumsum(spans.size)][firsts].astype(np.int32), spans.members
+    items = (np.concatenate([getattr(part, name) for part in parts])[at] for name in ("energy", "slots", "marks"))
+    return _Days(heads.take(order[firsts[:-1]]), offsets, *items)
 
 
 def _narrowed(numbers: Ints) -> Ints:
