@@ -1,5 +1,8 @@
 from tests.support.stores import day_of, flat, stamp, write
 from vee_spark import Vee
+from vee_spark.model.results import GATHERED, RESULT
+from vee_spark.pipeline import gather
+from vee_spark.store.tables import Draft
 
 
 def test_settling_one_date_reads_only_the_dates_in_its_reach(spark, tmp_path):
@@ -19,3 +22,11 @@ def test_settling_one_date_reads_only_the_dates_in_its_reach(spark, tmp_path):
         file.write_bytes(b"")
     assert vee.settle(first="2025-03-10", last="2025-03-10").new_days == 1
     assert day_of(vee, "m", "2025-03-10") == flat("0.25", "A", 20) + flat("0.4", "A", 1) + flat("0.25", "A", 27)
+
+
+def test_a_first_run_shuffles_its_rows_once(spark, capsys):
+    inputs = gather.shaped(spark.range(9).selectExpr("string(id) AS meter"), GATHERED)
+    nothing_yet = gather.issued(Draft(spark, None).empty("results"), "true")
+    gather.by_bucket(inputs, nothing_yet, lambda own, issued: RESULT.empty_table(), RESULT, 10**7).explain()
+    plan = capsys.readouterr().out
+    assert plan.count("Exchange") == 2 and "ENSURE_REQUIREMENTS" not in plan

@@ -17,7 +17,7 @@ from vee_spark.store.tables import parallelism, spark_schema
 Udf = Literal["arrow", "pandas"]
 BUCKET_DAYS = 25_000
 """Channel-days for one call of the UDF: enough to hide its fixed cost, and about 300 MB of arrays at most."""
-_BUCKETS_A_TASK = 24
+_BUCKETS_A_TASK = 12  # so that both of its sorts fit in half a gigabyte
 _NEVER_NULL = {"value": BLANK}
 
 
@@ -125,6 +125,9 @@ def by_bucket(
             "task", "bucket"
         )  # a hash would leave some tasks idle
 
+    # Spark drops the partitioning of a side that it can see is empty, and would then shuffle the other side twice.
+    unseen = inputs.sparkSession.range(1, numPartitions=1).where("id < 0")
+    earlier = earlier.unionByName(shaped(unseen, ISSUED))
     both = grouped(inputs, "coalesce(owner, meter)").cogroup(grouped(earlier, "meter"))
     apply = both.applyInArrow if udf == "arrow" else both.applyInPandas
     return apply(lambda own, issued: function(own, issued), spark_schema(schema))  # Spark counts `self` as an argument
