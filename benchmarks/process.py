@@ -45,6 +45,7 @@ def timed(command: list[str], log: Path) -> Timing:
         "env": {**os.environ, "SPARK_LOCAL_DIRS": str(scratch)},
     }
     seen: set[psutil.Process] = set()
+    os.sync()  # or writing out the files that were just made for it would be counted against the command
     with output.open("wb") as out, log.open("wb") as err:
         started = time.perf_counter()
         with subprocess.Popen(command, stdout=out, stderr=err, **options) as child:
