@@ -8,7 +8,7 @@ import pytest
 
 from tests.support.stores import read_csv, stamp, write
 from vee_spark import Vee
-from vee_spark.pipeline import sources
+from vee_spark.pipeline import listing, sources
 
 
 @pytest.fixture(scope="module")
@@ -56,7 +56,7 @@ def test_frames_and_tables_land_in_their_period_whatever_the_sessions_zone(mixed
 @pytest.mark.parametrize("whole_up_to", [1 << 20, 100])
 def test_files_through_sparks_own_readers(spark, mixed, tmp_path, monkeypatch, whole_up_to):
     """As for a URI that only Spark can open: handed over whole if small, else line by line."""
-    monkeypatch.setattr(sources, "local_files", lambda pattern: None)
+    monkeypatch.setattr(listing, "local_files", lambda pattern: None)
     monkeypatch.setattr(sources, "WHOLE", whole_up_to)
     spark.conf.set("spark.sql.files.maxPartitionBytes", "50000")
     try:

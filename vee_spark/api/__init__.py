@@ -1,12 +1,12 @@
 """The verbs, on one object."""
 
 from vee_spark.api.analysing import Analysing, estimate
+from vee_spark.api.operators import Deciding
 from vee_spark.api.reading import Reading
 from vee_spark.api.summary import Summary
-from vee_spark.api.writing import Writing
 
 __all__ = ["Summary", "Vee", "estimate"]
 
 
-class Vee(Writing, Reading, Analysing):
+class Vee(Deciding, Reading, Analysing):
     """A store, and all that can be done with it. The command `vee` has the same verbs."""

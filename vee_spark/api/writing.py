@@ -1,4 +1,4 @@
-"""The verbs that change a store."""
+"""The verbs that take data in and settle it."""
 
 import datetime as dt
 import os
@@ -6,23 +6,19 @@ import time
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from decimal import Decimal
 from typing import Any, TypeAlias
 
-from pyspark.errors import AnalysisException
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from vee_spark.api import operators
 from vee_spark.api.base import Base, Date, to_day, to_days
 from vee_spark.api.reconciliation import add_reconciliation
 from vee_spark.api.summary import Summary, fill
 from vee_spark.formats.context import ReadOptions
 from vee_spark.formats.read import check_options
 from vee_spark.model.calendar import to_date
-from vee_spark.model.codes import DECISIONS
-from vee_spark.model.errors import UsageError, VeeError
-from vee_spark.pipeline import run, sources
+from vee_spark.model.errors import UsageError
+from vee_spark.pipeline import listing, run
 from vee_spark.pipeline.ingest import ingest, read_context
 from vee_spark.pipeline.plan import Order, Silence, check_as_of, today
 from vee_spark.pipeline.study import Study
@@ -122,55 +118,6 @@ class Writing(Base):
         order = Order(to_day(as_of, "--as-of"), request=Request(look_back, meter))
         return self._write("reconcile", dry_run, order=order, before_final=before_final)
 
-    def decide(
-        self,
-        decision: str,
-        *,
-        by: str,
-        why: str,
-        finding: str | None = None,
-        meter: str | None = None,
-        start: Time = None,
-        end: Time = None,
-        direction: str = "import",
-        kwh: Decimal | str | int | None = None,
-        dry_run: bool = False,
-    ) -> Summary:
-        """Record one decision (accept, reject, edit, adjust or add), on a finding or on a meter and a span."""
-        if decision not in DECISIONS:
-            raise UsageError(f"A decision is one of {', '.join(DECISIONS)}, not {decision!r}.")
-        if not ((finding and not (meter or start or end)) or (not finding and meter and start and end)):
-            raise UsageError("Give --finding, or else --meter with --start and --end.")
-        if (kwh is None) != (decision in ("accept", "reject")):
-            raise UsageError(f"{decision} {'needs' if kwh is None else 'takes no'} --kwh.")
-        _check_signed(by, why)
-        with self._attempt("decide", dry_run) as (attempt, rulebook):
-            span: dict[str, Any] = {"meter": meter, "direction": direction, "start": start, "end": end}
-            if finding:
-                span = operators.of_finding(attempt.before, finding, decision, rulebook.calendar)
-            row = self.spark.createDataFrame(
-                operators.decision_row({"decision": decision, **span, "by": by, "why": why, "kwh": kwh})
-            )
-            context = read_context(rulebook, int(time.time()), ReadOptions())
-            ingest(
-                attempt,
-                rulebook,
-                [sources.Input(f"{decision} by {by}", frame=row)],
-                context,
-                f"{decision}-{attempt.entry.n}",
-            )
-            if (delivery := attempt.entry.deliveries[0]).state != "stored" or delivery.rows.get("reject"):
-                rejects = attempt.own("inputs").where("kind = 'reject'").select("name").collect()
-                raise VeeError(f"The decision was refused. {rejects[0].name if rejects else delivery.cause}")
-            return self._finish(attempt, rulebook, self._summary(attempt, dry_run))
-
-    def withdraw(self, id: str, *, by: str, why: str, dry_run: bool = False) -> Summary:
-        """Stop a delivery or a decision from counting. It stays on record, and the next run undoes its effect."""
-        _check_signed(by, why)
-        with self._attempt("withdraw", dry_run) as (attempt, rulebook):
-            attempt.entry.withdrawals = operators.withdrawals(attempt.before, id, by, why)
-            return self._finish(attempt, rulebook, self._summary(attempt, dry_run))
-
     def maintain(self, *, dry_run: bool = False) -> dict[str, int]:
         """Compact the tables and purge dead attempts. Gives the rows purged, and the files before and after."""
         with self._attempt("maintain", False) as (attempt, _):
@@ -192,7 +139,7 @@ class Writing(Base):
             if not arrival.inputs and not arrival.tables:
                 raise UsageError("Give at least one file, or --table.")
         local = [
-            sources.local_files(os.fspath(one)) if isinstance(one, str | os.PathLike) else None
+            listing.local_files(os.fspath(one)) if isinstance(one, str | os.PathLike) else None
             for one in (arrival.inputs if arrival else ())
         ]
         if arrival and arrival.received_at and self._given:
@@ -227,24 +174,18 @@ class Writing(Base):
                 add_reconciliation(summary, Study(attempt.store), before_final)
             return summary
 
-    def _inputs(self, arrival: _Arrival, local: list[list[sources.Input] | None]) -> list[sources.Input]:
-        inputs: list[sources.Input] = []
+    def _inputs(self, arrival: _Arrival, local: list[list[listing.Input] | None]) -> list[listing.Input]:
+        inputs: list[listing.Input] = []
         for n, (one, files) in enumerate(zip(arrival.inputs, local, strict=True), 1):
             if isinstance(one, str | os.PathLike):
-                inputs += files or sources.remote_files(self.spark, os.fspath(one))
+                inputs += files or listing.remote_files(self.spark, os.fspath(one))
             else:
                 inputs.append(
-                    sources.Input(
-                        f"DataFrame {n}", frame=one if isinstance(one, DataFrame) else sources.as_frame(self.spark, one)
+                    listing.Input(
+                        f"DataFrame {n}", frame=one if isinstance(one, DataFrame) else listing.as_frame(self.spark, one)
                     )
                 )
-        for name in arrival.tables:
-            try:
-                inputs.append(sources.Input(name, frame=self.spark.table(name).select("*")))
-                inputs[-1].frame.schema  # type: ignore[union-attr]  # noqa: B018  Spark Connect looks only now
-            except AnalysisException:
-                raise UsageError(f"The session's catalog has no table {name}. Check the name.") from None
-        return inputs
+        return inputs + [listing.catalog_table(self.spark, name) for name in arrival.tables]
 
     def _finish(self, attempt: Attempt, rulebook: Rulebook, summary: Summary) -> Summary:
         """Commit. A dry run that only records an input also shows what the next run would then do."""
@@ -270,11 +211,6 @@ class Writing(Base):
                 f"Data up to {to_date(last)} is held, and waits: only dates before the as-of date are settled."
             )
         return summary
-
-
-def _check_signed(by: str, why: str) -> None:
-    if not by.strip() or not why.strip():
-        raise UsageError("Say who decides with --by, and why with --why.")
 
 
 def _check_stages(rulebook: Rulebook, order: Order, before_final: int | None) -> None:

@@ -15,6 +15,7 @@ from vee_spark.model.energy import from_kwh
 from vee_spark.model.ranges import to_dates, to_ranges
 from vee_spark.pipeline import sources
 from vee_spark.pipeline.decisions import refuse_unfit
+from vee_spark.pipeline.listing import Input
 from vee_spark.rules.rulebook import Rulebook
 from vee_spark.store.ledger import Delivery, Ledger
 from vee_spark.store.store import Attempt
@@ -33,7 +34,7 @@ def read_context(rulebook: Rulebook, received_at: int, options: ReadOptions) -> 
 def ingest(
     attempt: Attempt,
     rulebook: Rulebook,
-    inputs: list[sources.Input],
+    inputs: list[Input],
     context: ReadContext,
     delivery_id: str | None = None,
 ) -> None:
@@ -58,7 +59,7 @@ def ingest(
 
 
 def _seen_before(
-    attempt: Attempt, inputs: list[sources.Input], context: ReadContext, delivery_id: str | None
+    attempt: Attempt, inputs: list[Input], context: ReadContext, delivery_id: str | None
 ) -> dict[int, Delivery]:
     """Files that are already stored, so that a folder can be given again and again at the cost of hashing it."""
     known = _known(attempt.before.ledger, delivery_id)

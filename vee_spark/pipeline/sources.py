@@ -4,30 +4,27 @@ A file on a mounted disk is opened by the Python workers themselves, a range of 
 spares the JVM a row for every line. Any other comes through Spark's own readers.
 """
 
-import glob
 import io
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
-from dataclasses import dataclass
 from functools import partial
 from hashlib import sha256
 from itertools import chain, groupby
-from pathlib import Path
-from typing import Any, BinaryIO, NamedTuple
+from typing import BinaryIO, NamedTuple
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-from pyspark.errors import AnalysisException
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 
 from vee_spark.formats.context import ReadContext, Source
 from vee_spark.formats.read import read_batches, read_lines, read_range, splittable
-from vee_spark.model.errors import RefusedFile, UsageError
+from vee_spark.model.errors import RefusedFile
+from vee_spark.pipeline.listing import Input
 from vee_spark.pipeline.receipts import Block
-from vee_spark.store.tables import STORED_INPUT, local_path, parallelism, spark_schema
+from vee_spark.store.tables import STORED_INPUT, parallelism, spark_schema
 
 MB = 1 << 20
 HASHED = 4 * MB
@@ -37,14 +34,6 @@ RANGE = (2 * HASHED, 128 * HASHED)
 WHOLE = 64 * MB
 """Up to this size, a file that only Spark can open is handed to a worker whole."""
 _FILE_COST = 100_000  # bytes' worth of opening one
-
-
-@dataclass(frozen=True)
-class Input:
-    name: str
-    size: int = 0
-    path: Path | None = None
-    frame: DataFrame | None = None
 
 
 class _Range(NamedTuple):
@@ -57,50 +46,6 @@ class _Range(NamedTuple):
     @property
     def source(self) -> Source:
         return Source(self.path, self.size, partial(_open, self.path))
-
-
-def local_files(pattern: str) -> list[Input] | None:
-    """The files of a path, folder or glob on this machine, or None for a URI. Hidden and `_` files are passed over."""
-    if (path := local_path(pattern)) is None:
-        return None
-    found = [path] if path.exists() else [Path(match) for match in sorted(glob.glob(str(path), recursive=True))]
-    files = [
-        file
-        for one in found
-        for file in (sorted(one.rglob("*")) if one.is_dir() else [one])
-        if file.is_file() and not any(part.startswith((".", "_", "~$")) for part in file.relative_to(one).parts)
-    ]
-    if not files:
-        raise UsageError(f"There is no file {'in' if found else 'at'} {pattern}. Check the path.")
-    return [Input(pattern if file == path else str(file), file.stat().st_size, file) for file in files]
-
-
-def remote_files(spark: SparkSession, uri: str) -> list[Input]:
-    try:
-        listed = _binary(spark).option("recursiveFileLookup", "true").load(uri).select("path", "length").collect()
-    except AnalysisException as error:
-        raise UsageError(f"There is no file at {uri} ({error.getCondition()}). Check the path.") from None
-    return [Input(row.path, row.length) for row in sorted(listed)]
-
-
-def as_frame(spark: SparkSession, table: Any) -> DataFrame:
-    """A pandas DataFrame or an Arrow table. Times without a zone stay so, to be read on the market's clock."""
-    if not isinstance(table, pa.Table):
-        try:
-            table = pa.Table.from_pandas(table, preserve_index=False)
-        except (AttributeError, TypeError, pa.ArrowException) as error:
-            raise UsageError(
-                f"An input must be a path, a DataFrame or an Arrow table of plain columns ({error})."
-            ) from None
-    naive = [(pa.types.is_timestamp(f.type) and not f.type.tz) or pa.types.is_null(f.type) for f in table.schema]
-    columns = [
-        column.cast(pa.string()) if as_text else column for column, as_text in zip(table.columns, naive, strict=True)
-    ]
-    return spark.createDataFrame(pa.table(columns, table.column_names))
-
-
-def _binary(spark: SparkSession) -> Any:
-    return spark.read.format("binaryFile")
 
 
 def _literal(uri: str) -> str:
@@ -137,7 +82,7 @@ def read(spark: SparkSession, inputs: dict[int, Input], context: ReadContext) ->
             marked = frame.select("*", F.spark_partition_id().alias("__block"), F.xxhash64("*").alias("__hash"))
             frames.append(marked.mapInArrow(partial(_read_frame, file, context), schema))
     if whole:
-        contents = _binary(spark).load([_literal(name) for name in whole]).select("path", "content")
+        contents = spark.read.format("binaryFile").load([_literal(name) for name in whole]).select("path", "content")
         frames.append(contents.mapInArrow(partial(_read_whole, whole, context), schema))
     while len(frames) > 1:
         frames = [*frames[2:], frames[0].union(frames[1])]
