@@ -30,3 +30,10 @@ def test_a_first_run_shuffles_its_rows_once(spark, capsys):
     gather.by_bucket(inputs, nothing_yet, lambda own, issued: RESULT.empty_table(), RESULT, 10**7).explain()
     plan = capsys.readouterr().out
     assert plan.count("Exchange") == 2 and "ENSURE_REQUIREMENTS" not in plan
+
+
+def test_meters_too_many_to_broadcast_are_found_all_the_same(spark):
+    rows = spark.range(3000).selectExpr("string(id) AS meter", "id")
+    wanted = spark.range(0, 4000, 7).selectExpr("string(id) AS whose")
+    found = gather.of_meters(rows, "meter", wanted, 10**7, "id > 0").collect()
+    assert sorted(row.id for row in found) == list(range(7, 3000, 7))

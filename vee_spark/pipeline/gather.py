@@ -18,6 +18,8 @@ Udf = Literal["arrow", "pandas"]
 BUCKET_DAYS = 25_000
 """Channel-days for one call of the UDF: enough to hide its fixed cost, and about 300 MB of arrays at most."""
 _BUCKETS_A_TASK = 12  # so that both of its sorts fit in half a gigabyte
+_BROADCAST_METERS = 500_000
+_SIEVE_BITS = 1 << 26  # 8 MB, through which 3% of other meters pass when two million are wanted
 _NEVER_NULL = {"value": BLANK}
 
 
@@ -84,6 +86,21 @@ def whole_meters(
     return (
         rows if meters is None else rows.join(meters, F.coalesce(rows.owner, rows.meter) == meters.meter, "left_semi")
     )
+
+
+def of_meters(rows: DataFrame, meter: str, wanted: DataFrame, count: int, condition: str) -> DataFrame:
+    """The rows whose meter is among about `count` that are `whose` in `wanted`, where they meet a condition.
+
+    If those are too many to broadcast, a bitmap of their hashes is, so that the other meters' history is not shuffled.
+    """
+    if count <= _BROADCAST_METERS:
+        wanted = F.broadcast(wanted)
+    else:
+        ours, theirs = (f"pmod(xxhash64({name}), {_SIEVE_BITS})" for name in (meter, "whose"))
+        bits = wanted.selectExpr(f"{theirs} DIV 64 AS word", f"shiftleft(1L, int({theirs} % 64)) AS bit")
+        sieve = F.broadcast(bits.groupBy("word").agg(F.bit_or("bit").alias("bits")))
+        rows = rows.join(sieve, F.expr(f"word = {ours} DIV 64 AND getbit(bits, int({ours} % 64)) = 1"), "left_semi")
+    return rows.join(wanted, F.expr(f"{meter} = whose AND ({condition})"), "left_semi")
 
 
 def standing(store: Store, *kinds: str) -> DataFrame:

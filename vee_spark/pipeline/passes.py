@@ -23,7 +23,6 @@ from vee_spark.rules.scope import READINGS_MARGIN
 from vee_spark.rules.shapebook import Record
 from vee_spark.store.store import Attempt, Store, withdrawn
 
-_BROADCAST_METERS = 500_000
 _READINGS_A_DAY = 4  # this many readings are as much work as a channel-day
 _WIDEST = ("date", "min"), ("starts", "min"), ("ends", "max")
 _REPORT = """
@@ -69,16 +68,15 @@ class SparkPasses:
             scopes = scopes.selectExpr("meter", "date", f"{FIRST_DATE}L AS starts", f"{LAST_DATE}L AS ends")
             first, last, size = FIRST_DATE, LAST_DATE, size + count * history
         windows = scopes.selectExpr("meter AS whose", "starts AS first", "ends AS last")
-        windows = F.broadcast(windows) if count <= _BROADCAST_METERS else windows
         inside = f"kind != 'intervals' OR unix_date(date) BETWEEN first AND last OR {self._late}"
         inputs = self._gathered(self._dated_or_late(first, last), "true")
-        inputs = inputs.join(windows, F.expr(f"coalesce(owner, meter) = whose AND ({inside})"), "left_semi")
+        inputs = gather.of_meters(inputs, "coalesce(owner, meter)", windows, count, inside)
         facts = self._none()
         if self.plan.previous.id:
             results = self.attempt.store.results() if self._revisits else self.earlier
             facts = self._earlier(job, results, "true", first - 1)
             inside = "kind = 'watch' OR unix_date(date) >= first - 1"
-            facts = facts.join(windows, F.expr(f"meter = whose AND ({inside})"), "left_semi")
+            facts = gather.of_meters(facts, "meter", windows, count, inside)
         inputs = inputs.union(shaped(scopes, GATHERED, kind="'scope'"))
         return self._run(job, inputs, facts, size + count * history // _READINGS_A_DAY)
 
