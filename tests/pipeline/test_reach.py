@@ -1,8 +1,11 @@
+from tests.support.memory import day
 from tests.support.stores import day_of, flat, stamp, write
 from vee_spark import Vee
+from vee_spark.model.calendar import MarketCalendar
 from vee_spark.model.results import GATHERED, RESULT
-from vee_spark.pipeline import gather
-from vee_spark.store.tables import Draft
+from vee_spark.pipeline import gather, sizing
+from vee_spark.store.store import Store
+from vee_spark.store.tables import Draft, Tables
 
 
 def test_settling_one_date_reads_only_the_dates_in_its_reach(spark, tmp_path):
@@ -37,3 +40,9 @@ def test_meters_too_many_to_broadcast_are_found_all_the_same(spark):
     wanted = spark.range(0, 4000, 7).selectExpr("string(id) AS whose")
     found = gather.of_meters(rows, "meter", wanted, 10**7, "id > 0").collect()
     assert sorted(row.id for row in found) == list(range(7, 3000, 7))
+
+
+def test_one_old_meter_does_not_make_the_others_seem_old(tiny_store, spark):
+    """The store's three channels are registered for 10 of these 9,154 dates. Nine unregistered may have all."""
+    store, calendar = Store(Tables(spark, str(tiny_store))), MarketCalendar("UTC", 30)
+    assert sizing.channel_days(store, calendar, day("2000-01-01"), day("2025-01-22"), 3 + 9) == 3 * 10 + 9 * 9154

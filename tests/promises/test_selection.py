@@ -83,3 +83,9 @@ def test_a_meter_that_is_read_every_four_weeks_does_not_slide_back_a_month_with_
     store.run(reading(DATES[112], 100 + 24 * 112), as_of=DATES[112])
     # The reading of 23 July closes a span from 25 June. June is reconciled, and its first span opens on 28 May.
     assert store.tally["channel_days"] == 112 - DATES.index("2025-05-28")
+
+
+def test_a_deferred_meter_is_expected_to_have_no_dates_before_its_registration():
+    old = registered(DATES[0], meter="old"), intervals(DATES[0], days=40, meter="old")
+    store = Memory().run(*old, registered(DATES[38]), intervals(DATES[38]))
+    assert (store.tally["deferred"], store.tally["deferred_days"]) == (1, 2)

@@ -254,9 +254,9 @@ def history(seed, rules, *, binding=False, meters=6):
     return History(rules, pieces, overrides)
 
 
-def deliver(history, *, runs, after_run=lambda store: None):
+def deliver(history, *, runs, after_run=lambda store: None, store=None):
     """Ingest each piece in turn, with or without a run after each, and then reconcile."""
-    store, attempts, as_of = history.store(), [], 0
+    store, attempts, as_of = store or history.store(), [], 0
     for n, piece in enumerate(history.pieces):
         received = dt.datetime(2025, 5, 1, 12) + dt.timedelta(hours=piece.hour)
         attempts.append(store.ingest(*files(piece.records), received_at=received))

@@ -11,6 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from vee_spark.model.calendar import FIRST_DATE, LAST_DATE, NO_END
+from vee_spark.model.energy import Ints
 from vee_spark.model.ranges import Ranges
 from vee_spark.model.results import GATHERED, ISSUED, RESULT
 from vee_spark.model.rows import mixed, to_table, whole
@@ -115,7 +116,7 @@ class Job:
         tally.update(
             channels=int((~batch.is_guest).sum()),
             deferred=len(deferred),
-            deferred_days=int((end - start + 1)[deferred].sum()),
+            deferred_days=_days_wanted(verdict.work, deferred, start, end),
         )
         yield self._tally_rows(tally)
 
@@ -144,6 +145,16 @@ class Job:
         return to_table(
             RESULT, len(counted), kind="tally", version=self.number, name=list(counted), milliwh=list(counted.values())
         )
+
+
+def _days_wanted(work: Work, meters: Ints, start: Ints, end: Ints) -> int:
+    """About how many channel-days some meters have between their dates, which may begin before they existed."""
+    batch, timeline, spans = work.batch, work.timeline, work.registrations.rows
+    spans = spans[(start < batch.window[0])[batch.meter[spans.channel]]]  # for the dates that are still unseen
+    begins = np.where(timeline.channel_days.size > 0, timeline.first, LAST_DATE)
+    np.minimum.at(begins, spans.channel, work.calendar.date_of(spans.starts))
+    days = end[batch.meter] - np.maximum(start[batch.meter], begins) + 1
+    return int(days[np.isin(batch.owner[batch.meter], meters)].clip(min=0).sum())
 
 
 def _last_version(issued: pa.Table, key: int) -> dict[str, Any]:

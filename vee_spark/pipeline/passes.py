@@ -11,10 +11,9 @@ from pyspark.sql import functions as F
 from vee_spark.model.calendar import FIRST_DATE, LAST_DATE, date_number
 from vee_spark.model.energy import Energy
 from vee_spark.model.inputs import METER_DATA, STANDING
-from vee_spark.model.ranges import to_dates
 from vee_spark.model.results import GATHERED, ISSUED, RESULT, SCRATCH
 from vee_spark.model.rows import to_table
-from vee_spark.pipeline import gather, market
+from vee_spark.pipeline import gather, market, sizing
 from vee_spark.pipeline.bucket import Job
 from vee_spark.pipeline.gather import Udf, dated, day, of_kinds, shaped
 from vee_spark.pipeline.plan import Plan
@@ -23,7 +22,6 @@ from vee_spark.rules.scope import READINGS_MARGIN
 from vee_spark.rules.shapebook import Record
 from vee_spark.store.store import Attempt, Store, withdrawn
 
-_READINGS_A_DAY = 4  # this many readings are as much work as a channel-day
 _WIDEST = ("date", "min"), ("starts", "min"), ("ends", "max")
 _REPORT = """
 SELECT kind, name, IF(kind = 'census', date, NULL) AS date, sum(milliwh) AS amount,
@@ -41,6 +39,7 @@ class SparkPasses:
         self.attempt, self.source, self.plan, self.udf = attempt, source, plan, udf
         self.spark, self.inputs, self.number, self._deferred_by = attempt.spark, source.inputs(), 0, 0
         self.earlier = attempt.before.results()
+        self._channels = plan.previous.channels
         self._revisits = False  # whether some deferred meters may have had dates published by an earlier pass
 
     def over_all(self, job: Job) -> Outcome:
@@ -57,16 +56,16 @@ class SparkPasses:
         scopes = deferred.select("meter", "date", "starts", "ends")
         self._revisits |= reshaped is not None
         (first, last), size, count = earlier.needed, earlier.tally["deferred_days"], earlier.tally["deferred"]
-        history = max(job.task.data[1] - job.task.data[0], 0)
         if reshaped:
             estimated = self.earlier.where(f"kind = 'day' AND state = 'estimated' AND {dated(*reshaped)}")
             scopes = scopes.union(estimated.selectExpr("meter", "date", "unix_date(date)", f"{LAST_DATE}L"))
             scopes = scopes.groupBy("meter").agg(*(F.expr(f"{how}({name}) AS {name}") for name, how in _WIDEST))
             first, last, count = min(first, reshaped[0]), LAST_DATE, count + self.plan.previous.channels
-            size += self.plan.previous.channels * (max(job.task.data[1], reshaped[1]) - reshaped[0] + 1)
+            size += self._channel_days(replace(job, window=(reshaped[0], LAST_DATE)))
         if whole:
             scopes = scopes.selectExpr("meter", "date", f"{FIRST_DATE}L AS starts", f"{LAST_DATE}L AS ends")
-            first, last, size = FIRST_DATE, LAST_DATE, size + count * history
+            first, last = FIRST_DATE, LAST_DATE
+            size += self._channel_days(replace(job, window=(first, last))) * count // max(self._channels, 1)
         windows = scopes.selectExpr("meter AS whose", "starts AS first", "ends AS last")
         inside = f"kind != 'intervals' OR unix_date(date) BETWEEN first AND last OR {self._late}"
         inputs = self._gathered(self._dated_or_late(first, last), "true")
@@ -78,7 +77,7 @@ class SparkPasses:
             inside = "kind = 'watch' OR unix_date(date) >= first - 1"
             facts = gather.of_meters(facts, "meter", windows, count, inside)
         inputs = inputs.union(shaped(scopes, GATHERED, kind="'scope'"))
-        return self._run(job, inputs, facts, size + count * history // _READINGS_A_DAY)
+        return self._run(job, inputs, facts, size + sizing.readings_of(self.source.ledger, count, self._channels))
 
     @property
     def _late(self) -> str:
@@ -98,17 +97,10 @@ class SparkPasses:
         return gather.with_check_meters(self.source, self.inputs, gather.union(parts))
 
     def _channel_days(self, job: Job) -> int:
-        """About how many a window has, from the ledger alone: those that are owed, or those delivered if more."""
-        ledger, (first, last), settled = self.source.ledger, job.window, job.context.settled
-        registered = sum(d.rows.get("registration", 0) for d in ledger.counting(job.task.consumed))
-        held = min(job.task.data[0], settled[0][0]), max(job.task.data[1], settled[-1][1])
-        dates = max(min(last, held[1]) - max(first, held[0]) + 1, 1)
-        delivered = 0.0
-        for d in ledger.counting():
-            own, readings = to_dates(d.dates), d.rows.get("reading", 0) + d.rows.get("daily", 0)
-            days = d.rows.get("intervals", 0) / job.rulebook.calendar.usual_periods + readings / _READINGS_A_DAY
-            delivered += days * np.count_nonzero((own >= first) & (own <= last)) / max(len(own), 1)
-        return max(max(self.plan.previous.channels, registered) * dates, int(delivered))
+        (first, last), data, settled = job.window, job.task.data, job.context.settled
+        registered = sum(d.rows.get("registration", 0) for d in self.source.ledger.counting(job.task.consumed))
+        first, last = max(first, min(data[0], settled[0][0])), min(last, max(data[1], settled[-1][1]))
+        return sizing.channel_days(self.source, job.rulebook.calendar, first, last, max(self._channels, registered))
 
     def _none(self) -> DataFrame:
         return shaped(self.attempt.tables.empty("results"), ISSUED)
@@ -155,6 +147,7 @@ class SparkPasses:
                 outcome.census[tuple(json.loads(row.name)), date_number(row.date)] = sums, counts
             else:
                 outcome.needed = row.first, row.last
+        self._channels = max(self._channels, outcome.tally["channels"])
         return outcome
 
     def published_shapes(self, *, as_last_settled: bool) -> pa.Table:

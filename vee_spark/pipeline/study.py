@@ -9,7 +9,7 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from vee_spark.model.calendar import FIRST_DATE, LAST_DATE
-from vee_spark.pipeline import gather, market
+from vee_spark.pipeline import gather, market, sizing
 from vee_spark.pipeline.plan import types_for
 from vee_spark.rules.batch import Batch
 from vee_spark.rules.context import Context
@@ -78,8 +78,10 @@ class Study:
     def channel_days(self, selection: Selection) -> int:
         """About how many a selection has, to size its buckets."""
         run, (first, last) = self.store.ledger.last_run, self.store.ledger.data_span
-        dates = max(min(last, selection.last) - max(first, selection.first) + 1, 1)
-        return dates * (run.channels if run and not selection.meter else 1)
+        first, last = max(first, selection.first), min(last, selection.last)
+        if selection.meter:
+            return max(last - first + 1, 1)
+        return sizing.channel_days(self.store, self.rulebook.calendar, first, last, run.channels if run else 0)
 
     def map(
         self,
