@@ -2,6 +2,7 @@
 
 from collections import Counter
 
+import numpy as np
 import pytest
 
 from tests.support.histories import deliver, history
@@ -29,6 +30,9 @@ class Twins(Memory):
             path.write_text(text)
         deliveries = self.vee.ingest(*paths, received_at=received_at).deliveries if paths else []
         self.ids[attempt] = [delivery["id"] for delivery in deliveries]
+        for delivery in self.vee._study().store.ledger.entries[-1].deliveries if paths else []:
+            rows = self.delivered[attempt, delivery.file]  # only a real store refuses a decision that matches nothing
+            self.delivered[attempt, delivery.file] = rows.filter(~np.isin(rows["line"], delivery.refused_lines))
         return attempt
 
     def withdraw(self, attempt):

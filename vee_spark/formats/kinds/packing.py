@@ -15,7 +15,7 @@ from vee_spark.model.spans import Spans
 HELD_VALUES = 4_000_000
 """Values gathered before they are packed: more than a 128 MB range of CSV holds, and about 400 MB at the peak."""
 MERGED_VALUES = 16_000_000
-"""A file in time order packs into fragments of days. This many values of them wait to be merged, in 250 MB."""
+"""A file in time order packs into fragments of days. Up to this many values of them wait to be merged."""
 
 
 @dataclass(frozen=True)
