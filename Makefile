@@ -12,7 +12,7 @@ test: $(READY)  ## the tests without Spark run beside those with it
 	$(BIN)/pytest -q -m "spark and not cluster and not slow" --durations=5; status=$$?; \
 	wait $$quick || status=1; cat .venv/quick.log; exit $$status
 
-test-slow: $(READY)  ## the London case, the scenarios and random histories through Spark, and the commands of the docs
+test-slow: $(READY)  ## the longer tests on Spark, and the commands of the docs
 	$(BIN)/pytest -q -m slow
 
 test-clusters: $(READY)  ## a lost worker, Spark Connect, HDFS, and real kills and races, all on loopback

@@ -55,6 +55,7 @@ def test_diff_gives_the_energy_moved(store, capsys):
     assert [one["meter"] for one in moved["meters"]] == [METER]
 
 
+@pytest.mark.slow
 def test_an_impact_study_publishes_nothing(store, spark, tmp_path):
     """24.8 against 25 is 0.8% out. With a tolerance of 0.5% the day fails, and is settled at the advance."""
     (rules := tmp_path / "strict.toml").write_text('extends = "mhhs"\n[check.mar]\nshort_span_percent = 0.5\n')

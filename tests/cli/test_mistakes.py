@@ -83,6 +83,7 @@ def test_mistakes_that_only_the_store_can_tell(tiny_store, capsys):
         assert (status, told in message) == (2, True), message
 
 
+@pytest.mark.slow
 def test_a_refused_file_and_a_stray_stamp(spark, tmp_path, capsys):
     hdf = write(
         tmp_path / "hdf.csv",

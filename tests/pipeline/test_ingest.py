@@ -54,6 +54,7 @@ def test_frames_and_tables_land_in_their_period_whatever_the_sessions_zone(mixed
 
 
 @pytest.mark.parametrize("whole_up_to", [1 << 20, 100])
+@pytest.mark.slow
 def test_files_through_sparks_own_readers(spark, mixed, tmp_path, monkeypatch, whole_up_to):
     """As for a URI that only Spark can open: handed over whole if small, else line by line."""
     monkeypatch.setattr(listing, "local_files", lambda pattern: None)

@@ -67,6 +67,7 @@ def test_a_decision_late_data_and_their_withdrawal(own_store, tmp_path, capsys):
         vee.withdraw(decision.id, by="asha", why="again")
 
 
+@pytest.mark.slow
 def test_decisions_that_match_nothing_or_fail_validation_are_refused(own_store, tmp_path):
     span = "2025-01-14T10:00:00Z,2025-01-14T11:00:00Z,asha,why"
     rows = [
@@ -93,6 +94,7 @@ def test_decisions_that_match_nothing_or_fail_validation_are_refused(own_store, 
         )
 
 
+@pytest.mark.slow
 def test_readiness_and_then_the_freeze(own_store, tmp_path, capsys):
     calendar = write(
         tmp_path / "calendar.csv",
@@ -157,6 +159,7 @@ def test_a_store_of_a_newer_format_is_refused(spark, tiny_store, tmp_path, capsy
     assert (status, "has format 2" in message, "Upgrade" in message) == (1, True, True)
 
 
+@pytest.mark.slow
 def test_a_new_shape_for_an_old_date_beside_a_new_day_publishes_each_once(spark, tmp_path):
     """36 kWh lie between readings on the 13th and the 16th. A shape four times as high on the 14th gives it 24."""
 

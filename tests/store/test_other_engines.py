@@ -34,6 +34,7 @@ def test_the_tables_stay_at_reader_version_1(tiny_store):
     } == {1}
 
 
+@pytest.mark.slow
 def test_a_store_in_a_catalog_has_its_views_and_the_same_periods(spark, tiny_store, exported, tmp_path):
     from tests.support.stores import WHEN
 
