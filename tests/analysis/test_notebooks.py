@@ -1,5 +1,6 @@
 """The notebooks run from top to bottom. They share one kernel, and so one JVM."""
 
+import os
 from pathlib import Path
 
 import nbformat
@@ -15,7 +16,11 @@ def test_they_are_stored_without_outputs():
 
 
 @pytest.mark.own_spark
-def test_they_run_and_each_result_shows_itself(tmp_path):
+def test_they_run_and_each_result_shows_itself(tmp_path, monkeypatch):
+    # The optimising compiler would take the core from the tests that run beside this one.
+    flags = "spark.driver.extraJavaOptions -XX:+UseParallelGC -XX:TieredStopAtLevel=1 -XX:ReservedCodeCacheSize=256m"
+    (tmp_path / "spark.conf").write_text(f"{Path(os.environ['VEE_SPARK_CONF']).read_text()}\n{flags}\n")
+    monkeypatch.setenv("VEE_SPARK_CONF", str(tmp_path / "spark.conf"))
     joined, forget = nbformat.v4.new_notebook(), "%reset -f"
     for path in NOTEBOOKS:
         cells = [cell.source for cell in nbformat.read(path, 4).cells if cell.cell_type == "code"]
