@@ -21,9 +21,14 @@ def main() -> int:
     parser.add_argument("cases", nargs="*", metavar="CASE", help="default: all")
     parser.add_argument("--scale", type=float, default=1.0, help="multiplies the number of meters")
     parser.add_argument(
-        "--work", type=Path, default=Path("build/benchmark"), help="keeps inputs and logs (%(default)s)"
+        "--work",
+        type=Path,
+        default=Path("build/benchmark"),
+        help="keeps inputs and logs (%(default)s)",
     )
-    parser.add_argument("--reuse-history", action="store_true", help="keep the 90-day store of an earlier call")
+    parser.add_argument(
+        "--reuse-history", action="store_true", help="keep the 90-day store of an earlier call"
+    )
     arguments = parser.parse_args()
     if unknown := [name for name in arguments.cases if name not in CASES]:
         parser.error(f"there is no case {unknown[0]!r}; choose from {', '.join(CASES)}")
@@ -39,7 +44,9 @@ def main() -> int:
         except Failed as failure:
             print(f"Case {name} failed: {failure}", file=sys.stderr)
             status = 1
-        (bench.work / "report.md").write_text(report(comparisons, bench.measurements, arguments.scale))  # if stopped
+        (bench.work / "report.md").write_text(
+            report(comparisons, bench.measurements, arguments.scale)
+        )  # if stopped
     print(report(comparisons, bench.measurements, arguments.scale))
     return status
 

@@ -16,19 +16,30 @@ READINGS = "meter string, read_at timestamp, reading double, direction string, r
 PERIODS = f"{INTERVALS}, estimated boolean"
 
 
-def method_1(key: tuple[str, ...], intervals: pd.DataFrame, readings: pd.DataFrame, shape: pd.Series) -> pd.DataFrame:
+def method_1(
+    key: tuple[str, ...], intervals: pd.DataFrame, readings: pd.DataFrame, shape: pd.Series
+) -> pd.DataFrame:
     """Share what each daily advance leaves over among the day's lacking periods, by the shape."""
     kwh = intervals.set_index("start")["kwh"].reindex(shape.index)
     lacking, dates = kwh.isna(), shape.index.normalize()
     if lacking.any():
         register = readings.groupby("read_at")["reading"].sum()
-        advance = register.reindex(dates + pd.Timedelta(days=1)).to_numpy() - register.reindex(dates).to_numpy()
+        advance = (
+            register.reindex(dates + pd.Timedelta(days=1)).to_numpy()
+            - register.reindex(dates).to_numpy()
+        )
         rest = advance - kwh.groupby(dates).transform("sum")
         weight = shape.where(lacking, 0)
         kwh = kwh.fillna((rest * weight / weight.groupby(dates).transform("sum")).round(3))
     meter, direction = key
     return pd.DataFrame(
-        {"meter": meter, "start": shape.index, "kwh": kwh, "direction": direction, "estimated": lacking}
+        {
+            "meter": meter,
+            "start": shape.index,
+            "kwh": kwh,
+            "direction": direction,
+            "estimated": lacking,
+        }
     )
 
 
@@ -42,7 +53,9 @@ def settle(table: str, folders: list[str]) -> None:
     shape = pd.DataFrame(means.toPandas()).set_index("start")["kwh"].sort_index()
 
     meters = intervals.groupBy("meter", "direction").cogroup(readings.groupBy("meter", "direction"))
-    periods = meters.applyInPandas(lambda key, left, right: method_1(key, left, right, shape), PERIODS)
+    periods = meters.applyInPandas(
+        lambda key, left, right: method_1(key, left, right, shape), PERIODS
+    )
     periods.write.format("delta").save(table)
 
 

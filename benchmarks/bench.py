@@ -47,7 +47,13 @@ class Bench:
         name = f"{program} {workload.name}"
         if name not in self.measurements:
             table = self._empty("table")
-            command = [sys.executable, "-m", f"benchmarks.{program}", str(table), *self._folders(workload)]
+            command = [
+                sys.executable,
+                "-m",
+                f"benchmarks.{program}",
+                str(table),
+                *self._folders(workload),
+            ]
             self._measure(name, command, table)
             shutil.rmtree(table)
         return self.measurements[name]
@@ -69,7 +75,15 @@ class Bench:
         return kept
 
     def _run(self, workload: Workload, store: Path) -> None:
-        command = [_VEE, "run", *self._folders(workload), "--store", str(store), *workload.options, "--json"]
+        command = [
+            _VEE,
+            "run",
+            *self._folders(workload),
+            "--store",
+            str(store),
+            *workload.options,
+            "--json",
+        ]
         self._measure(f"vee {workload.name}", command, store)
 
     def _measure(self, name: str, command: list[str], written: Path) -> None:
@@ -82,7 +96,9 @@ class Bench:
         print(f"{name}: {timing.seconds:.1f} s", file=sys.stderr)
 
     def _folders(self, workload: Workload) -> list[str]:
-        folders = [folder for delivery in workload.deliveries for folder in generated(delivery, self.work)]
+        folders = [
+            folder for delivery in workload.deliveries for folder in generated(delivery, self.work)
+        ]
         warm(folders)
         return [str(folder) for folder in folders]
 

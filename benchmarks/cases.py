@@ -35,7 +35,9 @@ def baseline(bench: Bench, loads: Workloads) -> Rows:
     fixed = bench.reference("baseline", loads.two_days(meters=10)).seconds
     tenth = bench.reference("baseline", loads.two_days(meters=50_000)).seconds
     scaled = fixed + 10 * max(tenth - fixed, 0)
-    yield Comparison("GB from CSV", bench.vee(loads.two_days()).seconds, "baseline, scaled", scaled, 1 / 4)
+    yield Comparison(
+        "GB from CSV", bench.vee(loads.two_days()).seconds, "baseline, scaled", scaled, 1 / 4
+    )
 
 
 def parquet(bench: Bench, loads: Workloads) -> Rows:
@@ -45,7 +47,9 @@ def parquet(bench: Bench, loads: Workloads) -> Rows:
 
 def time_order(bench: Bench, loads: Workloads) -> Rows:
     """The first row in time order, as a head-end writes it."""
-    yield _against_first("GB in time order", bench.vee(loads.two_days(order="time")).seconds, bench, loads, 1.2)
+    yield _against_first(
+        "GB in time order", bench.vee(loads.two_days(order="time")).seconds, bench, loads, 1.2
+    )
 
 
 def year(bench: Bench, loads: Workloads) -> Rows:
@@ -66,7 +70,9 @@ def malaysia(bench: Bench, loads: Workloads) -> Rows:
 def smearing(bench: Bench, loads: Workloads) -> Rows:
     """A year of Ireland, with reference days and smearing, against a year of GB."""
     esbn, mhhs = bench.vee(loads.year("ireland")), bench.vee(loads.year("gb"))
-    yield Comparison("Ireland, a year, with smearing", esbn.seconds, "GB, a year", mhhs.seconds, 1.5)
+    yield Comparison(
+        "Ireland, a year, with smearing", esbn.seconds, "GB, a year", mhhs.seconds, 1.5
+    )
 
 
 def daily(bench: Bench, loads: Workloads) -> Rows:
@@ -77,28 +83,40 @@ def daily(bench: Bench, loads: Workloads) -> Rows:
 
 def bad_day(bench: Bench, loads: Workloads) -> Rows:
     """The first row with half the meters sending nothing."""
-    yield _against_first("Half the meters silent", bench.vee(loads.half_silent()).seconds, bench, loads, 2)
+    yield _against_first(
+        "Half the meters silent", bench.vee(loads.half_silent()).seconds, bench, loads, 2
+    )
 
 
 def daily_bad_day(bench: Bench, loads: Workloads) -> Rows:
     """The daily case with half the meters sending nothing, so that they need their history."""
     bad, ordinary = bench.vee(loads.new_day(silent=0.5)), bench.vee(loads.new_day())
-    yield Comparison("A new day on 90 days, half silent", bad.seconds, "an ordinary new day", ordinary.seconds, 2)
+    yield Comparison(
+        "A new day on 90 days, half silent", bad.seconds, "an ordinary new day", ordinary.seconds, 2
+    )
 
 
 def growth(bench: Bench, loads: Workloads) -> Rows:
     """From 100,000 meters to a million."""
     small, large = (bench.vee(loads.two_days(meters=meters)) for meters in (100_000, 1_000_000))
     yield Comparison("Ten times the meters", large.seconds, "a tenth", small.seconds, 11)
-    for part, label in (("jvm", "JVM"), ("driver", "driver's Python"), ("worker", "largest worker")):
+    for part, label in (
+        ("jvm", "JVM"),
+        ("driver", "driver's Python"),
+        ("worker", "largest worker"),
+    ):
         after, before = (getattr(run.peak, part) / GB for run in (large, small))
         yield Comparison(f"Ten times the meters, {label}", after, "a tenth", before, 1.5, "GB")
 
 
 def skew(bench: Bench, loads: Workloads) -> Rows:
     """The first row with one meter of ten years among the others, and with nearly all in one category."""
-    yield _against_first("One meter with ten years", bench.vee(loads.one_old_meter()).seconds, bench, loads)
-    yield _against_first("99% of meters in one category", bench.vee(loads.one_category()).seconds, bench, loads)
+    yield _against_first(
+        "One meter with ten years", bench.vee(loads.one_old_meter()).seconds, bench, loads
+    )
+    yield _against_first(
+        "99% of meters in one category", bench.vee(loads.one_category()).seconds, bench, loads
+    )
 
 
 def demo(bench: Bench, loads: Workloads) -> Rows:
@@ -115,7 +133,9 @@ def floors(bench: Bench, loads: Workloads) -> Rows:
 
 
 def _market(name: str, bench: Bench, loads: Workloads) -> Rows:
-    yield _against_first(f"{name} from CSV", bench.vee(loads.two_days(name.lower())).seconds, bench, loads, 1.5)
+    yield _against_first(
+        f"{name} from CSV", bench.vee(loads.two_days(name.lower())).seconds, bench, loads, 1.5
+    )
 
 
 def _against_first(
@@ -125,10 +145,21 @@ def _against_first(
 
 
 def _against_floor(
-    what: str, bench: Bench, loads: Workloads, market: str, format: str, at_most: float | None = None
+    what: str,
+    bench: Bench,
+    loads: Workloads,
+    market: str,
+    format: str,
+    at_most: float | None = None,
 ) -> Comparison:
     workload = loads.two_days(market, format)
-    return Comparison(what, bench.vee(workload).seconds, "floor", bench.reference("floor", workload).seconds, at_most)
+    return Comparison(
+        what,
+        bench.vee(workload).seconds,
+        "floor",
+        bench.reference("floor", workload).seconds,
+        at_most,
+    )
 
 
 CASES: dict[str, Callable[[Bench, Workloads], Rows]] = {

@@ -13,7 +13,9 @@ from vee_spark.store.session import start
 def copy(table: str, folders: list[str]) -> None:
     spark = start()
     kinds = [
-        spark.read.parquet(folder) if any(Path(folder).glob("*.parquet")) else spark.read.csv(folder, header=True)
+        spark.read.parquet(folder)
+        if any(Path(folder).glob("*.parquet"))
+        else spark.read.csv(folder, header=True)
         for folder in folders
     ]
     rows = reduce(lambda some, more: some.unionByName(more, allowMissingColumns=True), kinds)

@@ -16,7 +16,9 @@ from vee_spark.demo.files import Delivery
 def fingerprint(thing: object) -> str:
     """Changes with the thing's description, and with the generator's code."""
     sources = sorted(Path(demo.__file__).parent.glob("*.py"))
-    return hashlib.sha256(repr(thing).encode() + b"".join(path.read_bytes() for path in sources)).hexdigest()[:12]
+    return hashlib.sha256(
+        repr(thing).encode() + b"".join(path.read_bytes() for path in sources)
+    ).hexdigest()[:12]
 
 
 def generated(delivery: Delivery, work: Path) -> list[Path]:
@@ -30,7 +32,10 @@ def generated(delivery: Delivery, work: Path) -> list[Path]:
             list(pool.map(replace(delivery, folder=str(partial)).write, delivery.parts()))
         partial.rename(folder)
         size = size_of(folder) / 1e6
-        print(f"Generated {folder.name}: {size:,.0f} MB in {time.perf_counter() - started:.1f} s", file=sys.stderr)
+        print(
+            f"Generated {folder.name}: {size:,.0f} MB in {time.perf_counter() - started:.1f} s",
+            file=sys.stderr,
+        )
     return sorted(folder.iterdir())
 
 

@@ -56,7 +56,10 @@ def timed(command: list[str], log: Path) -> Timing:
                     seen.update(descendants)
                     peak = Memory(*map(max, peak, _sample(driver, descendants)))
                 with suppress(OSError):
-                    shuffles |= {file.name: file.stat().st_size for file in scratch.glob("blockmgr*/*/shuffle*.data")}
+                    shuffles |= {
+                        file.name: file.stat().st_size
+                        for file in scratch.glob("blockmgr*/*/shuffle*.data")
+                    }
                 with suppress(subprocess.TimeoutExpired):
                     child.wait(_SAMPLE_SECONDS)
         seconds = time.perf_counter() - started

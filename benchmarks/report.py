@@ -10,15 +10,26 @@ from benchmarks.bench import Measurement
 from benchmarks.cases import GB, Comparison
 
 
-def report(comparisons: Iterable[Comparison], measurements: Mapping[str, Measurement], scale: float) -> str:
+def report(
+    comparisons: Iterable[Comparison], measurements: Mapping[str, Measurement], scale: float
+) -> str:
     machine = f"{os.cpu_count()} cores, {psutil.virtual_memory().total / GB:.0f} GB, pyspark {version('pyspark')}"
     size = "full size" if scale == 1 else f"{scale:g} of the meters; the targets are for full size"
     processes = ["process", "seconds", "JVM GB", "driver GB", "worker GB", "all GB"]
-    processes += ["channel-days", "estimated", "bytes stored each", "bytes shuffled each", "seconds by stage"]
+    processes += [
+        "channel-days",
+        "estimated",
+        "bytes stored each",
+        "bytes shuffled each",
+        "seconds by stage",
+    ]
     return "\n\n".join(
         [
             f"{machine}; {size}.",
-            _table(["work", "measured", "against", "which is", "ratio", "target"], map(_comparison, comparisons)),
+            _table(
+                ["work", "measured", "against", "which is", "ratio", "target"],
+                map(_comparison, comparisons),
+            ),
             _table(processes, ([name, *_measurement(one)] for name, one in measurements.items())),
         ]
     )
@@ -26,9 +37,14 @@ def report(comparisons: Iterable[Comparison], measurements: Mapping[str, Measure
 
 def _comparison(row: Comparison) -> list[str]:
     ratio = row.measured / row.reference if row.reference else float("inf")
-    target = "" if row.at_most is None else f"at most {row.at_most:g}: {'met' if ratio <= row.at_most else 'MISSED'}"
+    target = (
+        ""
+        if row.at_most is None
+        else f"at most {row.at_most:g}: {'met' if ratio <= row.at_most else 'MISSED'}"
+    )
     measured, reference = (
-        f"{value:.{1 if row.unit == 's' else 2}f} {row.unit}" for value in (row.measured, row.reference)
+        f"{value:.{1 if row.unit == 's' else 2}f} {row.unit}"
+        for value in (row.measured, row.reference)
     )
     return [row.what, measured, row.against, reference, f"{ratio:.2f}", target]
 
@@ -41,7 +57,9 @@ def _measurement(one: Measurement) -> list[str]:
         f"{days:,}" if days else "",
         f"{estimated / days:.1%}" if days and estimated is not None else "",
         *(f"{size / days:,.0f}" if days else "" for size in (one.stored_bytes, one.shuffled_bytes)),
-        ", ".join(f"{stage} {seconds:.1f}" for stage, seconds in one.summary.get("seconds", {}).items()),
+        ", ".join(
+            f"{stage} {seconds:.1f}" for stage, seconds in one.summary.get("seconds", {}).items()
+        ),
     ]
 
 

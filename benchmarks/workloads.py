@@ -45,10 +45,14 @@ class Workloads:
         self, market: str = "gb", format: str = "csv", order: str = "meter", meters: int = 500_000
     ) -> Workload:
         population = self._two_days(meters, market)
-        return _whole(f"{market}-{population.meters}-{format}-by-{order}", population, format, order)
+        return _whole(
+            f"{market}-{population.meters}-{format}-by-{order}", population, format, order
+        )
 
     def year(self, market: str) -> Workload:
-        return _whole(f"{market}-year", Population(market, self._count(2_700), dt.date(2025, 1, 1), 365))
+        return _whole(
+            f"{market}-year", Population(market, self._count(2_700), dt.date(2025, 1, 1), 365)
+        )
 
     def half_silent(self) -> Workload:
         return _whole("half-silent", replace(self._two_days(), silent=0.5))
@@ -59,9 +63,16 @@ class Workloads:
     def one_old_meter(self) -> Workload:
         ordinary = self._two_days()
         number, days = ordinary.meters, 3_653
-        story = Story("Ten years, with a month lost", (Twist("silence", "2020-03-01", "2020-04-01"),))
-        old = Population("gb", number + 1, ordinary.as_of - days * DAY, days, stories={number: story})
-        return Workload("one-old-meter", (*self.two_days().deliveries, Delivery(old, "old-meter", meter_from=number)))
+        story = Story(
+            "Ten years, with a month lost", (Twist("silence", "2020-03-01", "2020-04-01"),)
+        )
+        old = Population(
+            "gb", number + 1, ordinary.as_of - days * DAY, days, stories={number: story}
+        )
+        return Workload(
+            "one-old-meter",
+            (*self.two_days().deliveries, Delivery(old, "old-meter", meter_from=number)),
+        )
 
     def first_day(self) -> Workload:
         population = self._daily()
@@ -72,7 +83,9 @@ class Workloads:
         population, name = self._daily(), "new-bad-day" if silent else "new-day"
         today = population.last
         new = Delivery(replace(population, silent=silent, silent_from=today), name, first=today)
-        late = Delivery(population, "late", first=today - _LATE_DAYS * DAY, last=today - DAY, late=True)
+        late = Delivery(
+            population, "late", first=today - _LATE_DAYS * DAY, last=today - DAY, late=True
+        )
         history = Delivery(population, "history", "parquet", last=today - DAY)
         return Workload(name, (new, late), (Workload("history", (history,)),))
 
@@ -83,8 +96,16 @@ class Workloads:
         return Population(market, self._count(meters), dt.date(2025, 1, 14), 2)
 
     def _daily(self) -> Population:
-        return Population("gb", self._count(100_000), dt.date(2025, 1, 15), _HISTORY_DAYS + 1, late=0.01 / _LATE_DAYS)
+        return Population(
+            "gb",
+            self._count(100_000),
+            dt.date(2025, 1, 15),
+            _HISTORY_DAYS + 1,
+            late=0.01 / _LATE_DAYS,
+        )
 
 
-def _whole(name: str, population: Population, format: str = "csv", order: str = "meter") -> Workload:
+def _whole(
+    name: str, population: Population, format: str = "csv", order: str = "meter"
+) -> Workload:
     return Workload(name, (Delivery(population, name, format, order),))

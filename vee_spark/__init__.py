@@ -13,9 +13,9 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from vee_spark.api import Summary, Vee, estimate
     from vee_spark.model.errors import UsageError, VeeError
-    from vee_spark.rules.gaps import Estimate, Gaps
-    from vee_spark.rules.registry import MethodParameters, Parameters, Reach, check, method
-    from vee_spark.rules.work import Work
+    from vee_spark.rules.engine.gaps import Estimate, Gaps
+    from vee_spark.rules.engine.work import Work
+    from vee_spark.rules.rulebook.registry import MethodParameters, Parameters, Reach, check, method
 
 __all__ = [
     "Estimate",
@@ -32,7 +32,7 @@ __all__ = [
     "estimate",
     "method",
 ]
-_HOMES = ("model.errors", "rules.registry", "rules.gaps", "api")
+_HOMES = ("model.errors", "rules.registry", "rules.gaps", "rules.work", "api")
 
 
 def __getattr__(name: str) -> Any:

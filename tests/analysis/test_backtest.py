@@ -12,10 +12,10 @@ from tests.support.memory import Memory, day
 from vee_spark.analysis.baseline import weighted_average
 from vee_spark.analysis.scoring import SCORES, Backtest, accuracy
 from vee_spark.model.results import GATHERED
-from vee_spark.rules.batch import Batch
-from vee_spark.rules.engine import choose_values
-from vee_spark.rules.loading import load_rulebook
-from vee_spark.rules.work import Work
+from vee_spark.rules.engine.engine import choose_values
+from vee_spark.rules.engine.work import Work
+from vee_spark.rules.inputs.batch import Batch
+from vee_spark.rules.rulebook.loading import load_rulebook
 
 AS_OF, METERS, DAYS = day("2030-01-02"), 12, 70
 STARTS = np.datetime64("2025-01-06T00:00") + np.arange(DAYS * 48) * np.timedelta64(30, "m")

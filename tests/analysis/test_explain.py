@@ -16,7 +16,7 @@ from vee_spark.analysis.explanation import Explanation
 from vee_spark.analysis.tracing import trace_days
 from vee_spark.demo import demo_population
 from vee_spark.model.calendar import FIRST_DATE, LAST_DATE
-from vee_spark.rules.loading import load_rulebook, shipped_names
+from vee_spark.rules.rulebook.loading import load_rulebook, shipped_names
 
 MARKETS = {"mhhs": "gb", "mhhs-plus": "gb", "esbn": "ireland", "esbn-2019": "ireland", "malaysia": "malaysia"}
 # The first pass before it, with the same window or a wider one, takes all that this could fill.

@@ -63,7 +63,7 @@ def test_a_missing_or_wrong_java_is_named(said, told, tmp_path, monkeypatch):
 
 
 def test_rules_prints_a_rulebook_that_loads_as_itself(tmp_path, capsys):
-    from vee_spark.rules.loading import load_rulebook
+    from vee_spark.rules.rulebook.loading import load_rulebook
 
     (tmp_path / "mine.toml").write_text(command(capsys, "rules", "esbn-2019")[1])
     assert load_rulebook(tmp_path / "mine.toml").source == load_rulebook("esbn-2019").source

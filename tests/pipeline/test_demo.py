@@ -5,7 +5,7 @@ from chispa import assert_df_equality
 from vee_spark import Vee
 from vee_spark.demo import demo_population
 from vee_spark.demo.write import write
-from vee_spark.pipeline import gather
+from vee_spark.pipeline.read import gather
 
 
 def test_every_method_fires_and_nothing_is_unfilled(demo_store):

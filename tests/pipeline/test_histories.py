@@ -9,8 +9,8 @@ from tests.support.histories import deliver, history
 from tests.support.memory import Memory, day
 from vee_spark import Vee
 from vee_spark.model.results import FACTS
-from vee_spark.pipeline import gather
-from vee_spark.pipeline.plan import Order
+from vee_spark.pipeline.read import gather
+from vee_spark.pipeline.settle.plan import RunOptions
 
 COLUMNS = ["kind", "meter", "direction", "date", "key", "version", "withdrawn", "digest"]
 
@@ -42,7 +42,7 @@ class Twins(Memory):
 
     def settle(self, as_of, first=None, last=None, request=None):
         super().settle(as_of, first, last, request)
-        self.vee._write("settle", False, order=Order(day(as_of), day(first), day(last), request))
+        self.vee._write("settle", False, order=RunOptions(day(as_of), day(first), day(last), request))
         stored = self.vee._study().store.results().where(gather.of_kinds(*FACTS)).select(*COLUMNS).toArrow()
         ours, theirs = (
             Counter(tuple(row.values()) for row in rows.select(COLUMNS).to_pylist()) for rows in (self.results, stored)

@@ -8,7 +8,7 @@ import pytest
 
 from tests.support.stores import read_csv, stamp, write
 from vee_spark import Vee
-from vee_spark.pipeline import listing, sources
+from vee_spark.pipeline.ingest import listing, sources
 
 
 @pytest.fixture(scope="module")

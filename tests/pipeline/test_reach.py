@@ -3,9 +3,9 @@ from tests.support.stores import day_of, flat, stamp, write
 from vee_spark import Vee
 from vee_spark.model.calendar import MarketCalendar
 from vee_spark.model.results import GATHERED, RESULT
-from vee_spark.pipeline import gather, sizing
+from vee_spark.pipeline.read import gather, sizing
 from vee_spark.store.store import Store
-from vee_spark.store.tables import Draft, Tables
+from vee_spark.store.tables import DryRunTables, Tables
 
 
 def test_settling_one_date_reads_only_the_dates_in_its_reach(spark, tmp_path):
@@ -28,8 +28,8 @@ def test_settling_one_date_reads_only_the_dates_in_its_reach(spark, tmp_path):
 
 
 def test_a_first_run_shuffles_its_rows_once(spark, capsys):
-    inputs = gather.shaped(spark.range(9).selectExpr("string(id) AS meter"), GATHERED)
-    nothing_yet = gather.issued(Draft(spark, None).empty("results"), "true")
+    inputs = gather.with_schema(spark.range(9).selectExpr("string(id) AS meter"), GATHERED)
+    nothing_yet = gather.issued(DryRunTables(spark, None).empty("results"), "true")
     gather.by_bucket(inputs, nothing_yet, lambda own, issued: RESULT.empty_table(), RESULT, 10**7).explain()
     plan = capsys.readouterr().out
     assert plan.count("Exchange") == 2 and "ENSURE_REQUIREMENTS" not in plan

@@ -11,10 +11,10 @@ from tests.support.cases import intervals, registered, told
 from tests.support.histories import DAYS, FIRST, RULEBOOKS, date, few, files, population, seeds, shapes
 from tests.support.memory import Memory
 from vee_spark.model.spans import Spans
-from vee_spark.rules import registry
-from vee_spark.rules.esbn.smear import spread
-from vee_spark.rules.registry import Parameters, check
-from vee_spark.rules.work import Work
+from vee_spark.rules.engine.work import Work
+from vee_spark.rules.esbn.smearing import spread
+from vee_spark.rules.rulebook import registry
+from vee_spark.rules.rulebook.registry import Parameters, check
 
 AS_OF = date(DAYS + 30)
 
@@ -121,7 +121,7 @@ def test_spreading_moves_the_same_amount_on_each_value_that_can_take_it(values, 
 
 def test_one_bad_meter_becomes_a_finding_that_closes_when_it_is_cured(monkeypatch):
     monkeypatch.setattr(registry, "_RULES", dict(registry.known_rules()))
-    monkeypatch.setattr("vee_spark.rules.loading.known_rules", lambda: registry._RULES)
+    monkeypatch.setattr("vee_spark.rules.rulebook.loading.known_rules", lambda: registry._RULES)
     cursed = {"c"}
 
     @check("curse")

@@ -4,7 +4,7 @@ import pytest
 
 from tests.support.cases import daily, dates, gap, intervals, midnights, reading, registered, shape, told
 from tests.support.memory import Memory, of_kinds
-from vee_spark.rules.loading import shipped_names
+from vee_spark.rules.rulebook.loading import shipped_names
 
 DATES = dates("2025-04-02", 130)
 
@@ -27,7 +27,7 @@ def gathered(store):
     passes = []
     for job, rows in store.passes:
         own = rows.filter(of_kinds(rows, "intervals")).group_by("meter").aggregate([("date", "min"), ("date", "max")])
-        if not job.census_only:
+        if not job.sums_only:
             passes.append({row["meter"]: (str(row["date_min"]), str(row["date_max"])) for row in own.to_pylist()})
     return passes
 

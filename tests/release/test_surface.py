@@ -12,8 +12,8 @@ from typer.main import get_command
 import vee_spark
 from vee_spark.cli import app
 from vee_spark.model.codes import MESSAGES, TABLES
-from vee_spark.rules.loading import load_rulebook, shipped_names
-from vee_spark.rules.registry import known_rules
+from vee_spark.rules.rulebook.loading import load_rulebook, shipped_names
+from vee_spark.rules.rulebook.registry import known_rules
 
 
 def arguments(name, function):

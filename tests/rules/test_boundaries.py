@@ -4,7 +4,7 @@ import pytest
 
 from tests.support.cases import daily, dates, event, found, gap, intervals, midnights, reading, registered, shape, told
 from tests.support.memory import Memory, day
-from vee_spark.rules.months import billing_month
+from vee_spark.rules.common.months import billing_month
 
 MON, TUE, WED, THU, FRI = dates("2025-01-06", 5)
 

@@ -7,7 +7,7 @@ from tests.support.cases import daily, dates, event, found, gap, intervals, midn
 from tests.support.memory import Memory
 from vee_spark.model.results import ISSUED
 from vee_spark.model.spans import Spans
-from vee_spark.rules.esbn.smear import spread
+from vee_spark.rules.esbn.smearing import spread
 
 MON, TUE, WED, THU, FRI = dates("2025-01-06", 5)
 

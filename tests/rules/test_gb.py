@@ -18,8 +18,8 @@ from tests.support.cases import (
     versions,
 )
 from tests.support.memory import Memory, day, shaped
+from vee_spark.model.columns import to_table
 from vee_spark.model.results import GATHERED
-from vee_spark.model.rows import to_table
 
 MON, TUE, WED, THU, FRI = dates("2025-01-06", 5)
 

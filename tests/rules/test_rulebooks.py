@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 from vee_spark.model.errors import UsageError
-from vee_spark.rules.loading import from_source, load_rulebook, shipped_names
+from vee_spark.rules.rulebook.loading import from_source, load_rulebook, shipped_names
 
 ROOT = Path(__file__).parents[2]
 

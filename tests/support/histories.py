@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 
 from tests.support.memory import Memory, day
 from vee_spark.model.calendar import instant_text, to_date
-from vee_spark.rules.context import Request
-from vee_spark.rules.loading import load_rulebook
+from vee_spark.rules.inputs.context import Request
+from vee_spark.rules.rulebook.loading import load_rulebook
 
 RULEBOOKS = ("mhhs", "esbn", "esbn-2019", "malaysia")
 seeds = st.integers(0, 2**32)

@@ -21,19 +21,19 @@ import pyarrow.compute as pc
 from vee_spark.formats.context import ReadOptions, Source
 from vee_spark.formats.read import read_batches, read_range
 from vee_spark.model.calendar import FIRST_DATE, LAST_DATE, date_number, to_date
+from vee_spark.model.columns import numbers, texts, to_table
 from vee_spark.model.inputs import METER_DATA, STANDING
 from vee_spark.model.results import BLANK, FACTS, GATHERED, ISSUED, RESULT
-from vee_spark.model.rows import numbers, texts, to_table
-from vee_spark.pipeline.ingest import describe, read_context
-from vee_spark.pipeline.plan import Order, plan, recomputation
-from vee_spark.pipeline.receipts import Block
-from vee_spark.pipeline.settlement import Outcome, settle
-from vee_spark.rules.batch import Batch
-from vee_spark.rules.context import Request
-from vee_spark.rules.loading import load_rulebook
-from vee_spark.rules.months import months
-from vee_spark.rules.scope import READINGS_MARGIN
-from vee_spark.rules.shapebook import ShapeBook
+from vee_spark.pipeline.ingest.ingest import describe, read_context
+from vee_spark.pipeline.ingest.receipts import Block
+from vee_spark.pipeline.settle.passes import Outcome, run_passes
+from vee_spark.pipeline.settle.plan import RunOptions, plan, recomputation
+from vee_spark.rules.common.months import months
+from vee_spark.rules.inputs.batch import Batch
+from vee_spark.rules.inputs.context import Request
+from vee_spark.rules.rulebook.loading import load_rulebook
+from vee_spark.rules.shapes.shape_book import ShapeBook
+from vee_spark.selection.dates_to_settle import READINGS_MARGIN
 from vee_spark.store.ledger import ATTEMPTS, Entry, Ledger, Withdrawal
 
 
@@ -116,9 +116,9 @@ class Memory:
                 strict=True,
             )
         )
-        order = Order(day(as_of), day(first), day(last), request, cutoffs=cutoffs, **more)
+        order = RunOptions(day(as_of), day(first), day(last), request, cutoffs=cutoffs, **more)
         self.plan, self.passes = plan(self.ledger, self.rulebook, order), []
-        self.plan.conclude(tally := settle(self, self.rulebook, self.plan, refresh_shapes=order.refresh_shapes))
+        self.plan.conclude(tally := run_passes(self, self.rulebook, self.plan, refresh_shapes=order.refresh_shapes))
         entry.run = self.plan.run
         return tally
 
@@ -127,7 +127,7 @@ class Memory:
         twin = copy.copy(self)
         twin.derived, twin.passes = dict(self.derived), []
         twin.plan = recomputation(self.ledger, self.rulebook, self.plan.context.cutoffs)
-        settle(twin, self.rulebook, twin.plan, audit=True)
+        run_passes(twin, self.rulebook, twin.plan, audit=True)
         return twin.results.slice(len(self.results)).to_pylist()
 
     def reconcile(self, as_of="2030-01-02", look_back=False, meter=None, **more):
@@ -142,18 +142,18 @@ class Memory:
 
     def over_all(self, job):
         rows, (first, last) = self._with_owners(), job.window
-        date, new = numbers(rows["date"]), self._is_new(rows) & (not job.census_only)
+        date, new = numbers(rows["date"]), self._is_new(rows) & (not job.sums_only)
         keep = of_kinds(rows, *STANDING, "withdrawn") | of_kinds(rows, "intervals") & (
             (date >= first) & (date <= last) | new
         )
         keep |= (
             of_kinds(rows, "reading", "daily")
-            & ((date >= first - READINGS_MARGIN) | job.task.all_readings | new)
-            & (not job.census_only)
+            & ((date >= first - READINGS_MARGIN) | job.bounds.all_readings | new)
+            & (not job.sums_only)
         )
         facts, midnight = self._facts(), self.rulebook.calendar.midnight
         watch = (numbers(facts["ends"]) > midnight(first - READINGS_MARGIN)) | (texts(facts["name"]) == "due")
-        wanted = (of_kinds(facts, "watch") & watch | (numbers(facts["date"]) >= first)) & (not job.census_only)
+        wanted = (of_kinds(facts, "watch") & watch | (numbers(facts["date"]) >= first)) & (not job.sums_only)
         return self._call(job, rows.filter(keep), facts.filter(wanted))
 
     def over_deferred(self, job, earlier, reshaped, *, whole):
@@ -236,7 +236,7 @@ class Memory:
                     2, -1
                 )
         outcome.census = {key: tuple(pair) for key, pair in census.items()}
-        if not job.census_only:
+        if not job.sums_only:
             self._deferred = (
                 out.filter(of_kinds(out, "deferred")).select(["meter", "date", "starts", "ends"]).to_pylist()
             )

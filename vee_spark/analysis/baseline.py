@@ -4,7 +4,7 @@ import numpy as np
 
 from vee_spark.model.energy import Energy, Ints, rounded
 from vee_spark.model.spans import Spans, share_out
-from vee_spark.rules.work import Work
+from vee_spark.rules.engine.work import Work
 
 NAME = "weighted-average"
 DECAY_PER_HOUR = 0.4
@@ -22,8 +22,13 @@ def weighted_average(work: Work, position: Ints) -> Energy:
     gap, own = runs[run], timeline.channels[timeline.channel(position)]
     since, until = position - gap.start + 1, gap.stop - position
     line = (value[gap.start - 1] * until + value[gap.stop] * since) / (since + until)
-    near = position[:, None] + np.add.outer([-a_week, 0, a_week], np.arange(-an_hour, an_hour + 1)).ravel()
-    usable = (near >= own.start[:, None]) & (near < own.stop[:, None]) & valid.take(near, mode="clip")
+    near = (
+        position[:, None]
+        + np.add.outer([-a_week, 0, a_week], np.arange(-an_hour, an_hour + 1)).ravel()
+    )
+    usable = (
+        (near >= own.start[:, None]) & (near < own.stop[:, None]) & valid.take(near, mode="clip")
+    )
     count = usable.sum(axis=1)
     mean = (value.take(near, mode="clip") * usable).sum(axis=1) / np.maximum(count, 1)
     weight = np.where(count > 0, np.exp(-DECAY_PER_HOUR * np.minimum(since, until) / an_hour), 1)

@@ -4,7 +4,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from vee_spark.model.results import GATHERED
-from vee_spark.rules.batch import Batch
+from vee_spark.rules.inputs.batch import Batch
 
 
 def inputs_of(batch: Batch, *kinds: str) -> pa.Table:
@@ -13,12 +13,17 @@ def inputs_of(batch: Batch, *kinds: str) -> pa.Table:
     for kind in kinds:
         rows = batch.rows(kind)
         own = {"owner": pa.nulls(len(rows), pa.string()), "meter": batch.meters.take(rows.meter)}
-        columns = [own[name] if name in own else batch.as_delivered(name, rows) for name in GATHERED.names]
+        columns = [
+            own[name] if name in own else batch.as_delivered(name, rows) for name in GATHERED.names
+        ]
         tables.append(pa.table(columns, schema=GATHERED))
     return pa.concat_tables(tables)
 
 
 def without_nulls(rows: pa.Table) -> pa.Table:
     """Gathered integers are never null."""
-    columns = [pc.fill_null(column, 0) if pa.types.is_integer(column.type) else column for column in rows.columns]
+    columns = [
+        pc.fill_null(column, 0) if pa.types.is_integer(column.type) else column
+        for column in rows.columns
+    ]
     return pa.table(columns, schema=rows.schema)

@@ -6,7 +6,17 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 MEASURED_COLOUR = "#8fa9c4"
-COLOURS = ("#e69f00", "#009e73", "#cc79a7", "#0072b2", "#d55e00", "#56b4e9", "#7a5195", "#b8b030", "#777777")
+COLOURS = (
+    "#e69f00",
+    "#009e73",
+    "#cc79a7",
+    "#0072b2",
+    "#d55e00",
+    "#56b4e9",
+    "#7a5195",
+    "#b8b030",
+    "#777777",
+)
 SHADES = (
     (100, "#dce6f0", "100%"),
     (99, "#fff6dc", "99 to 100%"),
@@ -45,11 +55,17 @@ class Chart:
 
     def name_columns(self, names: Sequence[str]) -> None:
         step, every = (WIDTH - _LEFT) / len(names), math.ceil(len(names) / _MOST_LABELS)
-        self.labels += [Label(_LEFT + (n + 0.5) * step, self.height - 6, names[n]) for n in range(0, len(names), every)]
+        self.labels += [
+            Label(_LEFT + (n + 0.5) * step, self.height - 6, names[n])
+            for n in range(0, len(names), every)
+        ]
 
 
 def stacked(
-    columns: Sequence[str], series: dict[str, list[float]], unit: str, colours: Sequence[str] = COLOURS
+    columns: Sequence[str],
+    series: dict[str, list[float]],
+    unit: str,
+    colours: Sequence[str] = COLOURS,
 ) -> Chart:
     chart, top, floor = Chart(215, legend=dict(zip(series, colours, strict=False))), 24, 192
     tallest = max((sum(stack) for stack in zip(*series.values(), strict=True)), default=0) or 1
@@ -59,7 +75,9 @@ def stacked(
     scale = (floor - top) / (tick * ticks)
     for n in range(ticks + 1):
         chart.boxes.append(Box(_LEFT, floor - n * tick * scale, WIDTH - _LEFT, 1, "#dfe3e8"))
-        chart.labels.append(Label(_LEFT - 8, floor - n * tick * scale + 4, f"{n * tick:,.10g}", "end"))
+        chart.labels.append(
+            Label(_LEFT - 8, floor - n * tick * scale + 4, f"{n * tick:,.10g}", "end")
+        )
     chart.labels.append(Label(_LEFT - 8, 11, unit, "end"))
     for n, column in enumerate(columns):
         y = float(floor)
@@ -68,7 +86,14 @@ def stacked(
                 y -= amounts[n] * scale
                 tip = f"{column}, {name}: {amounts[n]:,.1f} {unit}"
                 chart.boxes.append(
-                    Box(_LEFT + (n + 0.1) * step, y, step * 0.8, amounts[n] * scale, chart.legend[name], tip)
+                    Box(
+                        _LEFT + (n + 0.1) * step,
+                        y,
+                        step * 0.8,
+                        amounts[n] * scale,
+                        chart.legend[name],
+                        tip,
+                    )
                 )
     chart.name_columns(columns)
     return chart
@@ -79,7 +104,9 @@ def heat_map(columns: Sequence[str], rows: dict[str, list[float | None]]) -> Cha
     chart = Chart(len(rows) * 18 + 22, legend={name: colour for _, colour, name in SHADES})
     step = (WIDTH - _LEFT) / len(columns)
     for y, (name, shares) in enumerate(rows.items()):
-        chart.labels.append(Label(_LEFT - 8, y * 18 + 13, name if len(name) <= 12 else f"{name[:11]}…", "end"))
+        chart.labels.append(
+            Label(_LEFT - 8, y * 18 + 13, name if len(name) <= 12 else f"{name[:11]}…", "end")
+        )
         for x, share in enumerate(shares):
             if share is not None:
                 colour = next(colour for least, colour, _ in SHADES if share >= least)

@@ -12,16 +12,16 @@ from vee_spark.analysis.showing import Block, Heading, Shown, Table, records
 from vee_spark.exports.catalogue import at_resolution
 from vee_spark.exports.results import current_days
 from vee_spark.exports.standing import with_registration
-from vee_spark.pipeline.gather import Udf
-from vee_spark.pipeline.passes import SparkPasses
-from vee_spark.pipeline.plan import recomputation
-from vee_spark.pipeline.settlement import settle
-from vee_spark.pipeline.study import Selection, Study
-from vee_spark.rules.context import Request
-from vee_spark.rules.rulebook import Rulebook
+from vee_spark.pipeline.read.gather import Udf
+from vee_spark.pipeline.read.store_view import Selection, StoreView
+from vee_spark.pipeline.settle.passes import run_passes
+from vee_spark.pipeline.settle.plan import recomputation
+from vee_spark.pipeline.settle.spark_passes import SparkPasses
+from vee_spark.rules.inputs.context import Request
+from vee_spark.rules.rulebook.rulebook import Rulebook
 from vee_spark.store import views
 from vee_spark.store.store import Attempt, Store
-from vee_spark.store.tables import Draft
+from vee_spark.store.tables import DryRunTables
 
 MOST_METERS, _MOST_ROWS = 10, 31
 _DAY = ["meter", "direction", "date", "digest"]
@@ -68,7 +68,10 @@ class Diff(Shown):
     periods: DataFrame
 
     def _content(self) -> Any:
-        tables = {name: records(getattr(self, name)) for name in ("by_cause", "by_supplier", "by_date", "meters")}
+        tables = {
+            name: records(getattr(self, name))
+            for name in ("by_cause", "by_supplier", "by_date", "meters")
+        }
         return {"before": self.before, "after": self.after, **tables}
 
     def _blocks(self) -> Iterator[Block]:
@@ -81,42 +84,60 @@ class Diff(Shown):
             count = rows["periods"].sum()
             yield f"{direction.title()}: {count:,} periods differ, by {moved:,} kWh in all and {net:+,} kWh net."
         titles = "By cause", "By supplier", "By date", "The meters that moved most"
-        for title, rows in zip(titles, (self.by_cause, self.by_supplier, self.by_date, self.meters), strict=True):
+        for title, rows in zip(
+            titles, (self.by_cause, self.by_supplier, self.by_date, self.meters), strict=True
+        ):
             most = rows["moved_kwh"].astype(float).nlargest(_MOST_ROWS).index.sort_values()
-            yield Heading(title + f" (the {_MOST_ROWS} largest of {len(rows):,})" * (len(rows) > _MOST_ROWS), 2)
+            yield Heading(
+                title + f" (the {_MOST_ROWS} largest of {len(rows):,})" * (len(rows) > _MOST_ROWS),
+                2,
+            )
             yield Table.of(rows.loc[most])
 
 
-def diff(before: Study, after: Study, selection: Selection, names: tuple[str, str]) -> Diff:
+def diff(before: StoreView, after: StoreView, selection: Selection, names: tuple[str, str]) -> Diff:
     """Only the days whose digests differ are unpacked."""
     a, b = current_days(before, selection), current_days(after, selection)
     sides = {
-        name: views.query(views.PERIODS_OF_DAYS, days=own.join(other.select(*_DAY), _DAY, "left_anti"))
+        name: views.query(
+            views.PERIODS_OF_DAYS, days=own.join(other.select(*_DAY), _DAY, "left_anti")
+        )
         for name, own, other in (("before", a, b), ("after", b, a))
     }
     changed = views.query(_PERIODS, **sides)
     periods = with_registration(after, selection, changed)
-    periods = periods.selectExpr(*changed.columns, "coalesce(supplier, '(none)') AS supplier").localCheckpoint()
+    periods = periods.selectExpr(
+        *changed.columns, "coalesce(supplier, '(none)') AS supplier"
+    ).localCheckpoint()
     unit = after.rulebook.unit
     totals, meters = (
-        at_resolution(views.query(sql, periods=periods), unit).toArrow().to_pandas() for sql in (_TOTALS, _METERS)
+        at_resolution(views.query(sql, periods=periods), unit).toArrow().to_pandas()
+        for sql in (_TOTALS, _METERS)
     )
 
     def by(key: str) -> pd.DataFrame:
-        rows = totals[totals[key].notna()][[key, *totals.columns[3:]]].sort_values([key, "direction"])
-        rows = rows if key == "date" else rows.sort_values("moved_kwh", ascending=False, kind="stable")
+        rows = totals[totals[key].notna()][[key, *totals.columns[3:]]].sort_values(
+            [key, "direction"]
+        )
+        rows = (
+            rows if key == "date" else rows.sort_values("moved_kwh", ascending=False, kind="stable")
+        )
         return rows.reset_index(drop=True)
 
-    return Diff(*names, by("cause"), by("supplier"), by("date"), meters, at_resolution(periods, unit))
+    return Diff(
+        *names, by("cause"), by("supplier"), by("date"), meters, at_resolution(periods, unit)
+    )
 
 
-def under(study: Study, rulebook: Rulebook, udf: Udf) -> Study:
+def under(study: StoreView, rulebook: Rulebook, udf: Udf) -> StoreView:
     """The store as it would stand had its last run used another rulebook. Nothing is kept."""
-    draft = Draft(study.store.spark, study.store.tables.location)
+    draft = DryRunTables(study.store.spark, study.store.tables.location)
     planned = recomputation(study.settled.ledger, rulebook, study.context.cutoffs)
     if planned.run.reconciled.get("") == planned.run.as_of:
         planned = replace(planned, context=replace(planned.context, request=Request()))
     attempt = Attempt(Store(draft, study.store.ledger), "diff", rulebook.source)
     attempt.entry.run = planned.run.model_copy(update={"id": len(study.store.ledger.runs) + 1})
-    settle(SparkPasses(attempt, Store(draft, study.settled.ledger), planned, udf), rulebook, planned)
-    return Study(attempt.store)
+    run_passes(
+        SparkPasses(attempt, Store(draft, study.settled.ledger), planned, udf), rulebook, planned
+    )
+    return StoreView(attempt.store)

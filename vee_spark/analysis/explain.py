@@ -11,44 +11,60 @@ from vee_spark.model.calendar import to_date
 from vee_spark.model.energy import to_kwh
 from vee_spark.model.errors import VeeError
 from vee_spark.model.results import GATHERED, ISSUED
-from vee_spark.pipeline import gather
-from vee_spark.pipeline.study import Selection, Study
-from vee_spark.rules.batch import Batch
+from vee_spark.pipeline.read import gather
+from vee_spark.pipeline.read.store_view import Selection, StoreView
+from vee_spark.rules.inputs.batch import Batch
 from vee_spark.store.ledger import Ledger
 
 _MOST_NAMED = 3
 
 
-def meter_batch(study: Study, selection: Selection, *, shapes: bool = True) -> Batch:
+def meter_batch(study: StoreView, selection: Selection, *, shapes: bool = True) -> Batch:
     """The whole of one meter, on the driver."""
     assert selection.meter is not None
     issued = gather.issued(selection.of_meter(study.store.results()), "true").toArrow().cast(ISSUED)
-    dates = [row["date"] for row in issued.select(["kind", "date"]).to_pylist() if row["kind"] == "day"]
+    dates = [
+        row["date"] for row in issued.select(["kind", "date"]).to_pylist() if row["kind"] == "day"
+    ]
     if not dates:
         raise VeeError(
             f"Nothing is published for the meter {selection.meter!r}. `vee export days` lists those that are."
         )
     if not any(to_date(selection.first) <= date <= to_date(selection.last) for date in dates):
-        raise VeeError(f"The meter {selection.meter!r} is published from {min(dates)} to {max(dates)}, but not then.")
+        raise VeeError(
+            f"The meter {selection.meter!r} is published from {min(dates)} to {max(dates)}, but not then."
+        )
     inputs = gather.whole_meters(study.settled, [selection.meter]).toArrow().cast(GATHERED)
     return Batch(inputs, issued, study.rulebook, study.with_shapes if shapes else study.context)
 
 
-def explain(study: Study, selection: Selection, *, all_periods: bool = False) -> Explanation:
+def explain(study: StoreView, selection: Selection, *, all_periods: bool = False) -> Explanation:
     ledger, batch = study.store.ledger, meter_batch(study, selection)
     assert ledger.last_run is not None
-    days = trace_days(batch, ledger.last_run.as_of, selection.meter, selection.first, selection.last)
+    days = trace_days(
+        batch, ledger.last_run.as_of, selection.meter, selection.first, selection.last
+    )
     if not days:
-        raise VeeError(f"What was published for the meter {selection.meter!r} on those dates has been withdrawn.")
-    sent = selection.of_meter(study.store.delivered()).select("attempt", "file", "kind", "direction", "date").toArrow()
+        raise VeeError(
+            f"What was published for the meter {selection.meter!r} on those dates has been withdrawn."
+        )
+    sent = (
+        selection.of_meter(study.store.delivered())
+        .select("attempt", "file", "kind", "direction", "date")
+        .toArrow()
+    )
     stored = selection.of(study.store.results()).where("kind = 'day'").orderBy("version")
-    versions = stored.select("direction", "date", "version", "run", "withdrawn", "milliwh", "labels").toArrow()
+    versions = stored.select(
+        "direction", "date", "version", "run", "withdrawn", "milliwh", "labels"
+    ).toArrow()
     names = {(entry.attempt, d.file): d.id for entry, d in ledger.deliveries()}
     rows = sent.to_pylist()
     for day in days:
         key = day["direction"], day["date"]
         files = {
-            (r["attempt"], r["file"]) for r in rows if (r["kind"], r["direction"], r["date"]) == ("intervals", *key)
+            (r["attempt"], r["file"])
+            for r in rows
+            if (r["kind"], r["direction"], r["date"]) == ("intervals", *key)
         }
         for one in day["arrived"]:
             attempt = one.pop("attempt")
@@ -56,10 +72,14 @@ def explain(study: Study, selection: Selection, *, all_periods: bool = False) ->
         own = [row for row in versions.to_pylist() if (row["direction"], row["date"]) == key]
         day["versions"] = list(_versions(ledger, own, sent))
     waiting = any(
-        row["attempt"] > study.settled.ledger.entries[-1].attempt for row in rows if study.settled.ledger.entries
+        row["attempt"] > study.settled.ledger.entries[-1].attempt
+        for row in rows
+        if study.settled.ledger.entries
     )
     note = "Inputs for this meter have come since the last run, and are not counted here." * waiting
-    return Explanation(study.rulebook.settings.name, to_kwh(study.rulebook.unit), days, all_periods, note)
+    return Explanation(
+        study.rulebook.settings.name, to_kwh(study.rulebook.unit), days, all_periods, note
+    )
 
 
 def _versions(ledger: Ledger, versions: list[Record], sent: pa.Table) -> Iterator[Record]:
@@ -70,7 +90,11 @@ def _versions(ledger: Ledger, versions: list[Record], sent: pa.Table) -> Iterato
         methods = dict.fromkeys(label.split("|")[1] for label in row["labels"])
         causes = [] if row["version"] == 1 else list(_causes(ledger, row["run"], sent))
         more = [f"{len(causes) - _MOST_NAMED} more"] * (len(causes) > _MOST_NAMED)
-        otherwise = "first settled" if row["version"] == 1 else "a reconciliation, a new date or a better load shape"
+        otherwise = (
+            "first settled"
+            if row["version"] == 1
+            else "a reconciliation, a new date or a better load shape"
+        )
         yield {
             "version": row["version"],
             "run": row["run"],
@@ -94,6 +118,8 @@ def _causes(ledger: Ledger, run: int, sent: pa.Table) -> Iterator[str]:
         if (one.attempt, one.file) in kinds:
             yield f"{one.id} was withdrawn by {one.by}"
     for entry, d in upto.deliveries():
-        brought = kinds.get((entry.attempt, d.file)) or ({"shape"} & set(d.rows) if d.state == "stored" else None)
+        brought = kinds.get((entry.attempt, d.file)) or (
+            {"shape"} & set(d.rows) if d.state == "stored" else None
+        )
         if brought and entry.attempt > before.last_run.consumed:
             yield f"delivery {d.id} ({', '.join(sorted(brought))})"

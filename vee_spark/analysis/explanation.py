@@ -12,7 +12,12 @@ from vee_spark.analysis.showing import Block, Heading, Shown, Table, heading
 from vee_spark.analysis.workings import Record, ranges
 
 _FEW = 4
-_FACTS = {"known": "already in the span", "opened_at": "from", "closed_at": "to", "used_then": "used on those dates"}
+_FACTS = {
+    "known": "already in the span",
+    "opened_at": "from",
+    "closed_at": "to",
+    "used_then": "used on those dates",
+}
 
 
 @dataclass(frozen=True, repr=False)
@@ -26,7 +31,12 @@ class Explanation(Shown):
     note: str = ""
 
     def _content(self) -> Any:
-        return {"rules": self.rules, "resolution_kwh": self.resolution_kwh, "note": self.note, "days": self.days}
+        return {
+            "rules": self.rules,
+            "resolution_kwh": self.resolution_kwh,
+            "note": self.note,
+            "days": self.days,
+        }
 
     def _blocks(self) -> Iterator[Block]:
         for day in self.days:
@@ -49,24 +59,35 @@ class Explanation(Shown):
     def _methods(self, day: Record) -> Iterator[Block]:
         if day["passed_over"]:
             yield Heading("Methods that did not apply", 2)
-            for (periods, why), same in groupby(day["passed_over"], lambda one: (one["periods"], one["why"])):
+            for (periods, why), same in groupby(
+                day["passed_over"], lambda one: (one["periods"], one["why"])
+            ):
                 yield f"{', '.join(one['method'] for one in same)} ({periods}): {why}."
         for group in day["estimates"]:
             periods = group["periods"]
             later = "" if any(one["is_final"] for one in periods) else ", before it was changed"
             yield Heading(
-                f"{_periods(ranges(np.array([one['period'] for one in periods])))}: {group['method']}{later}", 2
+                f"{_periods(ranges(np.array([one['period'] for one in periods])))}: {group['method']}{later}",
+                2,
             )
             yield group["clause"]
             if group["facts"]:
                 yield f"It drew on: {'; '.join(_fact(*item) for item in group['facts'].items())}."
-            if len(periods) > _FEW and all(one["arithmetic"] in ("0", str(periods[0]["kwh"])) for one in periods):
+            if len(periods) > _FEW and all(
+                one["arithmetic"] in ("0", str(periods[0]["kwh"])) for one in periods
+            ):
                 yield f"Each is {periods[0]['kwh']} kWh."
                 continue
             shown = periods if self.all_periods or len(periods) <= _FEW else _telling(periods)
             more = ["references"] * ("references" in periods[0])
             rows = [
-                [one["period"], one["start"], one["kwh"], one["arithmetic"], *(_sum(one[key]) for key in more)]
+                [
+                    one["period"],
+                    one["start"],
+                    one["kwh"],
+                    one["arithmetic"],
+                    *(_sum(one[key]) for key in more),
+                ]
                 for one in shown
             ]
             yield Table(
@@ -93,9 +114,17 @@ def _periods(text: str) -> str:
 
 def _fact(name: str, fact: Any) -> str:
     if name == "load_shape":
-        return "equal weights, for want of a load shape" if fact == "equal" else f"the load shape's step '{fact}'"
+        return (
+            "equal weights, for want of a load shape"
+            if fact == "equal"
+            else f"the load shape's step '{fact}'"
+        )
     if isinstance(fact, list):
-        fact = ", ".join(map(str, fact)) if len(fact) <= 7 else f"{len(fact)} from {fact[0]} to {fact[-1]}"
+        fact = (
+            ", ".join(map(str, fact))
+            if len(fact) <= 7
+            else f"{len(fact)} from {fact[0]} to {fact[-1]}"
+        )
     return f"{_FACTS.get(name, name.replace('_', ' '))} {fact}{' kWh' * isinstance(fact, Decimal)}"
 
 
@@ -104,10 +133,14 @@ def _table(rows: list[Record], *keys: str) -> Table:
 
 
 def _verdict(day: Record) -> Iterator[Block]:
-    yield Heading(f"{day['meter']} {day['direction']}, {day['date']}: {day['kwh']:,} kWh, version {day['version']}")
+    yield Heading(
+        f"{day['meter']} {day['direction']}, {day['date']}: {day['kwh']:,} kWh, version {day['version']}"
+    )
     told = [f"Status {', '.join(day['statuses'])}."]
     told += [f"Reason {', '.join(day['reasons'])}."] * bool(day["reasons"])
-    yield " ".join([*told, *(f"{_periods(day[key])} {key}." for key in ("measured", "unfilled") if day[key])])
+    yield " ".join(
+        [*told, *(f"{_periods(day[key])} {key}." for key in ("measured", "unfilled") if day[key])]
+    )
     if day["differs_in"]:
         now = "nothing" if day["recomputed_kwh"] is None else f"{day['recomputed_kwh']:,} kWh"
         yield (
@@ -119,11 +152,19 @@ def _verdict(day: Record) -> Iterator[Block]:
 def _arrivals(day: Record) -> Iterator[Block]:
     yield Heading("What arrived", 2)
     arrived = day["arrived"]
-    yield _table(arrived, "received_at", "delivery", "periods", "kwh", "chosen") if arrived else "No interval values."
-    for (check, why), same in groupby((f for one in arrived for f in one["failed"]), lambda f: (f["check"], f["why"])):
+    yield (
+        _table(arrived, "received_at", "delivery", "periods", "kwh", "chosen")
+        if arrived
+        else "No interval values."
+    )
+    for (check, why), same in groupby(
+        (f for one in arrived for f in one["failed"]), lambda f: (f["check"], f["why"])
+    ):
         first, *more = same
         seen = "" if first["kwh"] is None else f" of {first['kwh']} kWh"
-        others = f", as in periods {ranges(np.unique([one['period'] for one in more]))}" if more else ""
+        others = (
+            f", as in periods {ranges(np.unique([one['period'] for one in more]))}" if more else ""
+        )
         yield f"{check}: the value{seen} in period {first['period']} {why}{others}."
     if readings := day["readings"]:
         yield _table(readings, "read_at", "register", "kwh", "received_at")
@@ -144,8 +185,12 @@ def _checks(day: Record) -> Iterator[Block]:
         outcome = f"failed periods {check['failed']}" if check["failed"] else "objected"
         yield f"{named(check)} {outcome}. {check['clause']}"
     if spans := day["reconciliations"]:
-        yield _table(spans, "check", "start", "end", "advance_kwh", "sum_kwh", "error_percent", "outcome")
-        if day["estimates"] and any(one["outcome"] == "passed" and (one["error_percent"] or 0) < 0 for one in spans):
+        yield _table(
+            spans, "check", "start", "end", "advance_kwh", "sum_kwh", "error_percent", "outcome"
+        )
+        if day["estimates"] and any(
+            one["outcome"] == "passed" and (one["error_percent"] or 0) < 0 for one in spans
+        ):
             yield "A span that had gaps when it was checked fails only if its sum is too high."
     for finding in day["findings"]:
         yield f"Finding {finding['check']} ({finding['severity']}): {finding['message']}"

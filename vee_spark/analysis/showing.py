@@ -29,14 +29,21 @@ class Table(NamedTuple):
     @property
     def is_number(self) -> list[bool]:
         columns = range(len(self.headings))
-        return [any(isinstance(row[n], int | float | Decimal) for row in self.rows) for n in columns]
+        return [
+            any(isinstance(row[n], int | float | Decimal) for row in self.rows) for n in columns
+        ]
 
 
 Block = Heading | Table | str
 
 
 def heading(column: str) -> str:
-    return column.replace("_percent", " %").replace("kwh", "kWh").replace("wape", "WAPE").replace("_", " ")
+    return (
+        column.replace("_percent", " %")
+        .replace("kwh", "kWh")
+        .replace("wape", "WAPE")
+        .replace("_", " ")
+    )
 
 
 def records(frame: pd.DataFrame) -> list[dict[str, Any]]:
@@ -73,12 +80,19 @@ def as_text(block: Block) -> str:
         return f"\n{title}" + (f"\n{'=' * min(len(title), _WIDTH)}" if block.level == 1 else "")
     if isinstance(block, str):
         return textwrap.fill(
-            printable(block), _WIDTH, initial_indent="  ", subsequent_indent="    ", break_on_hyphens=False
+            printable(block),
+            _WIDTH,
+            initial_indent="  ",
+            subsequent_indent="    ",
+            break_on_hyphens=False,
         )
     cells = [[printable(cell) for cell in row] for row in (block.headings, *block.rows)]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     pads = [str.rjust if number else str.ljust for number in block.is_number]
-    lines = ("  ".join(pad(cell, n) for pad, cell, n in zip(pads, row, widths, strict=True)) for row in cells)
+    lines = (
+        "  ".join(pad(cell, n) for pad, cell, n in zip(pads, row, widths, strict=True))
+        for row in cells
+    )
     return "\n".join(f"  {line}".rstrip() for line in lines)
 
 
@@ -91,7 +105,13 @@ def _as_html(block: Block) -> str:
 
     def line(tag: str, row: Sequence[Any]) -> str:
         cells = zip(sides, map(escape, map(printable, row)), strict=True)
-        return "<tr>" + "".join(f'<{tag} style="text-align:{side}">{cell}</{tag}>' for side, cell in cells) + "</tr>"
+        return (
+            "<tr>"
+            + "".join(f'<{tag} style="text-align:{side}">{cell}</{tag}>' for side, cell in cells)
+            + "</tr>"
+        )
 
     body = "".join(line("td", row) for row in block.rows)
-    return f'<table class="tex2jax_ignore mathjax_ignore">{line("th", block.headings)}{body}</table>'
+    return (
+        f'<table class="tex2jax_ignore mathjax_ignore">{line("th", block.headings)}{body}</table>'
+    )

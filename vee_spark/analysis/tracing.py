@@ -10,15 +10,16 @@ from vee_spark.analysis.batches import inputs_of
 from vee_spark.analysis.workings import Record, passed_over, ranges, summary, workings
 from vee_spark.model.calendar import NO_END, instant_text, to_date
 from vee_spark.model.codes import DECISIONS, DIRECTIONS, EVENTS, Mark
+from vee_spark.model.columns import Rows
 from vee_spark.model.energy import Ints, to_kwh
 from vee_spark.model.inputs import STANDING
-from vee_spark.model.rows import Rows
-from vee_spark.rules.batch import Batch
-from vee_spark.rules.contingency import CONTINGENCY
-from vee_spark.rules.engine import settle
-from vee_spark.rules.issued import IssuedDays
-from vee_spark.rules.verdict import Verdict
-from vee_spark.rules.work import LACKING, MEASURED, Trace, Work
+from vee_spark.model.ranges import Dates
+from vee_spark.rules.engine.contingency import CONTINGENCY
+from vee_spark.rules.engine.engine import settle
+from vee_spark.rules.engine.verdict import Verdict
+from vee_spark.rules.engine.work import LACKING, MEASURED, Trace, Work
+from vee_spark.rules.inputs.batch import Batch
+from vee_spark.rules.inputs.issued import IssuedDays
 
 
 def trace_days(batch: Batch, as_of: int, meter: str | None, first: int, last: int) -> list[Record]:
@@ -29,37 +30,60 @@ def trace_days(batch: Batch, as_of: int, meter: str | None, first: int, last: in
         issued = issued[np.array(batch.names, object)[batch.meter[issued.channel]] == meter]
     issued = issued.sorted_by(issued.date, issued.channel)
     published, days = IssuedDays(batch.issued_table(issued)), []
-    for n, (channel, date) in enumerate(zip(issued.channel.tolist(), issued.date.tolist(), strict=True)):
+    for n, (channel, date) in enumerate(
+        zip(issued.channel.tolist(), issued.date.tolist(), strict=True)
+    ):
         name, is_export = batch.names[batch.meter[channel]], bool(batch.is_export[channel])
         own = published.periods[[n]].members
-        labels, values = [published.labels[code] for code in published.code[own]], published.value[own]
+        labels, values = (
+            [published.labels[code] for code in published.code[own]],
+            published.value[own],
+        )
         again = _contingency(batch, as_of, date) if labels[0].method == CONTINGENCY else verdict
         head = {"meter": name, "direction": DIRECTIONS[is_export], "date": to_date(date)}
         head |= {"version": int(issued.version[n]), "kwh": to_kwh(values.sum())}
         head["statuses"] = list(dict.fromkeys(label.status for label in labels))
         head["reasons"] = list(dict.fromkeys(label.reason for label in labels if label.reason))
-        days.append(head | _story(again.work, _positions(again.work, name, is_export, date), values))
+        days.append(
+            head | _story(again.work, _positions(again.work, name, is_export, date), values)
+        )
     return days
 
 
 def _contingency(batch: Batch, as_of: int, date: int) -> Verdict:
     """The run that filled a date, from what stands for the dates before it."""
     issued = batch.issued("day")
-    dates = [(min(int(issued.date.min()), date), date)]
-    context = replace(batch.context, settled=dates, publish=[(date, date)], owed_to=date, contingency=True)
-    inputs, earlier = inputs_of(batch, *STANDING, "intervals"), batch.issued_table(issued[issued.date < date])
+    dates = [Dates(min(int(issued.date.min()), date), date)]
+    context = replace(
+        batch.context, settled=dates, publish=[Dates(date, date)], owed_to=date, contingency=True
+    )
+    inputs, earlier = (
+        inputs_of(batch, *STANDING, "intervals"),
+        batch.issued_table(issued[issued.date < date]),
+    )
     return settle(Batch(inputs, earlier, batch.rulebook, context), as_of, Trace())
 
 
 def _positions(work: Work, meter: str, is_export: bool, date: int) -> Ints:
     batch = work.batch
-    channel = np.flatnonzero((batch.meter == batch.names.index(meter)) & (batch.is_export == is_export))
+    channel = np.flatnonzero(
+        (batch.meter == batch.names.index(meter)) & (batch.is_export == is_export)
+    )
     day = work.timeline.day_of(channel, np.full(len(channel), date))
     return work.timeline.days[day[day >= 0]].members
 
 
 def _story(work: Work, at: Ints, published: Ints) -> Record:
-    lists = "arrived", "readings", "notices", "checks", "reconciliations", "findings", "passed_over", "estimates"
+    lists = (
+        "arrived",
+        "readings",
+        "notices",
+        "checks",
+        "reconciliations",
+        "findings",
+        "passed_over",
+        "estimates",
+    )
     if not len(at):
         nothing = {"recomputed_kwh": None, "differs_in": ranges(np.arange(len(published)) + 1)}
         return nothing | {"measured": "", "unfilled": ""} | {name: [] for name in lists}
@@ -69,7 +93,8 @@ def _story(work: Work, at: Ints, published: Ints) -> Record:
     findings = [
         {"check": f.check, "severity": f.severity, "message": f.message}
         for f in work.notes.findings
-        if f.channel == channel and (f.date == date if f.date is not None else f.starts < span[2] and f.ends > starts)
+        if f.channel == channel
+        and (f.date == date if f.date is not None else f.starts < span[2] and f.ends > starts)
     ]
     is_validated = not work.context.contingency
     parts = (
@@ -98,7 +123,9 @@ def _arrived(work: Work, at: Ints) -> Iterator[Record]:
     own = np.flatnonzero((values.position >= at[0]) & (values.position <= at[-1]))
     counts = np.isin(own, np.arange(len(values.value))[values.chosen])
     rows, period = values.rows[values.row[own]], values.position[own] - at[0] + 1
-    for received, attempt in sorted(set(zip(rows.received.tolist(), rows.attempt.tolist(), strict=True))):
+    for received, attempt in sorted(
+        set(zip(rows.received.tolist(), rows.attempt.tolist(), strict=True))
+    ):
         came = (rows.received == received) & (rows.attempt == attempt)
         failed = [
             {
@@ -128,10 +155,18 @@ def _readings(work: Work, channel: int, starts: int, ends: int) -> Iterator[Reco
     daily = work.batch.daily
     daily = daily[(daily.channel == channel) & (daily.date == work.calendar.date_of(starts))]
     told = [*zip(rows.starts, rows.name, rows.value, rows.received, strict=True)]
-    told += [(starts, "daily consumption", *pair) for pair in zip(daily.value, daily.received, strict=True)]
+    told += [
+        (starts, "daily consumption", *pair)
+        for pair in zip(daily.value, daily.received, strict=True)
+    ]
     for time, register, value, received in sorted(told):
         kwh = to_kwh(value) if value >= 0 else None
-        yield {"read_at": instant_text(time), "register": register, "kwh": kwh, "received_at": instant_text(received)}
+        yield {
+            "read_at": instant_text(time),
+            "register": register,
+            "kwh": kwh,
+            "received_at": instant_text(received),
+        }
 
 
 def _touching(rows: Rows, channel: int, starts: int, ends: int) -> Rows:
@@ -139,7 +174,10 @@ def _touching(rows: Rows, channel: int, starts: int, ends: int) -> Rows:
 
 
 def _notices(work: Work, *span: int) -> Iterator[Record]:
-    events, decisions = _touching(work.batch.events(*EVENTS), *span), _touching(work.batch.decisions(*DECISIONS), *span)
+    events, decisions = (
+        _touching(work.batch.events(*EVENTS), *span),
+        _touching(work.batch.decisions(*DECISIONS), *span),
+    )
     for rows, notes in ((events, events.note), (decisions, decisions.by + ": " + decisions.why)):
         for name, starts, ends, note in zip(rows.name, rows.starts, rows.ends, notes, strict=True):
             end = instant_text(ends) if ends < NO_END else None
@@ -150,9 +188,13 @@ def _checks(work: Work, at: Ints, findings: list[Record]) -> Iterator[Record]:
     assert work.trace is not None
     values = work.trace.values
     own = values.failure[(values.position >= at[0]) & (values.position <= at[-1])]
-    objecting = {values.causes[code][0] for code in own.tolist()} | {one["check"] for one in findings}
+    objecting = {values.causes[code][0] for code in own.tolist()} | {
+        one["check"] for one in findings
+    }
     for step in (*work.rulebook.checks, *work.rulebook.stages):
-        hit = np.concatenate([at[:0], *(positions for name, positions in work.trace.checked if name == step.name)])
+        hit = np.concatenate(
+            [at[:0], *(positions for name, positions in work.trace.checked if name == step.name)]
+        )
         failed = ranges(np.flatnonzero(np.isin(at, hit)) + 1)
         numbers = {key: value for key, value in step.parameters if isinstance(value, int | Decimal)}
         if step.rule.name == "permissible-limit" and work.rulebook.limit is not None:
@@ -175,6 +217,8 @@ def _reconciliations(work: Work, *span: int) -> Iterator[Record]:
                 "end": instant_text(rows.ends[n]),
                 "advance_kwh": to_kwh(advance) if advance >= 0 else None,
                 "sum_kwh": to_kwh(total),
-                "error_percent": round(Decimal(100 * (total - advance)) / advance, 2) if advance > 0 else None,
+                "error_percent": round(Decimal(100 * (total - advance)) / advance, 2)
+                if advance > 0
+                else None,
                 "outcome": rows.state[n],
             }

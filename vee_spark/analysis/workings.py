@@ -8,12 +8,12 @@ import numpy as np
 
 from vee_spark.model.calendar import instant_text, to_date
 from vee_spark.model.energy import Ints, to_kwh
-from vee_spark.rules import binding
-from vee_spark.rules.contingency import CONTINGENCY
-from vee_spark.rules.esbn.smear import SMEARED, smear, spread
-from vee_spark.rules.gaps import Estimate, Gaps
-from vee_spark.rules.shapes import SOURCES
-from vee_spark.rules.work import LACKING, MEASURED, Work
+from vee_spark.rules.engine import decisions
+from vee_spark.rules.engine.contingency import CONTINGENCY
+from vee_spark.rules.engine.gaps import Estimate, Gaps
+from vee_spark.rules.engine.work import LACKING, MEASURED, Work
+from vee_spark.rules.esbn.smearing import SMEARED, smear, spread
+from vee_spark.rules.shapes.shapes import SOURCES
 
 Record = dict[str, Any]
 _TAKEN = {
@@ -26,7 +26,9 @@ _TAKEN = {
 def ranges(periods: Any) -> str:
     """Sorted numbers, as in 1-4, 7."""
     runs = np.split(periods, np.flatnonzero(np.diff(periods) != 1) + 1)
-    return ", ".join(f"{run[0]}-{run[-1]}" if len(run) > 1 else f"{run[0]}" for run in runs if len(run))
+    return ", ".join(
+        f"{run[0]}-{run[-1]}" if len(run) > 1 else f"{run[0]}" for run in runs if len(run)
+    )
 
 
 def summary(rule: Any) -> str:
@@ -35,7 +37,7 @@ def summary(rule: Any) -> str:
 
 def _clause(work: Work, name: str) -> str:
     rules = {step.name: step.rule.function for step in work.rulebook.methods}
-    rules["adjusted"] = binding.apply_adjustments
+    rules["adjusted"] = decisions.apply_adjustments
     if name == SMEARED:
         return f"{summary(smear)} {summary(spread)}"
     if name == CONTINGENCY and (settings := work.rulebook.settings.contingency):
@@ -87,7 +89,9 @@ def _steps(work: Work, position: int) -> list[tuple[str, Estimate, int]]:
             steps.append((name, estimate, n))
             if not (wanted := _at(estimate.energies.get("was", 0), n)):
                 break
-    taken = Estimate(Gaps(work, np.array([position]), method), np.array([wanted]), "value", {"value": wanted})
+    taken = Estimate(
+        Gaps(work, np.array([position]), method), np.array([wanted]), "value", {"value": wanted}
+    )
     return steps[::-1] or [(method, taken, 0)]
 
 
@@ -104,7 +108,12 @@ def workings(work: Work, positions: Ints) -> list[Record]:
         steps = _steps(work, position)
         for nth, (name, estimate, n) in enumerate(steps, 1):
             facts, terms = _facts(estimate, n), _terms(estimate, n)
-            head = {"method": name, "clause": _clause(work, name), "formula": estimate.formula, "facts": facts}
+            head = {
+                "method": name,
+                "clause": _clause(work, name),
+                "formula": estimate.formula,
+                "facts": facts,
+            }
             period = {
                 "period": position - int(positions[0]) + 1,
                 "start": instant_text(work.timeline.instant(position)),
@@ -123,12 +132,20 @@ def passed_over(work: Work, positions: Ints) -> Iterator[Record]:
     """Why each method before the one that filled a period did not. The last round of estimation counts."""
     assert work.trace is not None
     order = [step.name for step in work.rulebook.methods]
-    first = [_steps(work, at)[0][0] if work.origin[at] != MEASURED else "" for at in positions.tolist()]
-    tried = np.array([order.index(name) if name in order else len(order) * (name == "missing") for name in first])
+    first = [
+        _steps(work, at)[0][0] if work.origin[at] != MEASURED else "" for at in positions.tolist()
+    ]
+    tried = np.array(
+        [order.index(name) if name in order else len(order) * (name == "missing") for name in first]
+    )
     for nth, method in enumerate(order):
         why = np.full(len(positions), "", object)
         for name, skipped, reason in work.trace.passed_over:
             if name == method:
                 why[np.isin(positions, skipped) & (tried > nth)] = reason
         for reason in filter(None, dict.fromkeys(why)):
-            yield {"method": method, "periods": ranges(np.flatnonzero(why == reason) + 1), "why": reason}
+            yield {
+                "method": method,
+                "periods": ranges(np.flatnonzero(why == reason) + 1),
+                "why": reason,
+            }

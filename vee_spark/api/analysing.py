@@ -19,11 +19,11 @@ from vee_spark.api.writing import Input, Writing
 from vee_spark.exports import catalogue, files
 from vee_spark.model.codes import DIRECTIONS
 from vee_spark.model.errors import UsageError, VeeError
-from vee_spark.pipeline.study import Selection, Study
-from vee_spark.rules.loading import from_source, load_rulebook, nearest
-from vee_spark.rules.rulebook import Rulebook
+from vee_spark.pipeline.read.store_view import Selection, StoreView
+from vee_spark.rules.rulebook.loading import from_source, load_rulebook, nearest
+from vee_spark.rules.rulebook.rulebook import Rulebook
 from vee_spark.store.store import Attempt
-from vee_spark.store.tables import Draft, Tables
+from vee_spark.store.tables import DryRunTables, Tables
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -33,7 +33,13 @@ log = logging.getLogger("vee_spark")
 
 class Analysing(Base):
     def explain(
-        self, meter: str, first: Date, last: Date = None, *, at_run: int | None = None, all_periods: bool = False
+        self,
+        meter: str,
+        first: Date,
+        last: Date = None,
+        *,
+        at_run: int | None = None,
+        all_periods: bool = False,
     ) -> Explanation:
         """Why a meter's values on a date, or from `first` to `last`, are what they are."""
         days = to_day(first, "The date"), to_day(last or first, "The last date")
@@ -58,19 +64,31 @@ class Analysing(Base):
         """
         if rules is not None and since_run is not None:
             raise UsageError("Give runs to compare, or --rules, but not both.")
-        selection, other = selecting(first, last, meter), None if rules is None else load_rulebook(os.fspath(rules))
+        selection, other = (
+            selecting(first, last, meter),
+            None if rules is None else load_rulebook(os.fspath(rules)),
+        )
         study = self._settled(at_run)
         run = len(study.store.ledger.runs)
         if other:
             check_same_calendar(study.rulebook, other)
-            names = f"run {run} under {study.rulebook.settings.name}", f"what {other.settings.name} would give"
+            names = (
+                f"run {run} under {study.rulebook.settings.name}",
+                f"what {other.settings.name} would give",
+            )
             return diff(study, under(study, other, self._udf), selection, names)
         if since_run is None and run == 1:
-            raise UsageError("There is no run before run 1 to compare it with. Give --rules to try another rulebook.")
+            raise UsageError(
+                "There is no run before run 1 to compare it with. Give --rules to try another rulebook."
+            )
         since = run - 1 if since_run is None else since_run
         if since >= run:
-            raise UsageError(f"The first run to compare must be before the second, which is run {run}.")
-        return diff(Study(study.store.at_run(since)), study, selection, (f"run {since}", f"run {run}"))
+            raise UsageError(
+                f"The first run to compare must be before the second, which is run {run}."
+            )
+        return diff(
+            StoreView(study.store.at_run(since)), study, selection, (f"run {since}", f"run {run}")
+        )
 
     def backtest(
         self,
@@ -87,7 +105,10 @@ class Analysing(Base):
         """
         if not 0 <= seed < 2**63:
             raise UsageError(f"--seed is {seed}, but must be from 0 to {2**63 - 1}.")
-        selection, others = selecting(first, last, None), [load_rulebook(os.fspath(one)) for one in rules]
+        selection, others = (
+            selecting(first, last, None),
+            [load_rulebook(os.fspath(one)) for one in rules],
+        )
         study = self._settled()
         books = [study.rulebook]
         for other in others:
@@ -95,17 +116,26 @@ class Analysing(Base):
             if all(other.source != book.source for book in books):
                 name, taken = other.settings.name, [book.settings.name for book in books]
                 books.append(
-                    from_source({**other.source, "name": f"{name} ({len(books) + 1})"}) if name in taken else other
+                    from_source({**other.source, "name": f"{name} ({len(books) + 1})"})
+                    if name in taken
+                    else other
                 )
         books += [_alone(name, books) for name in _listed(methods)]
         return backtest(study, books, selection, seed, _listed(exclude))
 
     def report(
-        self, out: PathLike | None = None, *, first: Date = None, last: Date = None, at_run: int | None = None
+        self,
+        out: PathLike | None = None,
+        *,
+        first: Date = None,
+        last: Date = None,
+        at_run: int | None = None,
     ) -> Report:
         """One self-contained HTML page, also written to `out` if that is given."""
         if out is not None and not os.fspath(out).lower().endswith((".html", ".htm")):
-            raise UsageError(f"--out is {os.fspath(out)}, but the report is a page: give a name that ends in .html.")
+            raise UsageError(
+                f"--out is {os.fspath(out)}, but the report is a page: give a name that ends in .html."
+            )
         selection = selecting(first, last, None)
         page = report(self._settled(at_run), selection)
         if out is not None:
@@ -113,20 +143,33 @@ class Analysing(Base):
         return page
 
     def plot(
-        self, meter: str, first: Date = None, last: Date = None, *, direction: str = "import", at_run: int | None = None
+        self,
+        meter: str,
+        first: Date = None,
+        last: Date = None,
+        *,
+        direction: str = "import",
+        at_run: int | None = None,
     ) -> "Figure":
         """A meter's published values, measured and estimated apart, under its register. It needs matplotlib."""
         if direction not in DIRECTIONS:
             raise UsageError(f"direction is {direction!r}, but must be import or export.")
         figure, selection = new_figure(), selecting(first, last, str(meter))
         study = self._settled(at_run)
-        batch, as_of = meter_batch(study, selection, shapes=False), study.store.ledger.runs[-1].as_of
+        batch, as_of = (
+            meter_batch(study, selection, shapes=False),
+            study.store.ledger.runs[-1].as_of,
+        )
         plot_meter(figure, batch, as_of, str(meter), direction, selection.first, selection.last)
         return figure
 
 
 def _listed(names: Sequence[str] | str) -> list[str]:
-    parts = (part.strip() for one in ([names] if isinstance(names, str) else names) for part in one.split(","))
+    parts = (
+        part.strip()
+        for one in ([names] if isinstance(names, str) else names)
+        for part in one.split(",")
+    )
     return list(dict.fromkeys(filter(None, parts)))
 
 
@@ -145,10 +188,12 @@ class _Storeless(Writing):
     attempt: Attempt
 
     def _tables(self, *, creating: bool = False, draft: bool = False) -> Tables:
-        return Draft(self.spark, None)
+        return DryRunTables(self.spark, None)
 
     @contextmanager
-    def _attempt(self, command: str, dry_run: bool, *, creating: bool = False) -> Iterator[tuple[Attempt, Rulebook]]:
+    def _attempt(
+        self, command: str, dry_run: bool, *, creating: bool = False
+    ) -> Iterator[tuple[Attempt, Rulebook]]:
         with super()._attempt(command, dry_run, creating=creating) as (self.attempt, rulebook):
             yield self.attempt, rulebook
 
@@ -181,5 +226,8 @@ def estimate(
         if delivery["state"] == "refused":
             raise VeeError(f"{delivery['file']} was refused. {delivery['cause']}")
     if summary.rejected_rows:
-        log.warning("%s rows were rejected. A store would keep them, with their causes.", f"{summary.rejected_rows:,}")
-    return catalogue.table(Study(vee.attempt.store), "periods", Selection(), [], 1)
+        log.warning(
+            "%s rows were rejected. A store would keep them, with their causes.",
+            f"{summary.rejected_rows:,}",
+        )
+    return catalogue.table(StoreView(vee.attempt.store), "periods", Selection(), [], 1)

@@ -14,7 +14,12 @@ if TYPE_CHECKING:
     from vee_spark.api.summary import Summary
 
 _MOST_FILES, _MOST_DATES = 6, 14
-_KINDS = {"intervals": "interval values", "daily": "daily values", "shape": "shape values", "cutoff": "cut-offs"}
+_KINDS = {
+    "intervals": "interval values",
+    "daily": "daily values",
+    "shape": "shape values",
+    "cutoff": "cut-offs",
+}
 
 
 def table(headings: Sequence[str], rows: Iterable[Sequence[Any]], left: int = 1) -> Table:
@@ -35,7 +40,9 @@ def _cell(cell: Any) -> str:
 
 def _counts(counts: dict[str, int], most: int = 8) -> str:
     ranked = sorted(counts.items(), key=lambda item: -item[1])
-    return ", ".join(f"{count:,} {name}" for name, count in ranked[:most]) + (", …" if len(ranked) > most else "")
+    return ", ".join(f"{count:,} {name}" for name, count in ranked[:most]) + (
+        ", …" if len(ranked) > most else ""
+    )
 
 
 def renderable(summary: "Summary") -> RenderableType:
@@ -63,18 +70,28 @@ def _deliveries(summary: "Summary") -> Iterator[Text]:
             dates = f", {d['first_date']} to {d['last_date']}" if "first_date" in d else ""
             meters = f", {d['meters']:,} meters" if d.get("meters") else ""
             read_as = ", ".join(
-                filter(None, (d["format"], d["unit"], d["stamps"] and f"{d['stamps']} stamps", d["zone"]))
+                filter(
+                    None,
+                    (d["format"], d["unit"], d["stamps"] and f"{d['stamps']} stamps", d["zone"]),
+                )
             )
-            yield Text(f"{d['id']}  {d['file']}: {read_as}; {_contents([d])}{meters}{dates}; {d['rejects']:,} rejected")
+            yield Text(
+                f"{d['id']}  {d['file']}: {read_as}; {_contents([d])}{meters}{dates}; {d['rejects']:,} rejected"
+            )
     if len(stored) > _MOST_FILES or (stored and summary.run and not summary.dry_run):
         files = f"{len(stored):,} file{'s' * (len(stored) > 1)}"
-        yield Text(f"Took in {files}: {_contents(stored)}; {summary.rejected_rows:,} rows rejected.")
+        yield Text(
+            f"Took in {files}: {_contents(stored)}; {summary.rejected_rows:,} rows rejected."
+        )
     for state, label, style in (("repeat", "Already stored", ""), ("refused", "Refused", "red")):
         own = [d for d in summary.deliveries if d["state"] == state]
         for d in own[:_MOST_FILES]:
             yield Text(f"{label}: {d['file']}. {d['cause']}", style=style)
         if len(own) > _MOST_FILES:
-            yield Text(f"{label}: {len(own) - _MOST_FILES:,} more; `vee export deliveries` lists them.", style=style)
+            yield Text(
+                f"{label}: {len(own) - _MOST_FILES:,} more; `vee export deliveries` lists them.",
+                style=style,
+            )
 
 
 def _contents(deliveries: list[dict[str, Any]]) -> str:
@@ -87,17 +104,30 @@ def _contents(deliveries: list[dict[str, Any]]) -> str:
 
 def _run(s: "Summary") -> Iterator[RenderableType]:
     dates = f"{s.first_date} to {s.last_date}" if s.first_date else "no dates to settle"
-    yield Text(f"{'Next run' if s.dry_run else f'Run {s.run}'} of {s.rules}, as of {s.as_of}: {dates}", style="bold")
+    yield Text(
+        f"{'Next run' if s.dry_run else f'Run {s.run}'} of {s.rules}, as of {s.as_of}: {dates}",
+        style="bold",
+    )
     if s.methods:
         rows = (
-            (m["method"], m["status"], m["periods"], f"{m['kwh']:,.3f}", f"{m['kwh'] / (s.kwh or 1):.2%}")
+            (
+                m["method"],
+                m["status"],
+                m["periods"],
+                f"{m['kwh']:,.3f}",
+                f"{m['kwh'] / (s.kwh or 1):.2%}",
+            )
             for m in s.methods
         )
         yield table(("method", "status", "periods", "kWh", "share"), rows, left=2)
     moved = f", moving {s.moved_kwh:,.3f} kWh" if s.revised_days or s.withdrawn_days else ""
-    changed = f"{s.new_days:,} new, {s.revised_days:,} revised, {s.withdrawn_days:,} withdrawn{moved}"
+    changed = (
+        f"{s.new_days:,} new, {s.revised_days:,} revised, {s.withdrawn_days:,} withdrawn{moved}"
+    )
     changed = changed if s.published_days else "nothing to publish"
-    yield Text(f"Channel-days: {s.channel_days:,} settled, {s.estimated_channel_days:,} with estimates; {changed}.")
+    yield Text(
+        f"Channel-days: {s.channel_days:,} settled, {s.estimated_channel_days:,} with estimates; {changed}."
+    )
     if s.reconciliations:
         spans = (f"{check} {_counts(outcomes)}" for check, outcomes in s.reconciliations.items())
         yield Text(f"Against advances: {'; '.join(spans)}.")
@@ -109,7 +139,9 @@ def _run(s: "Summary") -> Iterator[RenderableType]:
         if counts
     ]
     yield Text(f"Findings: {'; '.join([f'{s.open_findings:,} open', *changes])}.")
-    yield Text(f"Unfilled periods: {s.unfilled_periods:,}.", style="red" if s.unfilled_periods else "")
+    yield Text(
+        f"Unfilled periods: {s.unfilled_periods:,}.", style="red" if s.unfilled_periods else ""
+    )
 
 
 def _readiness(summary: "Summary") -> Iterator[RenderableType]:
@@ -119,7 +151,10 @@ def _readiness(summary: "Summary") -> Iterator[RenderableType]:
         f"Before the final run: {len(dates) - len(late)} of {len(dates)} dates are ready.",
         style="red" if late else "bold",
     )
-    shown = sorted([*late, *(date for date in dates if date["ready"])][:_MOST_DATES], key=lambda date: date["date"])
+    shown = sorted(
+        [*late, *(date for date in dates if date["ready"])][:_MOST_DATES],
+        key=lambda date: date["date"],
+    )
     columns = {
         "date": "date",
         "ready": "ready",
@@ -127,7 +162,11 @@ def _readiness(summary: "Summary") -> Iterator[RenderableType]:
         "actual_percent": "actual %",
         "unfilled_periods": "unfilled",
     }
-    columns |= {"mar_failures": "MAR failures", "open_findings": "findings", "kwh_at_stake": "kWh at stake"}
+    columns |= {
+        "mar_failures": "MAR failures",
+        "open_findings": "findings",
+        "kwh_at_stake": "kWh at stake",
+    }
     if shown:
         yield table(
             [*columns.values(), "most estimated"],
@@ -135,13 +174,20 @@ def _readiness(summary: "Summary") -> Iterator[RenderableType]:
             left=2,
         )
     for one in summary.top_findings:
-        yield Text(f"{one['finding']}  {one['meter']}  {one['date']}  {one['check']}  {one['kwh_at_stake']:,} kWh")
+        yield Text(
+            f"{one['finding']}  {one['meter']}  {one['date']}  {one['check']}  {one['kwh_at_stake']:,} kWh"
+        )
 
 
 def _most_estimated(date: dict[str, Any]) -> str:
     methods = {name: energy for name, energy in date["kwh_by_method"].items() if name != "measured"}
     return max(
-        (f"{name} {energy:,.1f}" for name, energy in methods.items() if energy == max(methods.values())), default=""
+        (
+            f"{name} {energy:,.1f}"
+            for name, energy in methods.items()
+            if energy == max(methods.values())
+        ),
+        default="",
     )
 
 
@@ -154,7 +200,11 @@ def _next_steps(summary: "Summary") -> list[str]:
             else steps
         )
     steps += ["export findings --out findings.csv"] if summary.open_findings else []
-    return [*steps, "export periods --out periods.csv", "report --out report.html"] if summary.first_date else steps
+    return (
+        [*steps, "export periods --out periods.csv", "report --out report.html"]
+        if summary.first_date
+        else steps
+    )
 
 
 def _recorded(summary: "Summary") -> Console:
@@ -168,4 +218,6 @@ def as_text(summary: "Summary") -> str:
 
 
 def as_html(summary: "Summary") -> str:
-    return _recorded(summary).export_html(inline_styles=True, code_format='<pre style="line-height:1.3">{code}</pre>')
+    return _recorded(summary).export_html(
+        inline_styles=True, code_format='<pre style="line-height:1.3">{code}</pre>'
+    )

@@ -14,8 +14,8 @@ from vee_spark.formats.context import ReadOptions
 from vee_spark.model.calendar import DAY, NO_END, MarketCalendar, instant_text
 from vee_spark.model.codes import DECISIONS
 from vee_spark.model.errors import UsageError, VeeError
-from vee_spark.pipeline.ingest import ingest, read_context
-from vee_spark.pipeline.listing import Input
+from vee_spark.pipeline.ingest.ingest import ingest, read_context
+from vee_spark.pipeline.ingest.listing import Input
 from vee_spark.store import views
 from vee_spark.store.ledger import Withdrawal
 from vee_spark.store.store import Store
@@ -39,13 +39,20 @@ class Deciding(Writing):
         """Record one decision (accept, reject, edit, adjust or add), on a finding or on a meter and a span."""
         if decision not in DECISIONS:
             raise UsageError(f"A decision is one of {', '.join(DECISIONS)}, not {decision!r}.")
-        if not ((finding and not (meter or start or end)) or (not finding and meter and start and end)):
+        if not (
+            (finding and not (meter or start or end)) or (not finding and meter and start and end)
+        ):
             raise UsageError("Give --finding, or else --meter with --start and --end.")
         if (kwh is None) != (decision in ("accept", "reject")):
             raise UsageError(f"{decision} {'needs' if kwh is None else 'takes no'} --kwh.")
         _check_signed(by, why)
         with self._attempt("decide", dry_run) as (attempt, rulebook):
-            span: dict[str, Any] = {"meter": meter, "direction": direction, "start": start, "end": end}
+            span: dict[str, Any] = {
+                "meter": meter,
+                "direction": direction,
+                "start": start,
+                "end": end,
+            }
             if finding:
                 span = _of_finding(attempt.before, finding, decision, rulebook.calendar)
             row = self.spark.createDataFrame(
@@ -59,9 +66,13 @@ class Deciding(Writing):
                 context,
                 f"{decision}-{attempt.entry.n}",
             )
-            if (delivery := attempt.entry.deliveries[0]).state != "stored" or delivery.rows.get("reject"):
+            if (delivery := attempt.entry.deliveries[0]).state != "stored" or delivery.rows.get(
+                "reject"
+            ):
                 rejects = attempt.own("inputs").where("kind = 'reject'").select("name").collect()
-                raise VeeError(f"The decision was refused. {rejects[0].name if rejects else delivery.cause}")
+                raise VeeError(
+                    f"The decision was refused. {rejects[0].name if rejects else delivery.cause}"
+                )
             return self._finish(attempt, rulebook, self._summary(attempt, dry_run))
 
     def withdraw(self, id: str, *, by: str, why: str, dry_run: bool = False) -> Summary:
@@ -77,7 +88,9 @@ def _check_signed(by: str, why: str) -> None:
         raise UsageError("Say who decides with --by, and why with --why.")
 
 
-def _of_finding(store: Store, finding: str, decision: str, calendar: MarketCalendar) -> dict[str, str]:
+def _of_finding(
+    store: Store, finding: str, decision: str, calendar: MarketCalendar
+) -> dict[str, str]:
     """The columns that a finding gives a decision."""
     if not re.fullmatch(r"F[0-9A-F]{16}", finding := finding.strip().upper()):
         raise UsageError(
@@ -86,7 +99,12 @@ def _of_finding(store: Store, finding: str, decision: str, calendar: MarketCalen
     key = int.from_bytes(bytes.fromhex(finding[1:]), "big", signed=True)
     found = views.query(views.FINDINGS, results=store.results().where(F.col("key") == key))
     row = next(
-        iter(found.selectExpr("*", "unix_seconds(start) AS starts", "unix_seconds(`end`) AS ends").collect()), None
+        iter(
+            found.selectExpr(
+                "*", "unix_seconds(start) AS starts", "unix_seconds(`end`) AS ends"
+            ).collect()
+        ),
+        None,
     )
     if row is None or row.state == "resolved":
         raise VeeError(
@@ -101,7 +119,13 @@ def _of_finding(store: Store, finding: str, decision: str, calendar: MarketCalen
             )
         starts, ends = ((at + length // 2) // length * length for at in (starts, ends))
     span = {"start": instant_text(starts), "end": instant_text(ends)}
-    return {"meter": row.meter, "direction": row.direction, **span, "finding": finding, "check": row.check}
+    return {
+        "meter": row.meter,
+        "direction": row.direction,
+        **span,
+        "finding": finding,
+        "check": row.check,
+    }
 
 
 def _decision_row(columns: dict[str, object]) -> pa.Table:
@@ -119,13 +143,24 @@ def _withdrawals(store: Store, name: str, by: str, why: str) -> list[Withdrawal]
         if d.id == (name if line is None else head)
     ]
     if line is not None:
-        lines = store.delivered().where(f"kind = 'decision' AND line = {line}").select("attempt", "file").collect()
+        lines = (
+            store.delivered()
+            .where(f"kind = 'decision' AND line = {line}")
+            .select("attempt", "file")
+            .collect()
+        )
         found = [one for one in found if (one.attempt, one.file) in lines]
     if not found:
         raise VeeError(
             f"The store has no delivery or decision {name}. `vee export deliveries` and `decisions` list their ids."
         )
     gone = {(one.attempt, one.file, one.line) for one in ledger.withdrawals()}
-    if not (found := [one for one in found if gone.isdisjoint({(one.attempt, one.file, n) for n in (line, None)})]):
+    if not (
+        found := [
+            one
+            for one in found
+            if gone.isdisjoint({(one.attempt, one.file, n) for n in (line, None)})
+        ]
+    ):
         raise VeeError(f"{name} is withdrawn already.")
     return found

@@ -10,9 +10,9 @@ from vee_spark.api.base import Base, Date, PathLike, selecting
 from vee_spark.exports import catalogue, files, markets
 from vee_spark.model.codes import MESSAGES, TABLES
 from vee_spark.model.errors import UsageError
-from vee_spark.pipeline import run
-from vee_spark.pipeline.udfs import GroupedUdfs, grouped_udfs
-from vee_spark.rules.loading import nearest
+from vee_spark.pipeline.settle import run
+from vee_spark.pipeline.settle.udfs import GroupedUdfs, grouped_udfs
+from vee_spark.rules.rulebook.loading import nearest
 from vee_spark.store.views import create_views
 
 log = logging.getLogger("vee_spark")
@@ -39,7 +39,9 @@ class Reading(Base):
         """
         what = what.lower()
         if what not in (known := (*TABLES, *MESSAGES)):
-            raise UsageError(f"There is no export {what!r}{nearest(what, known)}: give one of {', '.join(known)}.")
+            raise UsageError(
+                f"There is no export {what!r}{nearest(what, known)}: give one of {', '.join(known)}."
+            )
         if format not in ("csv", "parquet"):
             raise UsageError(f"--format is {format!r}, but must be csv or parquet.")
         if what in MESSAGES and out is None:
@@ -48,11 +50,15 @@ class Reading(Base):
             files.one_file(os.fspath(out), ".csv", ".parquet")
         selection, study = selecting(first, last, meter, since_run), self._study(at_run)
         if not study.store.ledger.runs:
-            log.warning("Nothing has been settled in this store yet, so it has only its inputs to show.")
+            log.warning(
+                "Nothing has been settled in this store yet, so it has only its inputs to show."
+            )
         if since_run:
             study.store.ledger.at_run(since_run)
         if what in MESSAGES:
-            return self.spark.createDataFrame(markets.write(study, what, selection, os.fspath(out or "")))
+            return self.spark.createDataFrame(
+                markets.write(study, what, selection, os.fspath(out or ""))
+            )
         groups = [name for one in ([by] if isinstance(by, str) else by) for name in one.split(",")]
         rows = catalogue.table(study, what, selection, groups, billing_day)
         if out is not None:

@@ -36,10 +36,16 @@ class Summary:
     revised_days: int = 0
     withdrawn_days: int = 0
     kwh: Decimal = Decimal(0)
-    moved_kwh: Decimal = Decimal(0)  # the sum of the sizes of the changes in revised and withdrawn days' totals
+    moved_kwh: Decimal = Decimal(
+        0
+    )  # the sum of the sizes of the changes in revised and withdrawn days' totals
     methods: list[dict[str, Any]] = field(default_factory=list)
-    reconciliations: dict[str, dict[str, int]] = field(default_factory=dict)  # spans, by check and outcome
-    passed_over: dict[str, int] = field(default_factory=dict)  # meters that are not smeared, by reason
+    reconciliations: dict[str, dict[str, int]] = field(
+        default_factory=dict
+    )  # spans, by check and outcome
+    passed_over: dict[str, int] = field(
+        default_factory=dict
+    )  # meters that are not smeared, by reason
     findings_opened: dict[str, int] = field(default_factory=dict)
     findings_closed: dict[str, int] = field(default_factory=dict)
     open_findings: int = 0
@@ -57,12 +63,17 @@ class Summary:
     def is_clean(self) -> bool:
         """What `--strict` asks: no file refused, no row rejected, no period unfilled, and the dates ready."""
         faults = (
-            self.refused_files or self.rejected_rows or self.unfilled_periods or "engine-error" in self.findings_opened
+            self.refused_files
+            or self.rejected_rows
+            or self.unfilled_periods
+            or "engine-error" in self.findings_opened
         )
         return not faults and all(date["ready"] for date in self.readiness or ())
 
     def to_json(self) -> str:
-        return json.dumps({**asdict(self), "published_days": self.published_days}, default=str, indent=1)
+        return json.dumps(
+            {**asdict(self), "published_days": self.published_days}, default=str, indent=1
+        )
 
     def __repr__(self) -> str:
         from vee_spark.api.display import as_text
@@ -78,11 +89,17 @@ class Summary:
 def fill(summary: Summary, entry: Entry, method_order: list[str]) -> None:
     """Add what an entry records."""
     for d in entry.deliveries:
-        dates = {"first_date": to_date(d.first), "last_date": to_date(d.last)} if d.first <= d.last else {}
+        dates = (
+            {"first_date": to_date(d.first), "last_date": to_date(d.last)}
+            if d.first <= d.last
+            else {}
+        )
         rejects = d.rows.get("reject", 0)
         shown = d.model_dump(include={"id", "state", "cause", "format", "unit", "stamps", "zone"})
         rows = {kind: count for kind, count in d.rows.items() if kind != "reject" and count}
-        summary.deliveries.append({"file": d.name, **shown, "rows": rows, "rejects": rejects, **dates})
+        summary.deliveries.append(
+            {"file": d.name, **shown, "rows": rows, "rejects": rejects, **dates}
+        )
         summary.rejected_rows += rejects * (d.state == "stored")
         summary.refused_files += d.state == "refused"
     summary.withdrawn = list(dict.fromkeys(one.id for one in entry.withdrawals))
@@ -90,8 +107,17 @@ def fill(summary: Summary, entry: Entry, method_order: list[str]) -> None:
         return
     summary.run, summary.as_of = run.id, to_date(run.as_of)
     if run.publish:
-        summary.first_date, summary.last_date = to_date(run.publish[0][0]), to_date(run.publish[-1][1])
-    for name in ("channel_days", "estimated_channel_days", "new_days", "revised_days", "withdrawn_days"):
+        summary.first_date, summary.last_date = (
+            to_date(run.publish[0][0]),
+            to_date(run.publish[-1][1]),
+        )
+    for name in (
+        "channel_days",
+        "estimated_channel_days",
+        "new_days",
+        "revised_days",
+        "withdrawn_days",
+    ):
         setattr(summary, name, run.tally.get(name, 0))
     summary.moved_kwh, summary.open_findings, summary.unfilled_periods = (
         to_kwh(run.tally.get("moved", 0)),
@@ -102,13 +128,18 @@ def fill(summary: Summary, entry: Entry, method_order: list[str]) -> None:
         kind, *keys = name.split("|")
         if kind == "periods":
             energy = to_kwh(run.tally.get(name.replace("periods", "energy", 1), 0))
-            summary.methods.append({"method": keys[0], "status": keys[1], "periods": amount, "kwh": energy})
+            summary.methods.append(
+                {"method": keys[0], "status": keys[1], "periods": amount, "kwh": energy}
+            )
         elif kind == "spans":
             summary.reconciliations.setdefault(keys[0], {})[keys[1]] = amount
         elif kind in ("opened", "closed"):
             getattr(summary, f"findings_{kind}")[keys[0]] = amount
     order = ["measured", *method_order]
     summary.methods.sort(
-        key=lambda row: (order.index(row["method"]) if row["method"] in order else len(order), -row["periods"])
+        key=lambda row: (
+            order.index(row["method"]) if row["method"] in order else len(order),
+            -row["periods"],
+        )
     )
     summary.kwh = sum((row["kwh"] for row in summary.methods), Decimal(0))

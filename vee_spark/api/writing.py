@@ -18,12 +18,13 @@ from vee_spark.formats.context import ReadOptions
 from vee_spark.formats.read import check_options
 from vee_spark.model.calendar import to_date
 from vee_spark.model.errors import UsageError
-from vee_spark.pipeline import listing, run
-from vee_spark.pipeline.ingest import ingest, read_context
-from vee_spark.pipeline.plan import Order, Silence, check_as_of, today
-from vee_spark.pipeline.study import Study
-from vee_spark.rules.context import Request
-from vee_spark.rules.rulebook import Rulebook
+from vee_spark.pipeline.ingest import listing
+from vee_spark.pipeline.ingest.ingest import ingest, read_context
+from vee_spark.pipeline.read.store_view import StoreView
+from vee_spark.pipeline.settle import run
+from vee_spark.pipeline.settle.plan import RunOptions, Silence, check_as_of, today
+from vee_spark.rules.inputs.context import Request
+from vee_spark.rules.rulebook.rulebook import Rulebook
 from vee_spark.store import views
 from vee_spark.store.maintenance import maintain
 from vee_spark.store.store import Attempt
@@ -62,9 +63,13 @@ class Writing(Base):
     ) -> Summary:
         """The main job: `ingest`, `settle` and `reconcile` as one run, which takes their arguments."""
         arrival = _Arrival(
-            inputs, tables, received_at, delivery_id, ReadOptions(dict(columns or {}), meter, timezone, date_order)
+            inputs,
+            tables,
+            received_at,
+            delivery_id,
+            ReadOptions(dict(columns or {}), meter, timezone, date_order),
         )
-        order = Order(to_day(as_of, "--as-of"), *to_days(first, last), Request(look_back))
+        order = RunOptions(to_day(as_of, "--as-of"), *to_days(first, last), Request(look_back))
         return self._write("run", dry_run, arrival, order, before_final)
 
     def ingest(
@@ -84,7 +89,9 @@ class Writing(Base):
         `tables` are names in the session's catalog. `columns` maps our column names to the input's.
         """
         options = ReadOptions(dict(columns or {}), meter, timezone, date_order)
-        return self._write("ingest", dry_run, _Arrival(inputs, tables, received_at, delivery_id, options))
+        return self._write(
+            "ingest", dry_run, _Arrival(inputs, tables, received_at, delivery_id, options)
+        )
 
     def settle(
         self,
@@ -98,8 +105,12 @@ class Writing(Base):
     ) -> Summary:
         """Validate and estimate what is new or changed. A given `first` settles that range afresh."""
         if refresh_shapes and first is None:
-            raise UsageError("--refresh-shapes needs --from, since it can revise every estimate from that date on.")
-        order = Order(to_day(as_of, "--as-of"), *to_days(first, last), None, contingency, refresh_shapes)
+            raise UsageError(
+                "--refresh-shapes needs --from, since it can revise every estimate from that date on."
+            )
+        order = RunOptions(
+            to_day(as_of, "--as-of"), *to_days(first, last), None, contingency, refresh_shapes
+        )
         return self._write("settle", dry_run, order=order)
 
     def reconcile(
@@ -115,7 +126,7 @@ class Writing(Base):
 
         `before_final` adds the readiness of the dates whose final run is within that many days.
         """
-        order = Order(to_day(as_of, "--as-of"), request=Request(look_back, meter))
+        order = RunOptions(to_day(as_of, "--as-of"), request=Request(look_back, meter))
         return self._write("reconcile", dry_run, order=order, before_final=before_final)
 
     def maintain(self, *, dry_run: bool = False) -> dict[str, int]:
@@ -124,14 +135,16 @@ class Writing(Base):
             return maintain(attempt.before, dry_run=dry_run)
 
     def _summary(self, attempt: Attempt, dry_run: bool) -> Summary:
-        return Summary(attempt.entry.command, self._location, attempt.entry.rulebook["name"], dry_run)
+        return Summary(
+            attempt.entry.command, self._location, attempt.entry.rulebook["name"], dry_run
+        )
 
     def _write(
         self,
         command: str,
         dry_run: bool,
         arrival: _Arrival | None = None,
-        order: Order | None = None,
+        order: RunOptions | None = None,
         before_final: int | None = None,
     ) -> Summary:
         if arrival:
@@ -151,7 +164,9 @@ class Writing(Base):
                 _check_stages(rulebook, order, before_final)
             if arrival:
                 received_at = (
-                    rulebook.calendar.instant(arrival.received_at) if arrival.received_at else int(time.time())
+                    rulebook.calendar.instant(arrival.received_at)
+                    if arrival.received_at
+                    else int(time.time())
                 )
                 with _timed(summary, "ingest"):
                     ingest(
@@ -171,10 +186,12 @@ class Writing(Base):
                 raise
             self._finish(attempt, rulebook, summary)
             if order and order.request:
-                add_reconciliation(summary, Study(attempt.store), before_final)
+                add_reconciliation(summary, StoreView(attempt.store), before_final)
             return summary
 
-    def _inputs(self, arrival: _Arrival, local: list[list[listing.Input] | None]) -> list[listing.Input]:
+    def _inputs(
+        self, arrival: _Arrival, local: list[list[listing.Input] | None]
+    ) -> list[listing.Input]:
         inputs: list[listing.Input] = []
         for n, (one, files) in enumerate(zip(arrival.inputs, local, strict=True), 1):
             if isinstance(one, str | os.PathLike):
@@ -182,7 +199,10 @@ class Writing(Base):
             else:
                 inputs.append(
                     listing.Input(
-                        f"DataFrame {n}", frame=one if isinstance(one, DataFrame) else listing.as_frame(self.spark, one)
+                        f"DataFrame {n}",
+                        frame=one
+                        if isinstance(one, DataFrame)
+                        else listing.as_frame(self.spark, one),
                     )
                 )
         return inputs + [listing.catalog_table(self.spark, name) for name in arrival.tables]
@@ -191,9 +211,12 @@ class Writing(Base):
         """Commit. A dry run that only records an input also shows what the next run would then do."""
         if summary.dry_run and not attempt.entry.run and attempt.store.ledger.counting():
             ledger = attempt.store.ledger
-            as_of = max(ledger.last_run.as_of if ledger.last_run else 0, min(ledger.data_span[1] + 1, today(rulebook)))
+            as_of = max(
+                ledger.last_run.as_of if ledger.last_run else 0,
+                min(ledger.data_span[1] + 1, today(rulebook)),
+            )
             try:
-                run.run(attempt, rulebook, Order(as_of or None), self._udf)
+                run.run(attempt, rulebook, RunOptions(as_of or None), self._udf)
             except Silence as silence:
                 summary.notes.append(str(silence))
         with _timed(summary, "commit"):
@@ -202,7 +225,12 @@ class Writing(Base):
             views.keep_in_catalog(attempt.tables)
         fill(summary, attempt.entry, [step.name for step in rulebook.methods])
         if summary.dry_run and attempt.entry.deliveries:
-            rows = attempt.own("inputs").where("kind != 'reject'").groupBy("file").agg(F.count_distinct("meter"))
+            rows = (
+                attempt.own("inputs")
+                .where("kind != 'reject'")
+                .groupBy("file")
+                .agg(F.count_distinct("meter"))
+            )
             for file, meters in rows.collect():
                 summary.deliveries[file]["meters"] = meters
         last = attempt.store.ledger.data_span[1]
@@ -213,9 +241,11 @@ class Writing(Base):
         return summary
 
 
-def _check_stages(rulebook: Rulebook, order: Order, before_final: int | None) -> None:
+def _check_stages(rulebook: Rulebook, order: RunOptions, before_final: int | None) -> None:
     if order.request and order.request.look_back and not rulebook.leaves_spans_waiting:
-        raise UsageError(f"--look-back is for smearing, which the rulebook {rulebook.settings.name} does not have.")
+        raise UsageError(
+            f"--look-back is for smearing, which the rulebook {rulebook.settings.name} does not have."
+        )
     if before_final is not None and before_final < 0:
         raise UsageError("--before-final is a number of days, and cannot be negative.")
 

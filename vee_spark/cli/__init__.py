@@ -56,7 +56,9 @@ def main(arguments: Sequence[str] | None = None) -> None:
         _fail(_unexpected(error), FAILED)
 
 
-_STOPPED = "Stopped. Whatever was not finished is not in the store, and the same command will complete it."
+_STOPPED = (
+    "Stopped. Whatever was not finished is not in the store, and the same command will complete it."
+)
 
 
 @contextmanager
@@ -91,7 +93,11 @@ def _unexpected(error: Exception) -> str:
         return f"A disk is full, so nothing was published. Free some space and run the command again.{where}"
     if re.search("DATA_SOURCE_NOT_FOUND|DeltaCatalog|DELTA_CONFIGURE_SPARK_SESSION", text):
         return f"This Spark has no Delta Lake: give spark-submit its JARs with --jars or --packages.{where}"
-    lines = [line.strip() for line in str(error).splitlines() if re.search(r"\w(Error|Exception): ", line)]
+    lines = [
+        line.strip()
+        for line in str(error).splitlines()
+        if re.search(r"\w(Error|Exception): ", line)
+    ]
     cause = lines[-1] if lines else f"{type(error).__name__}: {str(error).partition(chr(10))[0]}"
     return f"It failed, and nothing was published: {cause[:400].rstrip('.')}.{where}"
 

@@ -17,10 +17,13 @@ def explain(
     first: Annotated[str, Argument(metavar="DATE", show_default=False)],
     store: o.Store,
     last: Annotated[
-        str | None, Argument(metavar="[DATE]", help="The last of several dates.", show_default=False)
+        str | None,
+        Argument(metavar="[DATE]", help="The last of several dates.", show_default=False),
     ] = None,
     at_run: o.AtRun = None,
-    all_periods: Annotated[bool, Option("--all-periods", help="Show every period's arithmetic, not a few.")] = False,
+    all_periods: Annotated[
+        bool, Option("--all-periods", help="Show every period's arithmetic, not a few.")
+    ] = False,
     as_json: o.Json = False,
 ) -> None:
     """Say why a meter's values are what they are: what arrived, each check and method, and the arithmetic."""
@@ -28,17 +31,26 @@ def explain(
     print(told.to_json() if as_json else told)
 
 
-@app.command(epilog="Examples: vee diff 3 7 --store gb, or vee diff --rules proposed.toml --store gb")
+@app.command(
+    epilog="Examples: vee diff 3 7 --store gb, or vee diff --rules proposed.toml --store gb"
+)
 def diff(
     store: o.Store,
     since_run: Annotated[
-        int | None, Argument(metavar="[RUN]", help="The earlier run. Default: the last but one.", show_default=False)
+        int | None,
+        Argument(
+            metavar="[RUN]", help="The earlier run. Default: the last but one.", show_default=False
+        ),
     ] = None,
     at_run: Annotated[
-        int | None, Argument(metavar="[RUN]", help="The later run. Default: the last.", show_default=False)
+        int | None,
+        Argument(metavar="[RUN]", help="The later run. Default: the last.", show_default=False),
     ] = None,
     rules: Annotated[
-        str | None, Option(metavar="NAME", help="Compare with what this rulebook would give. Nothing is published.")
+        str | None,
+        Option(
+            metavar="NAME", help="Compare with what this rulebook would give. Nothing is published."
+        ),
     ] = None,
     first: o.First = None,
     last: o.Last = None,
@@ -53,15 +65,22 @@ def diff(
 @app.command(epilog="Example: vee backtest --rules mhhs-plus --store gb")
 def backtest(
     store: o.Store,
-    rules: Annotated[list[str] | None, Option(metavar="NAME", help="A rulebook to score beside the store's.")] = None,
-    method: Annotated[list[str] | None, Option(metavar="A,B", help="Methods to score alone as well.")] = None,
+    rules: Annotated[
+        list[str] | None, Option(metavar="NAME", help="A rulebook to score beside the store's.")
+    ] = None,
+    method: Annotated[
+        list[str] | None, Option(metavar="A,B", help="Methods to score alone as well.")
+    ] = None,
     seed: Annotated[int, Option(metavar="N", help="Decides which values are hidden.")] = 1,
     first: o.First = None,
     last: o.Last = None,
     exclude: Annotated[
-        list[str] | None, Option(metavar="A,B", help="Meters not to score, such as those that rules were tuned on.")
+        list[str] | None,
+        Option(metavar="A,B", help="Meters not to score, such as those that rules were tuned on."),
     ] = None,
-    by_method: Annotated[bool, Option("--by-method", help="Also show each method that a rulebook used.")] = False,
+    by_method: Annotated[
+        bool, Option("--by-method", help="Also show each method that a rulebook used.")
+    ] = False,
     as_json: o.Json = False,
 ) -> None:
     """Hide measured values, estimate them, and score the estimates by the gap's length."""
@@ -75,7 +94,9 @@ def backtest(
         print(as_text(Heading("By method")), as_text(Table.of(scores.methods)), sep="\n")
 
 
-@app.command(epilog="Example: vee report --from 2025-01-01 --to 2025-01-31 --out january.html --store gb")
+@app.command(
+    epilog="Example: vee report --from 2025-01-01 --to 2025-01-31 --out january.html --store gb"
+)
 def report(
     store: o.Store,
     out: Annotated[str, Option(metavar="PATH", help="The .html file to write.")] = "report.html",

@@ -27,7 +27,7 @@ def demo(
     """Make a small synthetic population with real kinds of fault, and run the main job on it."""
     from vee_spark.demo.demos import demo_for
     from vee_spark.demo.files import Delivery
-    from vee_spark.rules.loading import load_rulebook
+    from vee_spark.rules.rulebook.loading import load_rulebook
 
     population, folder = demo_for(load_rulebook(rules).calendar), Path(store)
     if (folder / _DEMO_MARK).exists():
@@ -52,7 +52,11 @@ def demo(
 def rules(
     name: Annotated[
         str | None,
-        Argument(metavar="[RULEBOOK]", help="Print this one whole, with `extends` resolved.", show_default=False),
+        Argument(
+            metavar="[RULEBOOK]",
+            help="Print this one whole, with `extends` resolved.",
+            show_default=False,
+        ),
     ] = None,
     given: Annotated[str | None, Option("--rules", hidden=True)] = None,
 ) -> None:
@@ -60,19 +64,30 @@ def rules(
     import tomli_w
 
     from vee_spark.api.display import table
-    from vee_spark.rules.loading import load_rulebook, shipped_names
-    from vee_spark.rules.registry import known_rules
+    from vee_spark.rules.rulebook.loading import load_rulebook, shipped_names
+    from vee_spark.rules.rulebook.registry import known_rules
 
     if wanted := name or given:
         print(tomli_w.dumps(load_rulebook(wanted).source), end="")
         return
     console().print(
-        table(("rulebook", "is for"), ((one, load_rulebook(one).settings.title) for one in shipped_names()), left=2)
+        table(
+            ("rulebook", "is for"),
+            ((one, load_rulebook(one).settings.title) for one in shipped_names()),
+            left=2,
+        )
     )
     for section in ("check", "method", "stage"):
-        own = sorted((rule for (kind, _), rule in known_rules().items() if kind == section), key=lambda rule: rule.name)
+        own = sorted(
+            (rule for (kind, _), rule in known_rules().items() if kind == section),
+            key=lambda rule: rule.name,
+        )
         rows = (
-            (rule.name, rule.summary, ", ".join(key for key in rule.parameters.model_fields if key != "when"))
+            (
+                rule.name,
+                rule.summary,
+                ", ".join(key for key in rule.parameters.model_fields if key != "when"),
+            )
             for rule in own
         )
         console().print("", table((section, "does", "parameters, beside `when`"), rows, left=3))

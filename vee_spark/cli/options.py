@@ -15,27 +15,48 @@ class Udf(StrEnum):
 
 _READING, _OUTPUT = "Reading files", "Output"
 
-Store = Annotated[str, Option("--store", metavar="PATH", help="A folder, a URI, or catalog.schema.")]
+Store = Annotated[
+    str, Option("--store", metavar="PATH", help="A folder, a URI, or catalog.schema.")
+]
 Rules = Annotated[
     str | None,
     Option(
-        "--rules", metavar="NAME", help="A shipped rulebook or a TOML file. Needed to make a store, which remembers it."
+        "--rules",
+        metavar="NAME",
+        help="A shipped rulebook or a TOML file. Needed to make a store, which remembers it.",
     ),
 ]
 AsOf = Annotated[
-    str | None, Option("--as-of", metavar="DATE", help="The day on which the run is taken to happen. Default: today.")
+    str | None,
+    Option(
+        "--as-of",
+        metavar="DATE",
+        help="The day on which the run is taken to happen. Default: today.",
+    ),
 ]
 First = Annotated[str | None, Option("--from", metavar="DATE", help="The first date.")]
-Last = Annotated[str | None, Option("--to", metavar="DATE", help="The last date, which is included.")]
+Last = Annotated[
+    str | None, Option("--to", metavar="DATE", help="The last date, which is included.")
+]
 Meter = Annotated[str | None, Option("--meter", metavar="ID", help="Only this meter.")]
-AtRun = Annotated[int | None, Option("--at-run", metavar="ID", help="What stood just after this run.")]
-UdfChoice = Annotated[Udf, Option("--udf", help="The grouped UDF that applies the rules. Both give the same result.")]
+AtRun = Annotated[
+    int | None, Option("--at-run", metavar="ID", help="What stood just after this run.")
+]
+UdfChoice = Annotated[
+    Udf, Option("--udf", help="The grouped UDF that applies the rules. Both give the same result.")
+]
 BeforeFinal = Annotated[
     int | None,
-    Option("--before-final", metavar="DAYS", min=0, help="Report the readiness of dates this near their final run."),
+    Option(
+        "--before-final",
+        metavar="DAYS",
+        min=0,
+        help="Report the readiness of dates this near their final run.",
+    ),
 ]
 LookBack = Annotated[
-    bool, Option("--look-back", help="Smear by the look-back's dates and threshold, not housekeeping's.")
+    bool,
+    Option("--look-back", help="Smear by the look-back's dates and threshold, not housekeeping's."),
 ]
 By = Annotated[str, Option("--by", metavar="NAME", help="Who decides.")]
 Why = Annotated[str, Option("--why", metavar="TEXT", help="The reason, for the record.")]
@@ -43,26 +64,52 @@ Why = Annotated[str, Option("--why", metavar="TEXT", help="The reason, for the r
 Files = Annotated[
     list[str] | None,
     Argument(
-        metavar="FILE...", help="Files, folders, globs or URIs, each recognised by its content.", show_default=False
+        metavar="FILE...",
+        help="Files, folders, globs or URIs, each recognised by its content.",
+        show_default=False,
     ),
 ]
 ReceivedAt = Annotated[
     str | None,
-    Option("--received-at", metavar="TIME", help="When the files arrived. Default: now.", rich_help_panel=_READING),
+    Option(
+        "--received-at",
+        metavar="TIME",
+        help="When the files arrived. Default: now.",
+        rich_help_panel=_READING,
+    ),
 ]
 DeliveryId = Annotated[
-    str | None, Option("--delivery-id", metavar="ID", help="Your own name for this delivery.", rich_help_panel=_READING)
+    str | None,
+    Option(
+        "--delivery-id",
+        metavar="ID",
+        help="Your own name for this delivery.",
+        rich_help_panel=_READING,
+    ),
 ]
 Tables = Annotated[
     list[str] | None,
-    Option("--table", metavar="NAME", help="A table of the session's catalog to read.", rich_help_panel=_READING),
+    Option(
+        "--table",
+        metavar="NAME",
+        help="A table of the session's catalog to read.",
+        rich_help_panel=_READING,
+    ),
 ]
 Columns = Annotated[
     str | None,
-    Option("--columns", metavar="OURS=THEIRS,...", help="The files' names for our columns.", rich_help_panel=_READING),
+    Option(
+        "--columns",
+        metavar="OURS=THEIRS,...",
+        help="The files' names for our columns.",
+        rich_help_panel=_READING,
+    ),
 ]
 FileMeter = Annotated[
-    str | None, Option("--meter", metavar="ID", help="The meter of files that name none.", rich_help_panel=_READING)
+    str | None,
+    Option(
+        "--meter", metavar="ID", help="The meter of files that name none.", rich_help_panel=_READING
+    ),
 ]
 Timezone = Annotated[
     str | None,
@@ -75,10 +122,18 @@ Timezone = Annotated[
 ]
 DateOrder = Annotated[
     str | None,
-    Option("--date-order", metavar="dmy|mdy", help="How to read a date like 03/02/2025.", rich_help_panel=_READING),
+    Option(
+        "--date-order",
+        metavar="dmy|mdy",
+        help="How to read a date like 03/02/2025.",
+        rich_help_panel=_READING,
+    ),
 ]
 
-DryRun = Annotated[bool, Option("--dry-run", help="Show what would change, and keep nothing.", rich_help_panel=_OUTPUT)]
+DryRun = Annotated[
+    bool,
+    Option("--dry-run", help="Show what would change, and keep nothing.", rich_help_panel=_OUTPUT),
+]
 Strict = Annotated[
     bool,
     Option(
@@ -90,12 +145,19 @@ Strict = Annotated[
 Json = Annotated[bool, Option("--json", help="Print the result as JSON.", rich_help_panel=_OUTPUT)]
 SummaryUri = Annotated[
     str | None,
-    Option("--summary", metavar="URI", help="Also write the summary there, as JSON.", rich_help_panel=_OUTPUT),
+    Option(
+        "--summary",
+        metavar="URI",
+        help="Also write the summary there, as JSON.",
+        rich_help_panel=_OUTPUT,
+    ),
 ]
 
 
 def column_names(text: str | None) -> dict[str, str]:
     pairs = [pair.partition("=") for pair in text.split(",")] if text else []
     if not all(ours.strip() and theirs.strip() for ours, _, theirs in pairs):
-        raise UsageError(f"--columns is {text!r}, but takes pairs such as meter=Site,end=Time,kwh=Usage.")
+        raise UsageError(
+            f"--columns is {text!r}, but takes pairs such as meter=Site,end=Time,kwh=Usage."
+        )
     return {ours.strip().lower(): theirs.strip() for ours, _, theirs in pairs}

@@ -24,7 +24,9 @@ def console() -> Console:
     return probe if probe.is_terminal else Console(highlight=False, width=2000)
 
 
-def finish(vee: "Vee", summary: "Summary", as_json: bool, uri: str | None = None, strict: bool = False) -> None:
+def finish(
+    vee: "Vee", summary: "Summary", as_json: bool, uri: str | None = None, strict: bool = False
+) -> None:
     from vee_spark.api.display import renderable
     from vee_spark.exports.files import write_text
 
@@ -35,7 +37,10 @@ def finish(vee: "Vee", summary: "Summary", as_json: bool, uri: str | None = None
     for delivery in summary.deliveries:
         if delivery["state"] == "refused" and (as_json or not Console().is_terminal):
             Console(stderr=True).print(
-                f"Refused: {delivery['file']}. {delivery['cause']}", markup=False, highlight=False, soft_wrap=True
+                f"Refused: {delivery['file']}. {delivery['cause']}",
+                markup=False,
+                highlight=False,
+                soft_wrap=True,
             )
     if uri:
         write_text(vee.spark, summary.to_json(), uri)

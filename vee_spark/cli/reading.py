@@ -14,21 +14,34 @@ app = Typer()
 _MOST_SHOWN = 50
 
 
-@app.command(epilog="Example: vee export periods --from 2025-01-06 --to 2025-01-12 --out week.csv --store gb")
+@app.command(
+    epilog="Example: vee export periods --from 2025-01-06 --to 2025-01-12 --out week.csv --store gb"
+)
 def export(
-    what: Annotated[str, Argument(metavar="WHAT", help=", ".join((*TABLES, *MESSAGES)), show_default=False)],
+    what: Annotated[
+        str, Argument(metavar="WHAT", help=", ".join((*TABLES, *MESSAGES)), show_default=False)
+    ],
     store: o.Store,
     out: Annotated[
-        str, Option(metavar="PATH", help="One .csv or .parquet file (.json or .xml for messages), or a new folder.")
+        str,
+        Option(
+            metavar="PATH",
+            help="One .csv or .parquet file (.json or .xml for messages), or a new folder.",
+        ),
     ],
     first: o.First = None,
     last: o.Last = None,
     meter: o.Meter = None,
     at_run: o.AtRun = None,
-    since_run: Annotated[int | None, Option(metavar="ID", help="Only what changed after this run.")] = None,
+    since_run: Annotated[
+        int | None, Option(metavar="ID", help="Only what changed after this run.")
+    ] = None,
     by: Annotated[
         list[str] | None,
-        Option(metavar="A,B", help="For totals: date, period, supplier, gsp_group, direction, status, method."),
+        Option(
+            metavar="A,B",
+            help="For totals: date, period, supplier, gsp_group, direction, status, method.",
+        ),
     ] = None,
     billing_day: Annotated[
         int, Option(metavar="N", min=1, max=28, help="For months: the day on which each starts.")
@@ -52,7 +65,9 @@ def export(
     )
     print(f"Wrote {out}", file=sys.stderr)
     if what.lower() in MESSAGES and (count := rows.count()):
-        print(f"{count:,} channel-days were left out, since they would be rejected:", file=sys.stderr)
+        print(
+            f"{count:,} channel-days were left out, since they would be rejected:", file=sys.stderr
+        )
         for row in rows.limit(_MOST_SHOWN).collect():
             print(*row, file=sys.stderr)
         raise Exit(INCOMPLETE)
@@ -67,7 +82,13 @@ def verify(store: o.Store, udf: o.UdfChoice = o.Udf.arrow, as_json: o.Json = Fal
     shown = rows.limit(_MOST_SHOWN).collect()
     count = len(shown) if len(shown) < _MOST_SHOWN else rows.count()
     if as_json:
-        print(json.dumps({"differences": count, "days": [row.asDict() for row in shown]}, default=str, indent=1))
+        print(
+            json.dumps(
+                {"differences": count, "days": [row.asDict() for row in shown]},
+                default=str,
+                indent=1,
+            )
+        )
     elif count:
         console().print(table(rows.columns, shown, left=4))
         print(f"{count:,} differences.")

@@ -55,7 +55,9 @@ def run(
     finish(vee, result, as_json, summary, strict)
 
 
-@app.command(epilog="Example: vee ingest usage.csv --meter 1200023305967 --date-order dmy --store gb --dry-run")
+@app.command(
+    epilog="Example: vee ingest usage.csv --meter 1200023305967 --date-order dmy --store gb --dry-run"
+)
 def ingest(
     store: o.Store,
     files: o.Files = None,
@@ -74,7 +76,12 @@ def ingest(
 ) -> None:
     """Recognise files and store them. The next run settles them."""
     vee = opened(store, rules)
-    reading = {"meter": meter, "timezone": timezone, "date_order": date_order, "delivery_id": delivery_id}
+    reading = {
+        "meter": meter,
+        "timezone": timezone,
+        "date_order": date_order,
+        "delivery_id": delivery_id,
+    }
     result = vee.ingest(
         *files or (),
         received_at=received_at,
@@ -94,7 +101,8 @@ def settle(
     first: o.First = None,
     last: o.Last = None,
     contingency: Annotated[
-        bool, Option("--contingency", help="Fill dates with nothing issued from what was issued before.")
+        bool,
+        Option("--contingency", help="Fill dates with nothing issued from what was issued before."),
     ] = False,
     refresh_shapes: Annotated[
         bool, Option("--refresh-shapes", help="Derive the load shapes again, from --from on.")
@@ -108,7 +116,12 @@ def settle(
     """Validate and estimate what is new or changed. With --from, settle that range afresh."""
     vee = opened(store, rules, udf)
     result = vee.settle(
-        as_of=as_of, first=first, last=last, contingency=contingency, refresh_shapes=refresh_shapes, dry_run=dry_run
+        as_of=as_of,
+        first=first,
+        last=last,
+        contingency=contingency,
+        refresh_shapes=refresh_shapes,
+        dry_run=dry_run,
     )
     finish(vee, result, as_json, summary, strict)
 
@@ -129,7 +142,9 @@ def reconcile(
 ) -> None:
     """Settle what is outstanding, then run the monthly MAR or the smearing for all that is due."""
     vee = opened(store, rules, udf)
-    result = vee.reconcile(as_of=as_of, before_final=before_final, look_back=look_back, meter=meter, dry_run=dry_run)
+    result = vee.reconcile(
+        as_of=as_of, before_final=before_final, look_back=look_back, meter=meter, dry_run=dry_run
+    )
     finish(vee, result, as_json, summary, strict)
 
 
@@ -141,13 +156,25 @@ def decide(
     store: o.Store,
     by: o.By,
     why: o.Why,
-    finding: Annotated[str | None, Option(metavar="ID", help="A finding, which gives the meter and the span.")] = None,
-    meter: Annotated[str | None, Option(metavar="ID", help="The meter, if no finding is given.")] = None,
+    finding: Annotated[
+        str | None, Option(metavar="ID", help="A finding, which gives the meter and the span.")
+    ] = None,
+    meter: Annotated[
+        str | None, Option(metavar="ID", help="The meter, if no finding is given.")
+    ] = None,
     start: Annotated[str | None, Option(metavar="TIME", help="The start of the span.")] = None,
-    end: Annotated[str | None, Option(metavar="TIME", help="The end of the span, which is not included.")] = None,
-    direction: Annotated[str, Option(metavar="import|export", help="The meter's channel.")] = "import",
+    end: Annotated[
+        str | None, Option(metavar="TIME", help="The end of the span, which is not included.")
+    ] = None,
+    direction: Annotated[
+        str, Option(metavar="import|export", help="The meter's channel.")
+    ] = "import",
     kwh: Annotated[
-        str | None, Option(metavar="KWH", help="Each period's for edit, the span's for adjust, on top of it for add.")
+        str | None,
+        Option(
+            metavar="KWH",
+            help="Each period's for edit, the span's for adjust, on top of it for add.",
+        ),
     ] = None,
     dry_run: o.DryRun = False,
     as_json: o.Json = False,
@@ -170,10 +197,15 @@ def decide(
     finish(vee, result, as_json, summary)
 
 
-@app.command(epilog='Example: vee withdraw D3F09A1C27B4E --by asha --why "sent in error" --store gb')
+@app.command(
+    epilog='Example: vee withdraw D3F09A1C27B4E --by asha --why "sent in error" --store gb'
+)
 def withdraw(
     name: Annotated[
-        str, Argument(metavar="ID", help="From `export deliveries` or `export decisions`.", show_default=False)
+        str,
+        Argument(
+            metavar="ID", help="From `export deliveries` or `export decisions`.", show_default=False
+        ),
     ],
     store: o.Store,
     by: o.By,
@@ -191,7 +223,9 @@ def withdraw(
 def maintain(store: o.Store, dry_run: o.DryRun = False, as_json: o.Json = False) -> None:
     """Compact the tables and purge dead attempts. History is never touched."""
     counts = opened(store).maintain(dry_run=dry_run)
-    purged = f"{'Would purge' if dry_run else 'Purged'} {counts['dead_rows']:,} rows of dead attempts"
+    purged = (
+        f"{'Would purge' if dry_run else 'Purged'} {counts['dead_rows']:,} rows of dead attempts"
+    )
     files = (
         f"compact {counts['files_before']:,} files"
         if dry_run

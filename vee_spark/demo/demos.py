@@ -22,35 +22,62 @@ def _story(title: str, *twists: Twist, kind: Kind = Kind.SMART, solar: bool = Fa
 
 
 def _switched_off(event: str, start: str, end: str | None = None) -> tuple[Twist, ...]:
-    return Twist("uses", start, end, 0), Twist("silence", start, end), Twist("event", start, end, name=event)
+    return (
+        Twist("uses", start, end, 0),
+        Twist("silence", start, end),
+        Twist("event", start, end, name=event),
+    )
 
 
 def _gb() -> Population:
     """All of March, for a monthly reconciliation, and Easter, for a day type with no advance to copy."""
     stories = [
-        _story("One half hour is lost: Method 0", Twist("gap", "2026-03-10T18:00", "2026-03-10T18:30")),
-        _story("An evening is lost: Method 1", Twist("gap", "2026-03-11T17:00", "2026-03-11T21:00")),
-        _story("A day is lost, but not its readings: Method 2", Twist("gap", "2026-03-12", "2026-03-13")),
+        _story(
+            "One half hour is lost: Method 0", Twist("gap", "2026-03-10T18:00", "2026-03-10T18:30")
+        ),
+        _story(
+            "An evening is lost: Method 1", Twist("gap", "2026-03-11T17:00", "2026-03-11T21:00")
+        ),
+        _story(
+            "A day is lost, but not its readings: Method 2",
+            Twist("gap", "2026-03-12", "2026-03-13"),
+        ),
         _story(
             "Communications fail for a fortnight: Method 3",
             Twist("silence", "2026-03-09", "2026-03-23"),
             Twist("event", "2026-03-09", "2026-03-23", name="comms-fault"),
         ),
-        _story("Silent since Easter: Methods 4 and 5, and 9 for export", Twist("silence", "2026-04-02"), solar=True),
+        _story(
+            "Silent since Easter: Methods 4 and 5, and 9 for export",
+            Twist("silence", "2026-04-02"),
+            solar=True,
+        ),
         _story("A non-smart meter: Methods 6 and 7", kind=Kind.NON_SMART),
         _story("An Economy 7 meter: Methods 6 and 7, peak and off-peak apart", kind=Kind.ECONOMY_7),
         _story("A new meter never speaks: Method 8", Twist("silence", "2026-02-26")),
         _story("A home stands empty: Method 10", *_switched_off("vacant", "2026-04-01")),
         _story("A supply is disabled: Method 11", *_switched_off("disabled", "2026-04-04")),
         _story("A customer opts out: Method 2 on daily consumption", kind=Kind.OPTED_OUT),
-        _story("A day comes in kW: its reconciliation fails", Twist("reports", "2026-03-17", "2026-03-18", 2)),
         _story(
-            "March is 2% high: each day passes, the month fails", Twist("reports", "2026-03-01", "2026-04-01", 1.02)
+            "A day comes in kW: its reconciliation fails",
+            Twist("reports", "2026-03-17", "2026-03-18", 2),
         ),
-        _story("A spike is invalid", Twist("reports", "2026-03-19T19:00", "2026-03-19T19:30", 1000)),
-        _story("The register rolls over", Twist("rollover", "2026-03-21"), Twist("gap", "2026-03-20", "2026-03-21")),
+        _story(
+            "March is 2% high: each day passes, the month fails",
+            Twist("reports", "2026-03-01", "2026-04-01", 1.02),
+        ),
+        _story(
+            "A spike is invalid", Twist("reports", "2026-03-19T19:00", "2026-03-19T19:30", 1000)
+        ),
+        _story(
+            "The register rolls over",
+            Twist("rollover", "2026-03-21"),
+            Twist("gap", "2026-03-20", "2026-03-21"),
+        ),
     ]
-    return Population("gb", 300, dt.date(2026, 2, 26), 42, crowded=0.25, stories=dict(enumerate(stories)))
+    return Population(
+        "gb", 300, dt.date(2026, 2, 26), 42, crowded=0.25, stories=dict(enumerate(stories))
+    )
 
 
 def _ireland() -> Population:
@@ -68,20 +95,38 @@ def _ireland() -> Population:
     stories = [
         storm,
         _story(
-            "The storm's outage is recorded: zeros", *_switched_off("outage", "2026-04-15T14:00", "2026-04-16T20:00")
+            "The storm's outage is recorded: zeros",
+            *_switched_off("outage", "2026-04-15T14:00", "2026-04-16T20:00"),
         ),
-        _story("An hour is lost: interpolation", Twist("gap", "2026-04-28T10:00", "2026-04-28T11:00")),
+        _story(
+            "An hour is lost: interpolation", Twist("gap", "2026-04-28T10:00", "2026-04-28T11:00")
+        ),
         _story("A day is lost: four of the same day", Twist("gap", "2026-04-29", "2026-04-30")),
         _story("A gap in the first week: the like day", small_hours("2026-03-20")),
         _story("A gap on Easter Monday: St Patrick's Day", small_hours("2026-04-06")),
-        _story("Gaps on two holidays: the holiday's second pass", small_hours("2026-04-06"), small_hours("2026-05-04")),
         _story(
-            "No whole holiday: the class profile, then a weekend day", *map(small_hours, ["2026-03-17", "2026-04-06"])
+            "Gaps on two holidays: the holiday's second pass",
+            small_hours("2026-04-06"),
+            small_hours("2026-05-04"),
         ),
-        _story("Silent for over 30 days: the like day's second pass", Twist("silence", "2026-03-27")),
-        _story("A gap on the first day: the class profile, and zero for export", small_hours("2026-03-17"), solar=True),
-        _story("A day comes doubled: Sum Demand fails", Twist("reports", "2026-04-30", "2026-05-01", 2)),
-        _story("The 46 periods of the clock change are lost", Twist("gap", "2026-03-29", "2026-03-30")),
+        _story(
+            "No whole holiday: the class profile, then a weekend day",
+            *map(small_hours, ["2026-03-17", "2026-04-06"]),
+        ),
+        _story(
+            "Silent for over 30 days: the like day's second pass", Twist("silence", "2026-03-27")
+        ),
+        _story(
+            "A gap on the first day: the class profile, and zero for export",
+            small_hours("2026-03-17"),
+            solar=True,
+        ),
+        _story(
+            "A day comes doubled: Sum Demand fails", Twist("reports", "2026-04-30", "2026-05-01", 2)
+        ),
+        _story(
+            "The 46 periods of the clock change are lost", Twist("gap", "2026-03-29", "2026-03-30")
+        ),
         *[storm] * 30,
     ]
     return Population("ireland", 250, dt.date(2026, 3, 17), 49, stories=dict(enumerate(stories)))
@@ -90,11 +135,23 @@ def _ireland() -> Population:
 def _malaysia() -> Population:
     """Half of August as history, then all of September with its holidays."""
     stories = [
-        _story("A half hour is lost: interpolation, and a bill", Twist("gap", "2025-09-10T12:00", "2025-09-10T12:30")),
+        _story(
+            "A half hour is lost: interpolation, and a bill",
+            Twist("gap", "2025-09-10T12:00", "2025-09-10T12:30"),
+        ),
         _story("A day is lost: four of the same day", Twist("gap", "2025-09-24", "2025-09-25")),
-        _story("A gap in the first week: the like day", Twist("gap", "2025-08-20T09:00", "2025-08-20T12:00")),
-        _story("A gap on Malaysia Day: the last holiday", Twist("gap", "2025-09-16T09:00", "2025-09-16T12:00")),
-        _story("A gap on National Day: a weekend day", Twist("gap", "2025-08-31T09:00", "2025-08-31T12:00")),
+        _story(
+            "A gap in the first week: the like day",
+            Twist("gap", "2025-08-20T09:00", "2025-08-20T12:00"),
+        ),
+        _story(
+            "A gap on Malaysia Day: the last holiday",
+            Twist("gap", "2025-09-16T09:00", "2025-09-16T12:00"),
+        ),
+        _story(
+            "A gap on National Day: a weekend day",
+            Twist("gap", "2025-08-31T09:00", "2025-08-31T12:00"),
+        ),
         _story(
             "The power goes off and on: zeros that count as actual",
             Twist("flag", "2025-09-09T13:30", "2025-09-09T14:00", name="power-off"),
@@ -102,9 +159,18 @@ def _malaysia() -> Population:
             Twist("gap", "2025-09-09T14:00", "2025-09-09T18:00"),
             Twist("flag", "2025-09-09T18:00", "2025-09-09T18:30", name="power-on"),
         ),
-        _story("Disconnected for two days: zeros", *_switched_off("disconnected", "2025-09-22", "2025-09-24")),
-        _story("The clock is set", Twist("flag", "2025-09-11T03:00", "2025-09-11T03:30", name="time-change")),
-        _story("Demand beyond the meter's rating", Twist("reports", "2025-09-18T19:00", "2025-09-18T19:30", 1000)),
+        _story(
+            "Disconnected for two days: zeros",
+            *_switched_off("disconnected", "2025-09-22", "2025-09-24"),
+        ),
+        _story(
+            "The clock is set",
+            Twist("flag", "2025-09-11T03:00", "2025-09-11T03:30", name="time-change"),
+        ),
+        _story(
+            "Demand beyond the meter's rating",
+            Twist("reports", "2025-09-18T19:00", "2025-09-18T19:30", 1000),
+        ),
         _story("A week is estimated: inspect", Twist("silence", "2025-09-18", "2025-09-25")),
         _story("Use rises sixfold: hold", Twist("uses", "2025-09-01", factor=6)),
     ]
@@ -121,12 +187,16 @@ def _malaysia() -> Population:
             kind=Kind.LARGE,
         ),
     }
-    return Population("malaysia", 250, dt.date(2025, 8, 15), 47, stories=dict(enumerate(stories)) | large)
+    return Population(
+        "malaysia", 250, dt.date(2025, 8, 15), 47, stories=dict(enumerate(stories)) | large
+    )
 
 
 def demo_for(calendar: MarketCalendar) -> Population:
     """The demo of the market that keeps this calendar."""
-    market = {"UTC": "gb", "Europe/Dublin": "ireland", "Asia/Kuala_Lumpur": "malaysia"}.get(calendar.zone)
+    market = {"UTC": "gb", "Europe/Dublin": "ireland", "Asia/Kuala_Lumpur": "malaysia"}.get(
+        calendar.zone
+    )
     if market is None or calendar.period_minutes != 30:
         raise UsageError(
             "The demo has half-hourly meters in Great Britain, Ireland and Malaysia. Give one of their rulebooks."

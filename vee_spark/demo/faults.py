@@ -21,15 +21,21 @@ def add_faults(grid: Grid, share: Ints, chance: Chance) -> None:
     grid.sent[away] = False
     grid.read[:, 1:][away] = False
 
-    rows, days = np.nonzero(chance.uniform("fault", number, grid.dates) < share * (1 - _FORTNIGHTS_SHARE))
+    rows, days = np.nonzero(
+        chance.uniform("fault", number, grid.dates) < share * (1 - _FORTNIGHTS_SHARE)
+    )
     keys = number[rows, 0], grid.dates[days]
     fault = chance.choice(_ONE_DAY_FAULTS, "which fault", *keys)
     first = np.where(fault >= _DAY, 0, chance.below(44, "fault starts", *keys))
     hours = 2 + chance.below(14, "fault lasts", *keys)
-    length = np.select([fault == _ONE_PERIOD, fault == _HOURS, fault == _SPIKE], [1, hours, 0], grid.sent.shape[2])
+    length = np.select(
+        [fault == _ONE_PERIOD, fault == _HOURS, fault == _SPIKE], [1, hours, 0], grid.sent.shape[2]
+    )
     slot = np.arange(grid.sent.shape[2])
     grid.sent[rows, days] &= (slot < first[:, None]) | (slot >= (first + length)[:, None])
 
     spike, unread = fault == _SPIKE, fault == _DAY_AND_READING
-    grid.wh[rows[spike], days[spike], first[spike]] += SPIKE_WH * np.where(grid.channels.large[rows[spike]], 100, 1)
+    grid.wh[rows[spike], days[spike], first[spike]] += SPIKE_WH * np.where(
+        grid.channels.large[rows[spike]], 100, 1
+    )
     grid.read[rows[unread], days[unread] + 1] = False

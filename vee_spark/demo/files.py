@@ -44,14 +44,20 @@ class Delivery:
 
     def __post_init__(self) -> None:
         if self.format not in ("csv", "parquet") or self.order not in ("meter", "time"):
-            raise UsageError("A population is written as csv or parquet, in order of meter or time.")
+            raise UsageError(
+                "A population is written as csv or parquet, in order of meter or time."
+            )
 
     def parts(self) -> list[Part]:
         first, last = self.first or self.population.first, self.last or self.population.last
         dates = [first + dt.timedelta(days=day) for day in range((last - first).days + 1)]
         meters = range(self.meter_from, self.population.meters)
         if self.order == "time":
-            return [Part(some, date, date) for date in dates for some in _cut(meters, _METERS_A_TIME_PART)]
+            return [
+                Part(some, date, date)
+                for date in dates
+                for some in _cut(meters, _METERS_A_TIME_PART)
+            ]
         return [Part(some, first, last) for some in _cut(meters, _DAYS_A_PART // len(dates))]
 
     def write(self, part: Part) -> list[str]:
@@ -61,7 +67,9 @@ class Delivery:
             for some in _cut(part.meters, _DAYS_AT_ONCE // ((part.last - part.first).days + 1))
         )
         pieces = (piece for tables in slices for piece in tables.items() if piece[1].num_rows)
-        root = self.folder.rstrip("/") if "://" in self.folder else str(Path(self.folder).absolute())
+        root = (
+            self.folder.rstrip("/") if "://" in self.folder else str(Path(self.folder).absolute())
+        )
         files: dict[str, _File] = {}
         try:
             for kind, table in _in_time_order(pieces) if self.order == "time" else pieces:
@@ -94,7 +102,9 @@ class _File:
         else:
             text = pa.table([_as_text(column) for column in table.columns], table.column_names)
             csv.write_csv(
-                text, self.sink, csv.WriteOptions(include_header=False, quoting_style="none", batch_size=8192)
+                text,
+                self.sink,
+                csv.WriteOptions(include_header=False, quoting_style="none", batch_size=8192),
             )
 
     def close(self) -> None:
@@ -110,7 +120,9 @@ def _as_text(column: pa.ChunkedArray) -> pa.ChunkedArray | pa.Array:
     encoded = column.combine_chunks().dictionary_encode()
     if pa.types.is_decimal(column.type):
         return encoded.dictionary.cast(pa.string()).take(encoded.indices)
-    return pc.strftime(encoded.dictionary.cast(pa.timestamp("s")), "%Y-%m-%dT%H:%M:%SZ").take(encoded.indices)
+    return pc.strftime(encoded.dictionary.cast(pa.timestamp("s")), "%Y-%m-%dT%H:%M:%SZ").take(
+        encoded.indices
+    )
 
 
 def _in_time_order(pieces: Iterable[tuple[str, pa.Table]]) -> Iterator[tuple[str, pa.Table]]:
@@ -121,7 +133,9 @@ def _in_time_order(pieces: Iterable[tuple[str, pa.Table]]) -> Iterator[tuple[str
             yield kind, table
             continue
         ordered = table.sort_by("start")
-        starts = np.unique(ordered["start"].cast(pa.int64()).to_numpy(), return_index=True, return_counts=True)
+        starts = np.unique(
+            ordered["start"].cast(pa.int64()).to_numpy(), return_index=True, return_counts=True
+        )
         for start, offset, count in zip(*starts, strict=True):
             by_start.setdefault(start, []).append(ordered.slice(offset, count))
     for start in sorted(by_start):

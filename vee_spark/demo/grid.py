@@ -26,7 +26,9 @@ class Grid:
     read: Mask  # the same shape: whether the reading arrives
 
 
-def faultless(channels: Channels, dates: Ints, chance: Chance, calendar: MarketCalendar, seasons: bool) -> Grid:
+def faultless(
+    channels: Channels, dates: Ints, chance: Chance, calendar: MarketCalendar, seasons: bool
+) -> Grid:
     """All that each kind of meter would send: a non-smart one only a reading every four weeks."""
     edges = np.append(dates, dates[-1] + 1)
     register_wh = usage.registers(channels, edges, chance, seasons)
@@ -36,7 +38,20 @@ def faultless(channels: Channels, dates: Ints, chance: Chance, calendar: MarketC
 
     sends_intervals = ~channels.non_smart & (channels.kind != Kind.OPTED_OUT)
     sent = sends_intervals[:, None, None] & (starts < midnights[1:, None])
-    visited = edges % _VISIT_EVERY_DAYS == chance.below(_VISIT_EVERY_DAYS, "visit", channels.number)[:, None]
+    visited = (
+        edges % _VISIT_EVERY_DAYS
+        == chance.below(_VISIT_EVERY_DAYS, "visit", channels.number)[:, None]
+    )
     read = visited | ~channels.non_smart[:, None]
     read[:, 0] = True
-    return Grid(channels, dates, starts, wh, sent, np.zeros(wh.shape, np.int16), midnights, register_wh, read)
+    return Grid(
+        channels,
+        dates,
+        starts,
+        wh,
+        sent,
+        np.zeros(wh.shape, np.int16),
+        midnights,
+        register_wh,
+        read,
+    )

@@ -19,7 +19,9 @@ EventRow = tuple[str, str, int, int | None]
 """Meter, event, start and end."""
 
 
-def registrations(ids: pa.Array, channels: Channels, first: int, details: Mapping[str, Any]) -> pa.Table:
+def registrations(
+    ids: pa.Array, channels: Channels, first: int, details: Mapping[str, Any]
+) -> pa.Table:
     common = {
         "meter": ids,
         "valid_from": _dates(np.full(len(ids), first)),
@@ -42,8 +44,13 @@ def intervals(ids: pa.Array, grid: Grid, flags: bool) -> pa.Table:
     if not flags:
         return table
     marks = pa.array(grid.marks[grid.sent]).dictionary_encode()
-    words = ["|".join(word for word, flag in FLAGS.items() if flag & mark) for mark in marks.dictionary.to_pylist()]
-    return table.append_column("flags", pa.array([word or None for word in words], pa.string()).take(marks.indices))
+    words = [
+        "|".join(word for word, flag in FLAGS.items() if flag & mark)
+        for mark in marks.dictionary.to_pylist()
+    ]
+    return table.append_column(
+        "flags", pa.array([word or None for word in words], pa.string()).take(marks.indices)
+    )
 
 
 def readings(ids: pa.Array, grid: Grid) -> pa.Table:
@@ -56,7 +63,9 @@ def readings(ids: pa.Array, grid: Grid) -> pa.Table:
     rows, edges = np.repeat(rows, copies), np.repeat(edges, copies)
 
     percent = np.array([100, 100 - _OFF_PEAK_PERCENT, _OFF_PEAK_PERCENT])[register]
-    shown = grid.register_wh[rows, edges] * percent // 100 // channels.ratio[rows] % (10**DIGITS * 1000)
+    shown = (
+        grid.register_wh[rows, edges] * percent // 100 // channels.ratio[rows] % (10**DIGITS * 1000)
+    )
     return pa.table(
         {
             "meter": ids.take(rows),
@@ -72,12 +81,16 @@ def daily(ids: pa.Array, grid: Grid) -> pa.Table:
     """An opted-out meter sends only its daily consumption."""
     rows, days = np.nonzero(grid.read[:, 1:] & (grid.channels.kind == Kind.OPTED_OUT)[:, None])
     advances = grid.register_wh[rows, days + 1] - grid.register_wh[rows, days]
-    return pa.table({"meter": ids.take(rows), "date": _dates(grid.dates[days]), "daily_kwh": _kwh(advances)})
+    return pa.table(
+        {"meter": ids.take(rows), "date": _dates(grid.dates[days]), "daily_kwh": _kwh(advances)}
+    )
 
 
 def events(rows: Sequence[EventRow]) -> pa.Table:
     seconds = pa.timestamp("s", "UTC")
-    meter, event, start, end = zip(*sorted(rows, key=lambda row: row[:3]), strict=True) if rows else ((),) * 4
+    meter, event, start, end = (
+        zip(*sorted(rows, key=lambda row: row[:3]), strict=True) if rows else ((),) * 4
+    )
     return pa.table(
         {
             "meter": pa.array(meter, pa.string()),

@@ -67,7 +67,11 @@ def kinds(market: str, numbers: Ints, chance: Chance, without_intervals: float) 
     """In GB the share `without_intervals` is split evenly among opted-out, non-smart and Economy 7 meters."""
     if market == "malaysia":
         place = numbers % LARGE_EVERY
-        return np.select([place == LARGE_EVERY - 2, place == LARGE_EVERY - 1], [Kind.LARGE, Kind.CHECK], Kind.SMART)
+        return np.select(
+            [place == LARGE_EVERY - 2, place == LARGE_EVERY - 1],
+            [Kind.LARGE, Kind.CHECK],
+            Kind.SMART,
+        )
     others = chance.choice([Kind.OPTED_OUT, Kind.NON_SMART, Kind.ECONOMY_7], "other kind", numbers)
     return np.where(chance.uniform("kind", numbers) < without_intervals, others, Kind.SMART)
 
@@ -89,7 +93,9 @@ def details(market: str, channels: Channels, chance: Chance, crowded: float) -> 
             "consumer": np.where(channels.large, "large", "ordinary"),
             "phases": np.where(channels.large | (chance.uniform("phases", site) < 0.2), 3, 1),
             "state": chance.choice(_STATES, "state", site),
-            "check_meter": np.ma.array(meter_ids(market, site + 1).astype(str), mask=kind != Kind.LARGE),
+            "check_meter": np.ma.array(
+                meter_ids(market, site + 1).astype(str), mask=kind != Kind.LARGE
+            ),
             "ct_ratio": np.ma.array(np.full(len(site), CT_RATIO), mask=~channels.large),
             "pt_ratio": np.ma.array(np.full(len(site), PT_RATIO), mask=~channels.large),
         }
@@ -101,7 +107,9 @@ def details(market: str, channels: Channels, chance: Chance, crowded: float) -> 
     profile_class = np.where(domestic, 1, 3) + (kind == Kind.ECONOMY_7)
     return {
         "supplier": supplier,
-        "gsp_group": np.where(in_crowd, _GSP_GROUPS[0], chance.choice(_GSP_GROUPS, "gsp group", site)),
+        "gsp_group": np.where(
+            in_crowd, _GSP_GROUPS[0], chance.choice(_GSP_GROUPS, "gsp group", site)
+        ),
         "domestic": domestic,
         "meter_type": np.where(channels.non_smart, "non-smart", "smart"),
         "profile_class": np.ma.array(profile_class, mask=~channels.non_smart),

@@ -45,10 +45,14 @@ class Population:
 
     def __post_init__(self) -> None:
         if self.market not in CALENDARS:
-            raise UsageError(f"There is no synthetic population for {self.market!r}. Choose {', '.join(CALENDARS)}.")
+            raise UsageError(
+                f"There is no synthetic population for {self.market!r}. Choose {', '.join(CALENDARS)}."
+            )
         if self.meters < 1 or self.days < 1:
             raise UsageError("A population needs at least one meter and one day.")
-        if not all(0 <= share <= 1 for share in (self.estimated, self.silent, self.late, self.crowded)):
+        if not all(
+            0 <= share <= 1 for share in (self.estimated, self.silent, self.late, self.crowded)
+        ):
             raise UsageError("A population's shares lie between 0 and 1.")
 
     @property
@@ -89,7 +93,9 @@ class Population:
         """
         first, last = first or self.first, last or self.last
         if not self.first <= first <= last <= self.last:
-            raise UsageError(f"{first} to {last} is not within the population's dates, {self.first} to {self.last}.")
+            raise UsageError(
+                f"{first} to {last} is not within the population's dates, {self.first} to {self.last}."
+            )
         channels = self._channels(
             np.arange(meter_from, self.meters if meter_to is None else min(meter_to, self.meters))
         )
@@ -105,15 +111,23 @@ class Population:
         if late:
             return {"intervals": intervals}
         registrations = layouts.registrations(
-            ids, channels, date_number(self.first), details(self.market, channels, self._chance, self.crowded)
+            ids,
+            channels,
+            date_number(self.first),
+            details(self.market, channels, self._chance, self.crowded),
         )
-        start, end = self.calendar.instant(first), self.calendar.instant(last + dt.timedelta(days=1))
+        start, end = (
+            self.calendar.instant(first),
+            self.calendar.instant(last + dt.timedelta(days=1)),
+        )
         return {
             "registrations": registrations if first == self.first else registrations.slice(0, 0),
             "intervals": intervals,
             "readings": layouts.readings(ids, grid),
             "daily": layouts.daily(ids, grid),
-            "events": layouts.events([row for row in self._events(channels) if start <= row[2] < end]),
+            "events": layouts.events(
+                [row for row in self._events(channels) if start <= row[2] < end]
+            ),
         }
 
     @property
@@ -134,7 +148,9 @@ class Population:
 
     def _grid(self, channels: Channels, first: dt.date, last: dt.date) -> Grid:
         dates = np.arange(date_number(first), date_number(last) + 1)
-        grid = faultless(channels, dates, self._chance, self.calendar, seasons=self.market != "malaysia")
+        grid = faultless(
+            channels, dates, self._chance, self.calendar, seasons=self.market != "malaysia"
+        )
         share = (self.estimated - self._without_intervals) / (1 - self._without_intervals)
         add_faults(grid, share * ~np.isin(channels.number, list(self.stories)), self._chance)
 
@@ -149,9 +165,16 @@ class Population:
     def _events(self, channels: Channels) -> list[layouts.EventRow]:
         instant = self.calendar.instant
         opted_out = meter_ids(self.market, channels.number[channels.kind == Kind.OPTED_OUT])
-        rows: list[layouts.EventRow] = [(str(meter), "opt-out", instant(self.first), None) for meter in opted_out]
+        rows: list[layouts.EventRow] = [
+            (str(meter), "opt-out", instant(self.first), None) for meter in opted_out
+        ]
         return rows + [
-            (self.meter_id(number), twist.name, instant(twist.start), instant(twist.end) if twist.end else None)
+            (
+                self.meter_id(number),
+                twist.name,
+                instant(twist.start),
+                instant(twist.end) if twist.end else None,
+            )
             for number, story in self.stories.items()
             for twist in story.twists
             if twist.what == "event" and number in channels.number

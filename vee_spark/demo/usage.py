@@ -28,29 +28,48 @@ def registers(channels: Channels, midnights: Ints, chance: Chance, seasons: bool
     daily_wh = np.where(export, 2_000 + 4_000 * size, 3_500 + 6_000 * size + 14_000 * size**4)
     daily_wh = daily_wh * np.where(channels.large, 400, 1)[:, None]
     swing = np.where(export, -0.6, 0.25) if seasons else 0.0
-    season = np.round(np.sin((midnights - _MID_JANUARY) * 2 * np.pi / _YEAR) * _YEAR / (2 * np.pi), 6)
+    season = np.round(
+        np.sin((midnights - _MID_JANUARY) * 2 * np.pi / _YEAR) * _YEAR / (2 * np.pi), 6
+    )
     days = midnights + swing * season + 0.3 * chance.uniform("day", site, export, midnights)
-    return chance.below(10**DIGITS * 1000, "first reading", site, export) + (daily_wh * days).astype(np.int64)
+    return chance.below(10**DIGITS * 1000, "first reading", site, export) + (
+        daily_wh * days
+    ).astype(np.int64)
 
 
-def periods(channels: Channels, dates: Ints, advances: Ints, chance: Chance, calendar: MarketCalendar) -> Ints:
+def periods(
+    channels: Channels, dates: Ints, advances: Ints, chance: Chance, calendar: MarketCalendar
+) -> Ints:
     """Channels × dates × the longest day's periods. A shorter day ends in zeros."""
     counts = calendar.period_count(dates)
     day, slot = np.indices((len(dates), counts.max()))
-    clock = calendar.clock_slots(dates[day.ravel()], slot.ravel()).reshape(day.shape) % calendar.usual_periods
-    by_date = _profiles(chance)[:, (weekday(dates) >= 5).astype(int)[day], clock] * (slot < counts[day])
+    clock = (
+        calendar.clock_slots(dates[day.ravel()], slot.ravel()).reshape(day.shape)
+        % calendar.usual_periods
+    )
+    by_date = _profiles(chance)[:, (weekday(dates) >= 5).astype(int)[day], clock] * (
+        slot < counts[day]
+    )
 
     home = chance.below(_HOMES, "home", channels.site)
     weights = by_date[np.select([channels.export, channels.large], [_SOLAR, _WORKS], home)]
-    weights *= _noises(chance)[chance.below(_NOISES, "noise", channels.site[:, None], dates), : counts.max()]
+    weights *= _noises(chance)[
+        chance.below(_NOISES, "noise", channels.site[:, None], dates), : counts.max()
+    ]
     running = weights.cumsum(axis=2)
-    return np.diff(np.rint(running * (advances / running[:, :, -1])[:, :, None]).astype(np.int64), prepend=0)
+    return np.diff(
+        np.rint(running * (advances / running[:, :, -1])[:, :, None]).astype(np.int64), prepend=0
+    )
 
 
 @cache
 def _profiles(chance: Chance) -> Ints:
     """Profiles × (weekday, weekend) × half hours: the homes, a works and a solar roof."""
-    hour, weekend, home = np.arange(48) / 2 + 0.25, np.arange(2)[:, None], np.arange(_HOMES)[:, None, None]
+    hour, weekend, home = (
+        np.arange(48) / 2 + 0.25,
+        np.arange(2)[:, None],
+        np.arange(_HOMES)[:, None, None],
+    )
 
     def peak(at: Any, width: float) -> Any:
         return np.exp(-(((hour - at) / width) ** 2))

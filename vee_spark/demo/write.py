@@ -22,13 +22,19 @@ def write(
     The executors write with pyarrow, so `folder` is a path that they all share, or a URI that pyarrow opens.
     """
     folder = os.fspath(folder)
-    delivery = Delivery(population, folder if "://" in folder else os.path.abspath(folder), format, order)
+    delivery = Delivery(
+        population, folder if "://" in folder else os.path.abspath(folder), format, order
+    )
     parts = delivery.parts()
 
     def write_parts(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
         for batch in batches:
             for number in batch["id"].to_pylist():
-                yield pa.record_batch({"folder": pa.array(delivery.write(parts[number]), pa.string())})
+                yield pa.record_batch(
+                    {"folder": pa.array(delivery.write(parts[number]), pa.string())}
+                )
 
-    written = spark.range(len(parts), numPartitions=len(parts)).mapInArrow(write_parts, "folder string")
+    written = spark.range(len(parts), numPartitions=len(parts)).mapInArrow(
+        write_parts, "folder string"
+    )
     return sorted({row.folder for row in written.collect()})

@@ -8,9 +8,9 @@ from pyspark.sql import DataFrame
 from vee_spark.exports import records, results, standing
 from vee_spark.exports.readiness import readiness
 from vee_spark.model.energy import KWH
-from vee_spark.pipeline.study import Selection, Study
+from vee_spark.pipeline.read.store_view import Selection, StoreView
 
-_PLAIN: dict[str, Callable[[Study, Selection], DataFrame]] = {
+_PLAIN: dict[str, Callable[[StoreView, Selection], DataFrame]] = {
     "periods": results.periods,
     "days": results.days,
     "findings": results.findings,
@@ -27,7 +27,9 @@ _PLAIN: dict[str, Callable[[Study, Selection], DataFrame]] = {
 }
 
 
-def table(study: Study, what: str, selection: Selection, by: list[str], billing_day: int) -> DataFrame:
+def table(
+    study: StoreView, what: str, selection: Selection, by: list[str], billing_day: int
+) -> DataFrame:
     if what == "totals":
         rows = results.totals(study, selection, by or ["date"])
     elif what == "months":

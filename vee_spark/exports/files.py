@@ -26,12 +26,27 @@ Prepare = Callable[[pa.Table], pa.Table]
 def one_file(out: str, *suffixes: str) -> Path | None:
     """The local file that `--out` names, or None for a new folder."""
     path, suffix = local_path(out), os.path.splitext(out)[1].lower()
-    if suffix and suffix not in suffixes and (suffix in FILE_SUFFIXES or suffix in (".xlsx", ".txt", ".gz", ".tsv")):
-        raise UsageError(f"--out ends in {suffix}, but this is written as {' or '.join(suffixes)}, or to a folder.")
+    if (
+        suffix
+        and suffix not in suffixes
+        and (suffix in FILE_SUFFIXES or suffix in (".xlsx", ".txt", ".gz", ".tsv"))
+    ):
+        raise UsageError(
+            f"--out ends in {suffix}, but this is written as {' or '.join(suffixes)}, or to a folder."
+        )
     if suffix in suffixes and path is None:
-        raise UsageError("--out names a file at a URI, where only the executors can write. Give a folder instead.")
-    if suffix not in suffixes and path and path.exists() and (path.is_file() or any(path.iterdir())):
-        raise UsageError(f"{out} is not empty. Give a new folder, or a file ending in {' or '.join(suffixes)}.")
+        raise UsageError(
+            "--out names a file at a URI, where only the executors can write. Give a folder instead."
+        )
+    if (
+        suffix not in suffixes
+        and path
+        and path.exists()
+        and (path.is_file() or any(path.iterdir()))
+    ):
+        raise UsageError(
+            f"{out} is not empty. Give a new folder, or a file ending in {' or '.join(suffixes)}."
+        )
     return path if suffix in suffixes else None
 
 
@@ -68,10 +83,14 @@ def write_table(rows: DataFrame, out: str, folder_format: str = "parquet") -> No
                 parquet.write_table(pa.ipc.open_stream(bytes(row.data)).read_all().cast(schema))
 
 
-def write_messages(rows: DataFrame, writer: Writer, out: str, prepare: Prepare = lambda table: table) -> pa.Table:
+def write_messages(
+    rows: DataFrame, writer: Writer, out: str, prepare: Prepare = lambda table: table
+) -> pa.Table:
     """Write rows in order through a writer. Returns the channel-days that it had to leave out."""
     path, left_out = one_file(out, writer.suffix), [LEFT_OUT.empty_table()]
-    bodies = rows.mapInArrow(partial(_bodies, writer, prepare, path is None), "data binary, left_out binary")
+    bodies = rows.mapInArrow(
+        partial(_bodies, writer, prepare, path is None), "data binary, left_out binary"
+    )
 
     def each(frame: DataFrame) -> Iterator[bytes]:
         for row in frame.toLocalIterator():
@@ -83,7 +102,9 @@ def write_messages(rows: DataFrame, writer: Writer, out: str, prepare: Prepare =
         write_file(path, writer, each(bodies))
     else:
         bodies = bodies.localCheckpoint()
-        bodies.where("length(data) > 0").selectExpr("CAST(data AS string)").write.mode("append").text(_uri(out))
+        bodies.where("length(data) > 0").selectExpr("CAST(data AS string)").write.mode(
+            "append"
+        ).text(_uri(out))
         list(each(bodies.where("left_out IS NOT NULL").selectExpr("X'' AS data", "left_out")))
         for part in folder.glob("part-*.txt") if (folder := local_path(out)) else ():
             part.rename(part.with_suffix(writer.suffix))
@@ -109,7 +130,10 @@ def _write_folder(rows: DataFrame, out: str, folder_format: str) -> None:
         "timestamp": f"""date_format({utc_clock("{}")}, "yyyy-MM-dd'T'HH:mm:ss'Z'")""",
     }
     rows = rows.selectExpr(
-        *(f"{spelled.get(kind, '{}').format(f'`{name}`')} AS `{name}`" for name, kind in rows.dtypes)
+        *(
+            f"{spelled.get(kind, '{}').format(f'`{name}`')} AS `{name}`"
+            for name, kind in rows.dtypes
+        )
     )
     options = {
         "header": "true",
@@ -124,7 +148,9 @@ def _write_folder(rows: DataFrame, out: str, folder_format: str) -> None:
 
 def _as_bytes(table: pa.Table) -> bytes:
     sink = pa.BufferOutputStream()
-    with pa.ipc.new_stream(sink, table.schema, options=pa.ipc.IpcWriteOptions(compression="zstd")) as stream:
+    with pa.ipc.new_stream(
+        sink, table.schema, options=pa.ipc.IpcWriteOptions(compression="zstd")
+    ) as stream:
         stream.write_table(table)
     return sink.getvalue().to_pybytes()
 
@@ -142,7 +168,10 @@ def _bodies(
     def row(data: bytes, left_out: pa.Table | None = None) -> pa.RecordBatch:
         data = data.removesuffix(b"\n") if own_file else data
         return pa.record_batch(
-            {"data": [data], "left_out": pa.array([_as_bytes(left_out) if left_out else None], pa.binary())}
+            {
+                "data": [data],
+                "left_out": pa.array([_as_bytes(left_out) if left_out else None], pa.binary()),
+            }
         )
 
     opened = False

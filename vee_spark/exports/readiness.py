@@ -8,8 +8,8 @@ from vee_spark.exports import results
 from vee_spark.exports.standing import with_registration
 from vee_spark.model.calendar import LAST_DATE
 from vee_spark.model.ranges import to_dates
-from vee_spark.pipeline.study import Selection, Study
-from vee_spark.rules.context import final_dates
+from vee_spark.pipeline.read.store_view import Selection, StoreView
+from vee_spark.rules.inputs.context import final_dates
 from vee_spark.store import views
 from vee_spark.store.views import kwh, query
 
@@ -19,16 +19,19 @@ SELECT meter, direction,
 FROM {spans} WHERE state = 'failed'"""
 
 
-def days_left(study: Study) -> dict[int, int | None]:
+def days_left(study: StoreView) -> dict[int, int | None]:
     """For each settled date, the days from the last run's as-of date to its final run, if it has one."""
     run, dates = study.store.ledger.last_run, to_dates(study.context.settled)
     final = final_dates(dates, study.context.cutoffs, study.rulebook.settings.final_after_days)
     return {
-        int(d): None if f == LAST_DATE or not run else int(f - run.as_of) for d, f in zip(dates, final, strict=True)
+        int(d): None if f == LAST_DATE or not run else int(f - run.as_of)
+        for d, f in zip(dates, final, strict=True)
     }
 
 
-def readiness(study: Study, selection: Selection, by: tuple[str, ...] = ("supplier", "gsp_group")) -> DataFrame:
+def readiness(
+    study: StoreView, selection: Selection, by: tuple[str, ...] = ("supplier", "gsp_group")
+) -> DataFrame:
     """A date is ready when no period is unfilled, no reconciliation has failed, and enough of its energy is actual."""
     selection = Selection(selection.first, selection.last, selection.meter)
     spans = results.facts(
@@ -45,8 +48,16 @@ def readiness(study: Study, selection: Selection, by: tuple[str, ...] = ("suppli
         .where("state = 'open'")
         .select("meter", "direction", "date", "kwh_at_stake"),
     ]
-    rows = kinds[0].unionByName(kinds[1], allowMissingColumns=True).unionByName(kinds[2], allowMissingColumns=True)
-    left = {date: days for date, days in days_left(study).items() if selection.first <= date <= selection.last}
+    rows = (
+        kinds[0]
+        .unionByName(kinds[1], allowMissingColumns=True)
+        .unionByName(kinds[2], allowMissingColumns=True)
+    )
+    left = {
+        date: days
+        for date, days in days_left(study).items()
+        if selection.first <= date <= selection.last
+    }
     dates = pa.table(
         {
             "date": pa.array(np.array(list(left), np.int32), pa.date32()),

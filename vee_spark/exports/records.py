@@ -9,8 +9,8 @@ from pyspark.sql import functions as F
 from vee_spark.model.calendar import instant_text, to_date
 from vee_spark.model.codes import FLAGS, Mark
 from vee_spark.model.energy import to_kwh
-from vee_spark.pipeline.gather import day
-from vee_spark.pipeline.study import Selection, Study
+from vee_spark.pipeline.read.gather import day
+from vee_spark.pipeline.read.store_view import Selection, StoreView
 from vee_spark.store.store import Store, withdrawn
 from vee_spark.store.views import kwh
 
@@ -21,11 +21,15 @@ def _frame(store: Store, rows: list[dict[str, Any]], /, **columns: pa.DataType) 
     return store.spark.createDataFrame(pa.Table.from_pylist(rows, pa.schema(columns)))
 
 
-def _after(study: Study, selection: Selection) -> int:
-    return study.store.ledger.at_run(selection.since_run).entries[-1].attempt if selection.since_run else 0
+def _after(study: StoreView, selection: Selection) -> int:
+    return (
+        study.store.ledger.at_run(selection.since_run).entries[-1].attempt
+        if selection.since_run
+        else 0
+    )
 
 
-def runs(study: Study, selection: Selection) -> DataFrame:
+def runs(study: StoreView, selection: Selection) -> DataFrame:
     counts = ("channel_days", "new_days", "revised_days", "withdrawn_days")
     rows = [
         {
@@ -57,9 +61,14 @@ def runs(study: Study, selection: Selection) -> DataFrame:
     )
 
 
-def deliveries(study: Study, selection: Selection) -> DataFrame:
+def deliveries(study: StoreView, selection: Selection) -> DataFrame:
     ledger, after = study.store.ledger, _after(study, selection)
-    gone = {(w.attempt, w.file): (w, entry) for entry in ledger.entries for w in entry.withdrawals if w.line is None}
+    gone = {
+        (w.attempt, w.file): (w, entry)
+        for entry in ledger.entries
+        for w in entry.withdrawals
+        if w.line is None
+    }
     rows = []
     for entry, d in ledger.deliveries():
         withdrawal, by = gone.get((entry.attempt, d.file), (None, entry))
@@ -78,7 +87,11 @@ def deliveries(study: Study, selection: Selection) -> DataFrame:
                     "rows": sum(count for kind, count in d.rows.items() if kind != "reject"),
                     "rejects": d.rows.get("reject", 0),
                     **(
-                        {"withdrawn_by": withdrawal.by, "withdrawn_why": withdrawal.why, "withdrawn_at": by.recorded_at}
+                        {
+                            "withdrawn_by": withdrawal.by,
+                            "withdrawn_why": withdrawal.why,
+                            "withdrawn_at": by.recorded_at,
+                        }
                         if withdrawal
                         else {}
                     ),
@@ -86,12 +99,21 @@ def deliveries(study: Study, selection: Selection) -> DataFrame:
             )
     first = dict.fromkeys(("delivery", "file", "state", "received_at", "format"), _TEXT)
     last = dict.fromkeys(
-        ("cause", "recorded_at", "user", "withdrawn_by", "withdrawn_why", "withdrawn_at", "digest"), _TEXT
+        ("cause", "recorded_at", "user", "withdrawn_by", "withdrawn_why", "withdrawn_at", "digest"),
+        _TEXT,
     )
-    return _frame(study.store, rows, **first, **{"from": _DATE, "to": _DATE}, rows=_LONG, rejects=_LONG, **last)
+    return _frame(
+        study.store,
+        rows,
+        **first,
+        **{"from": _DATE, "to": _DATE},
+        rows=_LONG,
+        rejects=_LONG,
+        **last,
+    )
 
 
-def with_delivery(study: Study, selection: Selection, rows: DataFrame) -> DataFrame:
+def with_delivery(study: StoreView, selection: Selection, rows: DataFrame) -> DataFrame:
     """Add each input row's `delivery`, its `file_name`, and `at_line`: its line in the whole file."""
     listed = [
         {
@@ -119,14 +141,16 @@ def with_delivery(study: Study, selection: Selection, rows: DataFrame) -> DataFr
     return rows.selectExpr("*", "line + coalesce(try_element_at(before, block), 0) AS at_line")
 
 
-def rejects(study: Study, selection: Selection) -> DataFrame:
-    rows = with_delivery(study, selection, study.store.delivered().where("kind = 'reject'")).orderBy(
-        "attempt", "file", "at_line"
+def rejects(study: StoreView, selection: Selection) -> DataFrame:
+    rows = with_delivery(
+        study, selection, study.store.delivered().where("kind = 'reject'")
+    ).orderBy("attempt", "file", "at_line")
+    return rows.selectExpr(
+        "file_name AS file", "at_line AS line", "name AS cause", "text", "delivery"
     )
-    return rows.selectExpr("file_name AS file", "at_line AS line", "name AS cause", "text", "delivery")
 
 
-def decisions(study: Study, selection: Selection) -> DataFrame:
+def decisions(study: StoreView, selection: Selection) -> DataFrame:
     """The decisions file's columns first, so that the export can be ingested. Withdrawn ones stay on record."""
     rows = study.store.delivered().where(
         f"kind = 'decision' AND date BETWEEN {day(selection.first)} AND {day(selection.last)}"
@@ -147,13 +171,21 @@ def decisions(study: Study, selection: Selection) -> DataFrame:
     )
 
 
-def originals(study: Study, selection: Selection) -> DataFrame:
+def originals(study: StoreView, selection: Selection) -> DataFrame:
     """Every interval value as it was delivered, in every delivery, withdrawn ones too."""
-    rows = with_delivery(study, selection, selection.of(study.store.delivered().where("kind = 'intervals'")))
+    rows = with_delivery(
+        study, selection, selection.of(study.store.delivered().where("kind = 'intervals'"))
+    )
     rows = rows.selectExpr("*", "posexplode(`values`) AS (n, amount)")
-    rows = rows.selectExpr("*", "coalesce(get(slots, n), n) + 1 AS period", "coalesce(get(marks, n), 0) AS mark")
-    flags = ", ".join(f"IF(mark & {mark.value} > 0, '{name}', NULL)" for name, mark in FLAGS.items())
-    return rows.orderBy("meter", "direction", "date", "period", "received", "attempt", "amount").selectExpr(
+    rows = rows.selectExpr(
+        "*", "coalesce(get(slots, n), n) + 1 AS period", "coalesce(get(marks, n), 0) AS mark"
+    )
+    flags = ", ".join(
+        f"IF(mark & {mark.value} > 0, '{name}', NULL)" for name, mark in FLAGS.items()
+    )
+    return rows.orderBy(
+        "meter", "direction", "date", "period", "received", "attempt", "amount"
+    ).selectExpr(
         "meter",
         "direction",
         "date",

@@ -9,17 +9,17 @@ from pyspark.sql import functions as F
 
 from vee_spark.model.calendar import to_date
 from vee_spark.model.codes import CATEGORY, SHAPE_TOTALS
+from vee_spark.model.columns import to_table
 from vee_spark.model.energy import scaled
 from vee_spark.model.errors import UsageError
 from vee_spark.model.ranges import in_ranges
-from vee_spark.model.rows import to_table
 from vee_spark.model.spans import changes
-from vee_spark.pipeline import gather
-from vee_spark.pipeline.study import Selection, Study
-from vee_spark.rules import months as billing
-from vee_spark.rules.batch import Batch, details
-from vee_spark.rules.points import Points
-from vee_spark.rules.shapes import NONE, SOURCES, WEEK, Shapes
+from vee_spark.pipeline.read import gather
+from vee_spark.pipeline.read.store_view import Selection, StoreView
+from vee_spark.rules.common import months as billing
+from vee_spark.rules.inputs.batch import Batch, details
+from vee_spark.rules.readings.read_times import ReadTimes
+from vee_spark.rules.shapes.shapes import NONE, SOURCES, WEEK, Shapes
 from vee_spark.store import views
 from vee_spark.store.views import kwh, query
 
@@ -27,18 +27,35 @@ _TEXT, _LONG, _DATE = pa.string(), pa.int64(), pa.date32()
 _KEY = [("meter", _TEXT), ("direction", _TEXT)]
 _REGISTERED = ("supplier", "gsp_group", "connection_type")
 _SPANS = pa.schema(
-    [*_KEY, ("first", _DATE), ("last", _DATE), ("valid_from", _LONG), *((n, _TEXT) for n in ("serial", *_REGISTERED))]
+    [
+        *_KEY,
+        ("first", _DATE),
+        ("last", _DATE),
+        ("valid_from", _LONG),
+        *((n, _TEXT) for n in ("serial", *_REGISTERED)),
+    ]
 )
 _READINGS = pa.schema(
-    [*_KEY, ("starts", _LONG), ("name", _TEXT), ("milliwh", _LONG), ("kind", _TEXT), ("serial", _TEXT)]
+    [
+        *_KEY,
+        ("starts", _LONG),
+        ("name", _TEXT),
+        ("milliwh", _LONG),
+        ("kind", _TEXT),
+        ("serial", _TEXT),
+    ]
 )
 
 
-def with_registration(study: Study, selection: Selection, days: DataFrame) -> DataFrame:
+def with_registration(study: StoreView, selection: Selection, days: DataFrame) -> DataFrame:
     """Add each row's supplier, GSP group, connection type, serial and `valid_from`, as registered on its date."""
     inputs = selection.of_meter(gather.standing(study.store, "registration"))
     spans = study.map(
-        _registered_spans, _SPANS, inputs, None, study.channel_days(Selection(0, 0, selection.meter)) // 2
+        _registered_spans,
+        _SPANS,
+        inputs,
+        None,
+        study.channel_days(Selection(0, 0, selection.meter)) // 2,
     )
     spans = spans.withColumnsRenamed({"meter": "whose", "direction": "way"})
     on = F.expr("meter = whose AND direction = way AND date BETWEEN first AND last")
@@ -50,11 +67,18 @@ def _registered_spans(batch: Batch) -> pa.Table:
     rows, date_of = batch.registrations.rows, batch.calendar.date_of
     last = date_of(rows.ends - 1)
     first = np.where(
-        changes(rows.channel), date_of(rows.starts), np.maximum(date_of(rows.starts), np.roll(last, 1) + 1)
+        changes(rows.channel),
+        date_of(rows.starts),
+        np.maximum(date_of(rows.starts), np.roll(last, 1) + 1),
     )
-    columns = {name: batch.registrations.each(lambda p, name=name: p.get(name), object) for name in _REGISTERED}  # type: ignore[misc]
+    columns = {
+        name: batch.registrations.each(lambda p, name=name: p.get(name), object)  # type: ignore[misc]
+        for name in _REGISTERED
+    }
     delivered = batch.delivered_registrations
-    as_written = dict(zip(delivered.serial, batch.as_delivered("serial", delivered).to_pylist(), strict=True))
+    as_written = dict(
+        zip(delivered.serial, batch.as_delivered("serial", delivered).to_pylist(), strict=True)
+    )
     serial = [as_written.get(serial) for serial in rows.serial]
     return to_table(
         _SPANS,
@@ -68,41 +92,62 @@ def _registered_spans(batch: Batch) -> pa.Table:
     )
 
 
-def readings(study: Study, selection: Selection) -> DataFrame:
+def readings(study: StoreView, selection: Selection) -> DataFrame:
     """What is issued: valid readings that are not withheld, and deemed ones. Each is of the date that it closes."""
     settled = study.settled
     wanted = selection.of(settled.inputs().where("kind = 'reading'"))
     if selection.since_run:
-        wanted = wanted.where(f"attempt > {settled.ledger.at_run(selection.since_run).entries[-1].attempt}L")
-    inputs = gather.shaped(wanted, gather.GATHERED).union(selection.of_meter(gather.standing(settled, "registration")))
-    chosen = study.map(_chosen_readings, _READINGS, inputs, None, study.channel_days(selection) // 4)
+        wanted = wanted.where(
+            f"attempt > {settled.ledger.at_run(selection.since_run).entries[-1].attempt}L"
+        )
+    inputs = gather.with_schema(wanted, gather.GATHERED).union(
+        selection.of_meter(gather.standing(settled, "registration"))
+    )
+    chosen = study.map(
+        _chosen_readings, _READINGS, inputs, None, study.channel_days(selection) // 4
+    )
     judged = _judged_readings(study, selection)
-    chosen = chosen.join(judged.where("state != 'deemed'"), ["meter", "direction", "starts", "name"], "left_anti")
+    chosen = chosen.join(
+        judged.where("state != 'deemed'"), ["meter", "direction", "starts", "name"], "left_anti"
+    )
     deemed = judged.where(f"state = 'deemed' AND run > {selection.since_run}").selectExpr(
         "meter", "direction", "starts", "name", "milliwh", "state AS kind", "text AS note"
     )
-    return _shown_readings(chosen.unionByName(deemed, allowMissingColumns=True), "kind", "serial", "note")
+    return _shown_readings(
+        chosen.unionByName(deemed, allowMissingColumns=True), "kind", "serial", "note"
+    )
 
 
-def unissued_readings(study: Study, selection: Selection) -> DataFrame:
-    rows = _judged_readings(study, selection).where(f"state != 'deemed' AND run > {selection.since_run}")
+def unissued_readings(study: StoreView, selection: Selection) -> DataFrame:
+    rows = _judged_readings(study, selection).where(
+        f"state != 'deemed' AND run > {selection.since_run}"
+    )
     return _shown_readings(rows, "state", "concat('It ', text, '.') AS cause")
 
 
-def _judged_readings(study: Study, selection: Selection) -> DataFrame:
-    return query(f"{views.current('reading')} AND NOT withdrawn", results=selection.of(study.store.results()))
+def _judged_readings(study: StoreView, selection: Selection) -> DataFrame:
+    return query(
+        f"{views.current('reading')} AND NOT withdrawn", results=selection.of(study.store.results())
+    )
 
 
 def _shown_readings(rows: DataFrame, *more: str) -> DataFrame:
-    columns = "timestamp_seconds(starts) AS read_at", "name AS register", f"{kwh('nullif(milliwh, -1)')} AS reading"
+    columns = (
+        "timestamp_seconds(starts) AS read_at",
+        "name AS register",
+        f"{kwh('nullif(milliwh, -1)')} AS reading",
+    )
     return rows.selectExpr("meter", "direction", *columns, *more).orderBy(
         "meter", "direction", "read_at", "register", "reading"
     )
 
 
 def _chosen_readings(batch: Batch) -> pa.Table:
-    rows = Points(batch).chosen
-    columns = {"kind": details(rows.detail, "kind")["kind"], "serial": batch.as_delivered("serial", rows)}
+    rows = ReadTimes(batch).chosen
+    columns = {
+        "kind": details(rows.detail, "kind")["kind"],
+        "serial": batch.as_delivered("serial", rows),
+    }
     return to_table(
         _READINGS,
         len(rows),
@@ -114,10 +159,12 @@ def _chosen_readings(batch: Batch) -> pa.Table:
     )
 
 
-def months(study: Study, selection: Selection, billing_day: int) -> DataFrame:
+def months(study: StoreView, selection: Selection, billing_day: int) -> DataFrame:
     """Whole months: those that hold any of the selected dates. Check meters are not billed."""
     if not 1 <= billing_day <= 28:
-        raise UsageError(f"--billing-day is {billing_day}, but must be from 1 to 28, so that every month has it.")
+        raise UsageError(
+            f"--billing-day is {billing_day}, but must be from 1 to 28, so that every month has it."
+        )
     settings = study.rulebook.settings.months
     first, last = (
         int(billing.billing_month(np.array(date), billing_day, n))
@@ -128,7 +175,9 @@ def months(study: Study, selection: Selection, billing_day: int) -> DataFrame:
         last - 1,
         selection.meter,
     )
-    earlier = gather.issued(history.of(study.store.results()), "kind = 'day' AND direction = 'import'")
+    earlier = gather.issued(
+        history.of(study.store.results()), "kind = 'day' AND direction = 'import'"
+    )
     inputs = selection.of_meter(gather.standing(study.store, "registration", "decision"))
     bands = [f"kwh_{name}" for name in dict.fromkeys([*settings.bands, settings.other_band])]
     amounts = ("kwh", "estimated_kwh", *bands)
@@ -142,13 +191,19 @@ def months(study: Study, selection: Selection, billing_day: int) -> DataFrame:
             *((n, _LONG) for n in amounts),
         ]
     )
-    rows = study.map(partial(_months, schema, billing_day), schema, inputs, earlier, study.channel_days(history))
-    check_meters = study.store.inputs().where("kind = 'registration' AND name != meter").selectExpr("name AS meter")
+    rows = study.map(
+        partial(_months, schema, billing_day), schema, inputs, earlier, study.channel_days(history)
+    )
+    check_meters = (
+        study.store.inputs()
+        .where("kind = 'registration' AND name != meter")
+        .selectExpr("name AS meter")
+    )
     shown = [f"{kwh(f'`{name}`')} AS `{name}`" for name in amounts]
     rows = rows.where(f"first_date >= {gather.day(first)}").join(check_meters, "meter", "left_anti")
-    return rows.selectExpr("meter", "month", *shown[:2], "verdict", *shown[2:], "first_date", "days").orderBy(
-        "meter", "month"
-    )
+    return rows.selectExpr(
+        "meter", "month", *shown[:2], "verdict", *shown[2:], "first_date", "days"
+    ).orderBy("meter", "month")
 
 
 def _months(schema: pa.Schema, billing_day: int, batch: Batch) -> pa.Table:
@@ -171,17 +226,22 @@ def _months(schema: pa.Schema, billing_day: int, batch: Batch) -> pa.Table:
     )
 
 
-def _selected_shapes(study: Study, selection: Selection) -> tuple[Shapes, np.ndarray]:
+def _selected_shapes(study: StoreView, selection: Selection) -> tuple[Shapes, np.ndarray]:
     """The shapes, and by category and date whether each is wanted: with `since_run`, whether it has changed."""
     shapes = study.shapes
     dates = shapes.first + np.arange(shapes.values.shape[1])
     wanted = np.tile(
-        (dates >= selection.first) & (dates <= selection.last) & in_ranges(study.context.settled, dates),
+        (dates >= selection.first)
+        & (dates <= selection.last)
+        & in_ranges(study.context.settled, dates),
         (len(shapes.values), 1),
     )
     if selection.since_run:
-        then = Study(study.store.at_run(selection.since_run))
-        at = then.shapes.category_rows([*shapes.categories, ()])[:, None], then.shapes.date_columns(dates)
+        then = StoreView(study.store.at_run(selection.since_run))
+        at = (
+            then.shapes.category_rows([*shapes.categories, ()])[:, None],
+            then.shapes.date_columns(dates),
+        )
         same = [
             (getattr(then.shapes, name)[at] == getattr(shapes, name)).all(axis=2)
             for name in ("values", "day_totals", "week_totals")
@@ -197,7 +257,7 @@ def _category_columns(shapes: Shapes, category: np.ndarray) -> dict[str, pa.Arra
     }
 
 
-def shape_periods(study: Study, selection: Selection) -> pa.Table:
+def shape_periods(study: StoreView, selection: Selection) -> pa.Table:
     shapes, wanted = _selected_shapes(study, selection)
     category, column, slot = at = np.nonzero(wanted[:, :, None] & (shapes.values != NONE))
     calendar, date = study.rulebook.calendar, shapes.first + column
@@ -215,13 +275,13 @@ def shape_periods(study: Study, selection: Selection) -> pa.Table:
     )
 
 
-def shape_totals(study: Study, selection: Selection) -> pa.Table:
+def shape_totals(study: StoreView, selection: Selection) -> pa.Table:
     """A week's total over fewer than seven dates is scaled up to seven (M11)."""
     shapes, wanted = _selected_shapes(study, selection)
     category, column = at = np.nonzero(wanted & (shapes.day_totals[:, :, 0] != NONE))
-    week = scaled([shapes.week_totals[at].ravel(), WEEK], [shapes.week_dates[at].ravel()], study.rulebook.unit).reshape(
-        -1, 3
-    )
+    week = scaled(
+        [shapes.week_totals[at].ravel(), WEEK], [shapes.week_dates[at].ravel()], study.rulebook.unit
+    ).reshape(-1, 3)
     totals = dict(zip(SHAPE_TOTALS, np.hstack([shapes.day_totals[at], week]).T, strict=True))
     return pa.table(
         {
@@ -232,7 +292,9 @@ def shape_totals(study: Study, selection: Selection) -> pa.Table:
     )
 
 
-def load_shapes(study: Study, selection: Selection) -> DataFrame:
+def load_shapes(study: StoreView, selection: Selection) -> DataFrame:
     """In the layout of a load shapes file, so that it can be ingested again."""
     rows = study.store.spark.createDataFrame(shape_periods(study, selection))
-    return rows.selectExpr("timestamp_seconds(start) AS start", f"{kwh('milliwh')} AS shape_kwh", *CATEGORY, "source")
+    return rows.selectExpr(
+        "timestamp_seconds(start) AS start", f"{kwh('milliwh')} AS shape_kwh", *CATEGORY, "source"
+    )

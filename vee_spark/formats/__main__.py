@@ -44,12 +44,22 @@ def _lines(row: dict[str, Any], calendar: MarketCalendar) -> Iterator[str]:
         yield f"reject, line {row['line']}: {row['name']}"
         return
     spell = {"starts": instant_text, "ends": instant_text, "value": to_kwh}
-    scalars = {name: cell for name, cell in row.items() if name != "line" and cell is not None and cell != "{}"}
-    text = " ".join(str(spell.get(name, str)(cell)) for name, cell in scalars.items() if not isinstance(cell, list))
+    scalars = {
+        name: cell
+        for name, cell in row.items()
+        if name != "line" and cell is not None and cell != "{}"
+    }
+    text = " ".join(
+        str(spell.get(name, str)(cell))
+        for name, cell in scalars.items()
+        if not isinstance(cell, list)
+    )
     if not row["values"]:
         yield text
     for n, value in enumerate(row["values"]):
-        period = calendar.first_period(date_number(row["date"])) + (row["slots"][n] if row["slots"] else n)
+        period = calendar.first_period(date_number(row["date"])) + (
+            row["slots"][n] if row["slots"] else n
+        )
         marks = Mark(row["marks"][n]).name if row["marks"] else ""
         yield f"{text} {instant_text(period * calendar.period_seconds)} {to_kwh(value)} {marks or ''}".rstrip()
 

@@ -49,4 +49,6 @@ class Report:
     unit: str = ""
     stamps: str = ""  # start or end
     zone: str = ""
-    lines: int = 0  # lines (or records) of this range, so that later ranges' line numbers can be placed
+    lines: int = (
+        0  # lines (or records) of this range, so that later ranges' line numbers can be placed
+    )

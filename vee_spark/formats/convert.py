@@ -7,8 +7,8 @@ from itertools import chain
 
 import pyarrow as pa
 
+from vee_spark.formats.cells.batch import CellBatch
 from vee_spark.formats.cells.column import Column
-from vee_spark.formats.cells.rows import Rows
 from vee_spark.formats.context import ReadContext, Report
 from vee_spark.formats.kinds import date_order, fields, intervals, standing, totals
 from vee_spark.formats.kinds.packing import Packer
@@ -38,8 +38,15 @@ def convert(table: Table, context: ReadContext, report: Report) -> Iterator[pa.T
         date_order=context.options.date_order or table.layout.date_order,
     )
     if layout.market and context.formats and layout.market not in context.formats:
-        raise RefusedFile(f"It is {layout.format}, another market's format, which this store's rulebook does not take.")
-    report.format, report.unit, report.stamps, report.zone = layout.format, layout.unit, layout.stamps, layout.zone
+        raise RefusedFile(
+            f"It is {layout.format}, another market's format, which this store's rulebook does not take."
+        )
+    report.format, report.unit, report.stamps, report.zone = (
+        layout.format,
+        layout.unit,
+        layout.stamps,
+        layout.zone,
+    )
 
     packer, twins, watch = Packer(layout.kind, context.calendar), Twins(), StepWatch(context)
     watch.satisfied = not table.first or layout.states_length
@@ -59,7 +66,12 @@ def convert(table: Table, context: ReadContext, report: Report) -> Iterator[pa.T
     for rows in twins.placed(layout):
         yield from packer.add(_BY_PERIOD[layout.kind](rows, known, context))
         yield from fields.rejects(rows)
-    if not watch.satisfied and not table.complete and table.whole_file and layout.kind in _BY_PERIOD:
+    if (
+        not watch.satisfied
+        and not table.complete
+        and table.whole_file
+        and layout.kind in _BY_PERIOD
+    ):
         watch = _watch_whole_file(replace(table, chunks=table.whole_file()), layout, context)
     watch.conclude()
     yield from packer.flush()
@@ -74,17 +86,28 @@ def _watch_whole_file(table: Table, layout: Layout, context: ReadContext) -> Ste
     return watch
 
 
-def _adapted(table: Table, layout: Layout, context: ReadContext) -> Iterator[tuple[Rows, Layout]]:
+def _adapted(
+    table: Table, layout: Layout, context: ReadContext
+) -> Iterator[tuple[CellBatch, Layout]]:
     """Rows as our own files would have them, each with the layout as far as it is known by then."""
-    stream, waiting = iter(layout.sift(table.chunks) if layout.sift else table.chunks), deque[Rows]()
+    stream, waiting = (
+        iter(layout.sift(table.chunks) if layout.sift else table.chunks),
+        deque[CellBatch](),
+    )
     while (rows := waiting.popleft() if waiting else next(stream, None)) is not None:
         if not context.options.date_order:
             evidence = date_order.Evidence.of(rows)
             if not layout.date_order and (evidence.order or evidence.doubtful):
                 order = None if table.whole_file and not table.first else evidence.order
-                rest = table.whole_file() if table.whole_file else chain(table.opening, _ahead(stream, waiting))
+                rest = (
+                    table.whole_file()
+                    if table.whole_file
+                    else chain(table.opening, _ahead(stream, waiting))
+                )
                 example = evidence.doubtful[0] if evidence.doubtful else ""
-                layout = replace(layout, date_order=order or date_order.search(chain(rest, [rows]), example))
+                layout = replace(
+                    layout, date_order=order or date_order.search(chain(rest, [rows]), example)
+                )
             if layout.date_order:
                 evidence.confirm(layout.date_order)
         if "meter" not in rows and layout.kind not in ("shape", "shape-total", "cutoff"):
@@ -98,7 +121,7 @@ def _adapted(table: Table, layout: Layout, context: ReadContext) -> Iterator[tup
                 yield part, layout
 
 
-def _ahead(stream: Iterator[Rows], waiting: deque[Rows]) -> Iterator[Rows]:
+def _ahead(stream: Iterator[CellBatch], waiting: deque[CellBatch]) -> Iterator[CellBatch]:
     while sum(map(len, waiting)) < _ROWS_AHEAD and (rows := next(stream, None)) is not None:
         waiting.append(rows)
         yield rows

@@ -8,9 +8,17 @@ from collections.abc import Callable, Iterator
 import pyarrow as pa
 
 from vee_spark.formats import limits
-from vee_spark.formats.cells.rows import Rows
+from vee_spark.formats.cells.batch import CellBatch
 from vee_spark.formats.cells.stamps import stamp
-from vee_spark.formats.containers import archives, columnar, delimited, json_text, lines, workbook, xml_text
+from vee_spark.formats.containers import (
+    archives,
+    columnar,
+    delimited,
+    json_text,
+    lines,
+    workbook,
+    xml_text,
+)
 from vee_spark.formats.context import ReadContext, Report, Source
 from vee_spark.formats.convert import convert
 from vee_spark.formats.layout import Table
@@ -43,7 +51,9 @@ def read(
             if depth:
                 raise RefusedFile("It is Parquet in an archive. Unpack it first.")
             with columnar.refusing_damage():
-                yield from convert(columnar.parquet(stream, start, end, context, report), context, report)
+                yield from convert(
+                    columnar.parquet(stream, start, end, context, report), context, report
+                )
         elif start and not is_plain_table(head):
             return
         elif not head.startswith((archives.GZIP, archives.ZIP)):
@@ -72,7 +82,9 @@ def _members(
 
 def _document(head: bytes) -> str:
     text = head[:4096].removeprefix(codecs.BOM_UTF8).lstrip()
-    if text.startswith(b"{") or (text.startswith(b"[") and text[1:].lstrip().startswith((b"{", b"]"))):
+    if text.startswith(b"{") or (
+        text.startswith(b"[") and text[1:].lstrip().startswith((b"{", b"]"))
+    ):
         return "json"
     if re.match(rb"(```|//).*\s+(\[\s*)?\{", text):
         return "json"  # so that it is refused as JSON, at the line that spoils it
@@ -97,7 +109,9 @@ def _text(
         case "json":
             yield from documents.tables(json_text.values(content()), context, report)
         case "xml":
-            yield mm343.table(xml_text.elements(content(), "utf-8" if encoding else None), context, report)
+            yield mm343.table(
+                xml_text.elements(content(), "utf-8" if encoding else None), context, report
+            )
         case "flow":
             yield flows.table(lines.each(content()), context, report)
         case _:
@@ -109,20 +123,27 @@ def _text(
             if end is not None and splittable and not in_order and not dialect.layout.whole:
                 rows = _range(source, head, dialect, report, start, end)
                 yield Table(
-                    dialect.layout, rows, whole_file, first=not start, complete=end >= source.size, in_order=False
+                    dialect.layout,
+                    rows,
+                    whole_file,
+                    first=not start,
+                    complete=end >= source.size,
+                    in_order=False,
                 )
             elif not start:
                 rows = delimited.chunks(lines.blocks(content()), dialect, report, first=True)
                 yield Table(dialect.layout, rows, whole_file, in_order=in_order)
 
 
-def _whole(content: Callable[[], Iterator[bytes]], dialect: delimited.Dialect) -> Callable[[], Iterator[Rows]]:
+def _whole(
+    content: Callable[[], Iterator[bytes]], dialect: delimited.Dialect
+) -> Callable[[], Iterator[CellBatch]]:
     return lambda: delimited.chunks(lines.blocks(content()), dialect, Report(), first=True)
 
 
 def _range(
     source: Source, head: bytes, dialect: delimited.Dialect, report: Report, start: int, end: int
-) -> Iterator[Rows]:
+) -> Iterator[CellBatch]:
     """The first range owns the header, however early that range ends."""
     body = sum(map(len, head.splitlines(keepends=True)[: dialect.header_lines]))
     with source.open() as stream:
@@ -136,5 +157,10 @@ def _on_local_clock(dialect: delimited.Dialect, context: ReadContext) -> bool:
     place = layout.columns.get(layout.stamps)
     if place is None or (layout.zone or context.options.timezone or context.calendar.zone) == "UTC":
         return False
-    stamps = (stamp(row[place], order) for row in dialect.sample[:20] for order in ("dmy", "mdy") if place < len(row))
+    stamps = (
+        stamp(row[place], order)
+        for row in dialect.sample[:20]
+        for order in ("dmy", "mdy")
+        if place < len(row)
+    )
     return not any(found and found.offset is not None for found in stamps)

@@ -7,11 +7,11 @@ A format that is a table offers `recognise(header) -> Layout | None`. One that i
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
+from vee_spark.formats.cells.batch import CellBatch
 from vee_spark.formats.cells.numbers import Notation
-from vee_spark.formats.cells.rows import Rows
 from vee_spark.formats.context import ReadContext
 
-Adapter = Callable[[Rows, "Layout", ReadContext], Iterable[Rows]]
+Adapter = Callable[[CellBatch, "Layout", ReadContext], Iterable[CellBatch]]
 
 
 @dataclass(frozen=True)
@@ -31,12 +31,17 @@ class Layout:
     states_length: bool = False  # of its periods, so that its stamps need not show it
     gap: str = ""  # a value that stands for no row at all
     ragged: bool = False  # the adapter judges each row's count of cells
-    sift: Callable[[Iterable[Rows]], Iterator[Rows]] | None = None  # weighs all the rows against each other
+    sift: Callable[[Iterable[CellBatch]], Iterator[CellBatch]] | None = (
+        None  # weighs all the rows against each other
+    )
     adapt: Adapter | None = None  # rewrites the format's rows as those of our own files
 
     def seldom_repeats(self, column: str) -> bool:
         """Whether a column has so many texts that finding the distinct ones would cost more than it saves."""
-        return column in ("meter", "serial", "device_id") or (column, self.kind) == ("value", "reading")
+        return column in ("meter", "serial", "device_id") or (column, self.kind) == (
+            "value",
+            "reading",
+        )
 
 
 @dataclass(frozen=True)
@@ -44,9 +49,11 @@ class Table:
     """The rows of a file, or of one range of it."""
 
     layout: Layout
-    chunks: Iterable[Rows]
-    whole_file: Callable[[], Iterator[Rows]] | None = None  # reads it all afresh, where that is possible
-    opening: Sequence[Rows] = ()  # where it is not: the file's first rows
+    chunks: Iterable[CellBatch]
+    whole_file: Callable[[], Iterator[CellBatch]] | None = (
+        None  # reads it all afresh, where that is possible
+    )
+    opening: Sequence[CellBatch] = ()  # where it is not: the file's first rows
     first: bool = True  # this range answers for what only the whole file can show
     complete: bool = True  # it is the whole file
     in_order: bool = True  # its rows' order may settle local times that happen twice

@@ -27,7 +27,9 @@ def read_range(
     Delimited text is split by lines and Parquet by row groups. Any other file belongs to the range that starts at 0.
     """
     with _refusing(context):
-        yield from dispatch.read(source, context, report, start, source.size if end is None else min(end, source.size))
+        yield from dispatch.read(
+            source, context, report, start, source.size if end is None else min(end, source.size)
+        )
 
 
 def read_lines(
@@ -40,10 +42,16 @@ def read_lines(
         rows = delimited.chunks(lines.blocks(ended), dialect, report, first=first)
         whole_lines = head[: head.rfind(b"\n") + 1]
         opening = list(delimited.chunks(lines.blocks([whole_lines]), dialect, Report(), first=True))
-        yield from convert(Table(dialect.layout, rows, opening=opening, first=first, in_order=False), context, report)
+        yield from convert(
+            Table(dialect.layout, rows, opening=opening, first=first, in_order=False),
+            context,
+            report,
+        )
 
 
-def read_batches(batches: Iterable[pa.RecordBatch], context: ReadContext, report: Report) -> Iterator[pa.Table]:
+def read_batches(
+    batches: Iterable[pa.RecordBatch], context: ReadContext, report: Report
+) -> Iterator[pa.Table]:
     """One partition of a DataFrame or table, whose columns may be text or typed."""
     with _refusing(context):
         if table := columnar.batches(batches, context, report):
@@ -71,7 +79,9 @@ def check_options(options: ReadOptions) -> None:
     try:
         ZoneInfo(options.timezone or "UTC")
     except (ZoneInfoNotFoundError, ValueError, OSError):
-        raise UsageError(f"--timezone is {options.timezone!r}, but must be a zone such as Europe/London.") from None
+        raise UsageError(
+            f"--timezone is {options.timezone!r}, but must be a zone such as Europe/London."
+        ) from None
 
 
 @contextmanager
@@ -83,4 +93,6 @@ def _refusing(context: ReadContext) -> Iterator[None]:
     except UsageError as error:
         raise RefusedFile(str(error)) from None
     except (pa.ArrowInvalid, pa.ArrowNotImplementedError, pa.ArrowTypeError, UnicodeError) as error:
-        raise RefusedFile(f"It is damaged, or has a column of a type that cannot be read ({error}).") from None
+        raise RefusedFile(
+            f"It is damaged, or has a column of a type that cannot be read ({error})."
+        ) from None

@@ -46,7 +46,11 @@ def weekday(dates: Ints) -> Ints:
 
 def month_start(dates: Any, months_later: Any = 0) -> Ints:
     months = np.asarray(dates, np.int64).astype("datetime64[D]").astype("datetime64[M]")
-    return (months + np.asarray(months_later).astype("timedelta64[M]")).astype("datetime64[D]").astype(np.int64)
+    return (
+        (months + np.asarray(months_later).astype("timedelta64[M]"))
+        .astype("datetime64[D]")
+        .astype(np.int64)
+    )
 
 
 @cache
@@ -56,7 +60,9 @@ def _midnights(zone: str) -> Ints:
         return dates * DAY
     clock, origin = ZoneInfo(zone), dt.datetime(1970, 1, 1)
     offsets = [clock.utcoffset(origin + dt.timedelta(days=date)) for date in dates.tolist()]
-    return dates * DAY - np.array([int(offset.total_seconds()) for offset in offsets if offset is not None])
+    return dates * DAY - np.array(
+        [int(offset.total_seconds()) for offset in offsets if offset is not None]
+    )
 
 
 @dataclass(frozen=True)
@@ -97,8 +103,12 @@ class MarketCalendar:
         odd = np.flatnonzero(self.period_count(dates) != self.usual_periods)
         starts = self.midnight(dates[odd]) + slots[odd] * self.period_seconds
         distinct, which = np.unique(starts, return_inverse=True)
-        clocks = [dt.datetime.fromtimestamp(start, ZoneInfo(self.zone)) for start in distinct.tolist()]
-        result[odd] = np.array([(c.hour * 60 + c.minute) // self.period_minutes for c in clocks], np.int64)[which]
+        clocks = [
+            dt.datetime.fromtimestamp(start, ZoneInfo(self.zone)) for start in distinct.tolist()
+        ]
+        result[odd] = np.array(
+            [(c.hour * 60 + c.minute) // self.period_minutes for c in clocks], np.int64
+        )[which]
         return result
 
     def instant(self, time: dt.datetime | dt.date | str) -> int:
@@ -106,5 +116,9 @@ class MarketCalendar:
         try:
             moment = dt.datetime.fromisoformat(time if isinstance(time, str) else time.isoformat())
         except ValueError:
-            raise UsageError(f"{time!r} is not a time. Write it like 2025-01-06 or 2025-01-06T10:30:00Z.") from None
-        return int((moment if moment.tzinfo else moment.replace(tzinfo=ZoneInfo(self.zone))).timestamp())
+            raise UsageError(
+                f"{time!r} is not a time. Write it like 2025-01-06 or 2025-01-06T10:30:00Z."
+            ) from None
+        return int(
+            (moment if moment.tzinfo else moment.replace(tzinfo=ZoneInfo(self.zone))).timestamp()
+        )

@@ -26,6 +26,8 @@ INSTANT_EVENTS = ("time-change", "site-visit", *CHANGES)
 
 CATEGORY = ("direction", "gsp_group", "domestic", "segment", "connection_type")
 """What a load shape belongs to (M9)."""
+Category = tuple[str, ...]
+"""A value for each of CATEGORY."""
 
 REGISTRATION_DETAILS = (
     "supplier",

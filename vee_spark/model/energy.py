@@ -38,17 +38,23 @@ def rounded(milliwh: Energy, unit: int) -> Energy:
     return (milliwh + unit // 2) // unit * unit
 
 
-def scaled(above: Sequence[Any], below: Sequence[Any], unit: int = 1, *, down: bool = False) -> Energy:
+def scaled(
+    above: Sequence[Any], below: Sequence[Any], unit: int = 1, *, down: bool = False
+) -> Energy:
     """The product of `above` over the product of `below`, rounded half up (or down) to a multiple of `unit`.
 
     Factors are arrays or integers, and those below are positive. The result is exact: rows whose
     products would overflow 64 bits are worked in Python's integers.
     """
-    factors = np.broadcast_arrays(*(np.atleast_1d(np.asarray(f, np.int64)) for f in (*above, *below, unit)))
+    factors = np.broadcast_arrays(
+        *(np.atleast_1d(np.asarray(f, np.int64)) for f in (*above, *below, unit))
+    )
     top, bottom = factors[: len(above)], factors[len(above) :]
 
     def work(rows: Any, dtype: Any) -> Energy:
-        n, d = (_product([f[rows].astype(dtype, copy=False) for f in side]) for side in (top, bottom))
+        n, d = (
+            _product([f[rows].astype(dtype, copy=False) for f in side]) for side in (top, bottom)
+        )
         return (n // d if down else (2 * n + d) // (2 * d)) * unit
 
     sizes = [_product([f.astype(np.float64) for f in side]) for side in (top, bottom)]

@@ -25,7 +25,29 @@ without blank ones. A reading's `date` is that of the second before it, so that 
 midnight belongs to the date that it closes.
 """
 
+from enum import StrEnum
+
 import pyarrow as pa
+
+
+class InputKind(StrEnum):
+    """An input row's `kind`."""
+
+    INTERVALS = "intervals"
+    READING = "reading"
+    DAILY = "daily"
+    REGISTRATION = "registration"
+    EVENT = "event"
+    DECISION = "decision"
+    SHAPE = "shape"
+    SHAPE_TOTAL = "shape-total"
+    CUTOFF = "cutoff"
+    REJECT = "reject"
+    RECEIPT = "receipt"  # what a block of a file held; no reader shows it
+    # A pass makes up these two as it gathers. They are never stored.
+    SCOPE = "scope"  # settle a meter from `date`, with intervals for the dates `starts` to `ends`
+    WITHDRAWN = "withdrawn"  # a row of this meter and date was withdrawn since the last run
+
 
 INPUT = pa.schema(
     [
@@ -49,7 +71,7 @@ INPUT = pa.schema(
     ]
 )
 
-METER_DATA = ("intervals", "reading", "daily")
-STANDING = ("registration", "event", "decision")
+METER_DATA = (InputKind.INTERVALS, InputKind.READING, InputKind.DAILY)
+STANDING = (InputKind.REGISTRATION, InputKind.EVENT, InputKind.DECISION)
 """Inputs about a meter that hold over spans of any length."""
-MARKET_DATA = ("shape", "shape-total", "cutoff")
+MARKET_DATA = (InputKind.SHAPE, InputKind.SHAPE_TOTAL, InputKind.CUTOFF)

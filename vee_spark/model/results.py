@@ -4,11 +4,86 @@ A result is a *fact* named by (kind, meter, direction, date, key). A run adds a 
 fact's `digest` differs from its last one, or to mark it `withdrawn`. docs/store.md lists the columns.
 """
 
+from enum import StrEnum
 from typing import NamedTuple
 
 import pyarrow as pa
 
 from vee_spark.model.inputs import INPUT
+
+
+class ResultKind(StrEnum):
+    """A result row's `kind`."""
+
+    DAY = "day"
+    FINDING = "finding"
+    RECONCILIATION = "reconciliation"
+    READING = "reading"  # one that is not issued as it came
+    SMEAR = "smear"
+    WATCH = "watch"
+    SHAPE = "shape"  # a derived load shape
+    TALLY = "tally"
+    SHAPE_SUMS = "census"
+    DEFERRED = "deferred"
+    ALTERED = "altered"  # a stored day that fails its audit; never stored itself
+
+
+class DayState(StrEnum):
+    MEASURED = "measured"  # in every period, and valid
+    ESTIMATED = "estimated"
+
+
+class FindingState(StrEnum):
+    OPEN = "open"
+    ACCEPTED = "accepted"
+    RESOLVED = "resolved"
+
+
+class ReadingState(StrEnum):
+    """Why a reading is not issued as it came."""
+
+    INVALID = "invalid"
+    WITHHELD = "withheld"
+    DEEMED = "deemed"
+
+
+class SpanState(StrEnum):
+    """The outcome of setting a span against its advance."""
+
+    PASSED = "passed"
+    FAILED = "failed"
+    ACCEPTED = "accepted"
+    # The rest are smearing's (S1 to S5).
+    SMEARED = "smeared"
+    WITHIN_THRESHOLD = "within-threshold"
+    UNFILLED = "unfilled"
+    NOT_ELIGIBLE = "not-eligible"
+    NO_EARLIER_READING = "no-earlier-reading"
+    NO_LATER_READING = "no-later-reading"
+    REGISTER_BREAK = "register-break"
+    AWAITING = "awaiting"
+    TOO_RECENT = "too-recent"
+    TOO_OLD = "too-old"
+
+
+WAITING = (SpanState.AWAITING, SpanState.TOO_RECENT, SpanState.TOO_OLD)
+"""These hang on the as-of date alone, so a move among them makes no new version."""
+
+
+class Watch(StrEnum):
+    """When a channel must be settled again from a watch's `starts`."""
+
+    DATA = "data"  # when any input changes before its `ends`
+    REGISTERS = "registers"  # when any reading does
+    HISTORY = "history"  # whenever it is settled at all, and from its very first date
+    DUE = "due"  # when a reconciliation takes up the span that waits there
+
+
+class Quality(StrEnum):
+    ACTUAL = "actual"
+    ESTIMATED = "estimated"
+    MISSING = "missing"
+
 
 RESULT = pa.schema(
     [
@@ -35,8 +110,15 @@ RESULT = pa.schema(
     ]
 )
 
-FACTS = ("day", "finding", "reconciliation", "reading", "smear", "watch")
-SCRATCH = ("tally", "census", "deferred")
+FACTS = (
+    ResultKind.DAY,
+    ResultKind.FINDING,
+    ResultKind.RECONCILIATION,
+    ResultKind.READING,
+    ResultKind.SMEAR,
+    ResultKind.WATCH,
+)
+SCRATCH = (ResultKind.TALLY, ResultKind.SHAPE_SUMS, ResultKind.DEFERRED)
 """Rows through which a run's passes report to its driver. No reader shows them."""
 
 RECONCILIATION_VALUES = ("opening", "closing", "advance", "before", "after")

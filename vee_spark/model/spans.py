@@ -25,7 +25,7 @@ def changes(*columns: Any) -> Mask:
     return first
 
 
-def pick(values: Any, index: Ints, otherwise: Any) -> Any:
+def take_or(values: Any, index: Ints, otherwise: Any) -> Any:
     """`values[index]`, with `otherwise` where the index lies outside, as -1 does."""
     padded = np.append(values, np.array([otherwise], values.dtype))
     return padded[np.where((index < 0) | (index >= len(values)), len(values), index)]
@@ -34,7 +34,7 @@ def pick(values: Any, index: Ints, otherwise: Any) -> Any:
 def find(keys: Ints, wanted: Ints) -> Ints:
     """The position of each wanted key among sorted keys, or -1."""
     at = np.searchsorted(keys, wanted)
-    return np.where((at < len(keys)) & (pick(keys, at, 0) == wanted), at, -1)
+    return np.where((at < len(keys)) & (take_or(keys, at, 0) == wanted), at, -1)
 
 
 def keyed(owner: Any, time: Any) -> Ints:
@@ -85,7 +85,11 @@ class Spans:
     def sum(self, values: Any) -> Ints:
         if not len(self) or not len(values):
             return np.zeros(len(self), np.int64)
-        if self.size.all() and self.stop[-1] == len(values) and (self.start[1:] == self.stop[:-1]).all():
+        if (
+            self.size.all()
+            and self.stop[-1] == len(values)
+            and (self.start[1:] == self.stop[:-1]).all()
+        ):
             return np.add.reduceat(values, self.start, dtype=np.int64)
         totals = running(values)
         return totals[self.stop] - totals[self.start]

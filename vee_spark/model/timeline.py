@@ -50,7 +50,11 @@ class Timeline:
 
     def spans(self, channel: Ints, first_period: Ints, stop_period: Ints) -> Spans:
         """The part of each range of periods that the timeline holds."""
-        low, high, shift = self.channels.start[channel], self.channels.stop[channel], self._shift[channel]
+        low, high, shift = (
+            self.channels.start[channel],
+            self.channels.stop[channel],
+            self._shift[channel],
+        )
         start = np.clip(first_period + shift, low, high)
         return Spans(start, np.clip(stop_period + shift, start, high))
 
@@ -88,7 +92,9 @@ class Timeline:
         for date in np.unique(self.date[other_days[odd]]):
             count = int(calendar.period_count(date))
             inverse = np.full(calendar.usual_periods, -1)
-            inverse[calendar.clock_slots(np.full(count, date), np.arange(count))[::-1]] = np.arange(count)[::-1]
+            inverse[calendar.clock_slots(np.full(count, date), np.arange(count))[::-1]] = np.arange(
+                count
+            )[::-1]
             on = self.date[other_days] == date
             found = inverse[slots[on]]
             result[on] = np.where(found < 0, -1, self.days.start[other_days[on]] + found)

@@ -5,8 +5,8 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
+from vee_spark.model.columns import Rows
 from vee_spark.model.energy import Ints
-from vee_spark.model.rows import Rows
 
 Severity = Literal["error", "warning", "info"]
 UNKNOWN = -1
@@ -51,12 +51,23 @@ class Notes:
 
     def reconciled(self, name: Any, spans: Rows, state: Any, before: Any, after: Any) -> None:
         """Record spans (channel, starts, ends, opening, closing, advance) whose periods were set against an advance."""
-        columns = {key: getattr(spans, key) for key in ("channel", "starts", "ends", "opening", "closing", "advance")}
-        self.reconciliations.append(_rows(name=name, state=state, before=before, after=after, **columns))
+        columns = {
+            key: getattr(spans, key)
+            for key in ("channel", "starts", "ends", "opening", "closing", "advance")
+        }
+        self.reconciliations.append(
+            _rows(name=name, state=state, before=before, after=after, **columns)
+        )
 
-    def judged(self, channel: Ints, instant: Ints, register: Any, value: Any, state: str, why: Any) -> None:
+    def judged(
+        self, channel: Ints, instant: Ints, register: Any, value: Any, state: str, why: Any
+    ) -> None:
         """Record readings that are not issued as they came: invalid, withheld or deemed ones."""
-        self.readings.append(_rows(channel=channel, starts=instant, name=register, value=value, state=state, text=why))
+        self.readings.append(
+            _rows(
+                channel=channel, starts=instant, name=register, value=value, state=state, text=why
+            )
+        )
 
     def watch(self, name: str, channel: Ints, starts: Any, ends: Any, milliwh: Any = 0) -> None:
         """Ask that a channel be settled again from `starts`.
@@ -64,14 +75,18 @@ class Notes:
         `data` and `registers` ask it when any input, or any reading, changes before `ends`.
         `history` asks that its whole history always be gathered. `due` is for `StageParameters.due`.
         """
-        self.watches.append(_rows(channel=channel, name=name, starts=starts, ends=ends, milliwh=milliwh))
+        self.watches.append(
+            _rows(channel=channel, name=name, starts=starts, ends=ends, milliwh=milliwh)
+        )
 
 
 def _rows(**columns: Any) -> Rows:
     count = len(columns["channel"])
     return Rows(
         **{
-            name: np.full(count, value, object if isinstance(value, str) else np.int64) if np.isscalar(value) else value
+            name: np.full(count, value, object if isinstance(value, str) else np.int64)
+            if np.isscalar(value)
+            else value
             for name, value in columns.items()
         }
     )

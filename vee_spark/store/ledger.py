@@ -10,7 +10,7 @@ from pydantic import BaseModel
 
 from vee_spark.model.calendar import LAST_DATE
 from vee_spark.model.errors import UsageError
-from vee_spark.model.ranges import Ranges, to_dates, to_ranges
+from vee_spark.model.ranges import Dates, Ranges, to_dates, to_ranges
 
 FORMAT_VERSION = 1
 ATTEMPTS = 10**12
@@ -110,7 +110,9 @@ class Ledger:
         for entry in self.entries:
             if entry.run and entry.run.id == run:
                 return Ledger(self.entries[: entry.n])
-        known = f"the store's runs are 1 to {len(self.runs)}" if self.runs else "the store has had none"
+        known = (
+            f"the store's runs are 1 to {len(self.runs)}" if self.runs else "the store has had none"
+        )
         raise UsageError(f"There is no run {run}: {known}.")
 
     def deliveries(self) -> Iterator[tuple[Entry, Delivery]]:
@@ -125,7 +127,9 @@ class Ledger:
         return [
             delivery
             for entry, delivery in self.deliveries()
-            if delivery.state == "stored" and entry.attempt > after and (entry.attempt, delivery.file) not in gone
+            if delivery.state == "stored"
+            and entry.attempt > after
+            and (entry.attempt, delivery.file) not in gone
         ]
 
     def has(self, *kinds: str) -> bool:
@@ -133,10 +137,15 @@ class Ledger:
 
     @property
     def data_dates(self) -> Ranges:
-        return to_ranges(np.concatenate([np.arange(0), *(to_dates(d.dates) for d in self.counting())]))
+        return to_ranges(
+            np.concatenate([np.arange(0), *(to_dates(d.dates) for d in self.counting())])
+        )
 
     @property
-    def data_span(self) -> tuple[int, int]:
+    def data_span(self) -> Dates:
         """The first and last dates with meter data; the first is the later if there are none."""
         counting = self.counting()
-        return min((d.first for d in counting), default=LAST_DATE), max((d.last for d in counting), default=0)
+        return Dates(
+            min((d.first for d in counting), default=LAST_DATE),
+            max((d.last for d in counting), default=0),
+        )

@@ -26,8 +26,14 @@ def maintain(store: Store, *, dry_run: bool) -> dict[str, int]:
             counts["dead_rows"] += rows.where(dead).count()
         if not dry_run:
             if table != "ledger":
-                spark.sql(f"DELETE FROM {name} WHERE ({dead}) OR ({passed} AND kind IN ({_REPORTS}))").collect()
-            spark.sql(f"OPTIMIZE {name}{'' if table == 'ledger' else ' ZORDER BY (date)'}").collect()
-            spark.sql(f"VACUUM {name}").collect()  # after Delta's retention period, so that no reader loses a file
+                spark.sql(
+                    f"DELETE FROM {name} WHERE ({dead}) OR ({passed} AND kind IN ({_REPORTS}))"
+                ).collect()
+            spark.sql(
+                f"OPTIMIZE {name}{'' if table == 'ledger' else ' ZORDER BY (date)'}"
+            ).collect()
+            spark.sql(
+                f"VACUUM {name}"
+            ).collect()  # after Delta's retention period, so that no reader loses a file
         counts["files_after"] += spark.sql(f"DESCRIBE DETAIL {name}").collect()[0].numFiles
     return counts

@@ -23,7 +23,9 @@ DELTA = {
     "spark.sql.extensions": "io.delta.sql.DeltaSparkSessionExtension",
     "spark.sql.catalog.spark_catalog": "org.apache.spark.sql.delta.catalog.DeltaCatalog",
 }
-_GET_JAVA = "install Java 17 (on Debian or Ubuntu, openjdk-17-jre-headless) or point JAVA_HOME at it"
+_GET_JAVA = (
+    "install Java 17 (on Debian or Ubuntu, openjdk-17-jre-headless) or point JAVA_HOME at it"
+)
 
 
 def start() -> SparkSession:
@@ -55,7 +57,11 @@ def _create(builder: SparkSession.Builder, settings: dict[str, str]) -> SparkSes
 def local_settings() -> dict[str, str]:
     own = os.environ.get("VEE_SPARK_CONF")
     text = (Path(own) if own else shipped() / "spark-laptop.conf").read_text(encoding="utf-8")
-    pairs = (line.split(None, 1) for line in text.splitlines() if line.strip() and not line.startswith("#"))
+    pairs = (
+        line.split(None, 1)
+        for line in text.splitlines()
+        if line.strip() and not line.startswith("#")
+    )
     return {
         **DELTA,
         "spark.driver.extraClassPath": str(delta_jars() / "*"),
@@ -68,7 +74,9 @@ def check_java() -> None:
     home = os.environ.get("JAVA_HOME")
     java = shutil.which("java", path=str(Path(home, "bin")) if home else None)
     if not java:
-        raise VeeError(f"Spark needs Java, and there is none {f'in {home}' if home else 'on the PATH'}: {_GET_JAVA}.")
+        raise VeeError(
+            f"Spark needs Java, and there is none {f'in {home}' if home else 'on the PATH'}: {_GET_JAVA}."
+        )
     said = subprocess.run([java, "-version"], capture_output=True, text=True, check=False).stderr
     found = re.search(r'version "(?:1\.)?(\d+)', said)
     if not found or int(found[1]) not in JAVA_VERSIONS:
@@ -109,10 +117,21 @@ def _fetch(package: str, folder: Path) -> None:
         empty.touch()
         kept.mkdir()
         home = Path(pyspark.__file__).parent
-        call = [home / "bin/spark-submit", "--packages", package, "--conf", f"spark.jars.ivy={scratch}", empty]
+        call = [
+            home / "bin/spark-submit",
+            "--packages",
+            package,
+            "--conf",
+            f"spark.jars.ivy={scratch}",
+            empty,
+        ]
         environment = {**os.environ, "SPARK_HOME": str(home), "PYSPARK_PYTHON": sys.executable}
         done = subprocess.run(call, stdout=log, stderr=log, env=environment, check=False)  # type: ignore[arg-type]
-        jars = [jar for group in ("delta", "unitycatalog") for jar in Path(scratch, "jars").glob(f"io.{group}_*")]
+        jars = [
+            jar
+            for group in ("delta", "unitycatalog")
+            for jar in Path(scratch, "jars").glob(f"io.{group}_*")
+        ]
         if done.returncode or not jars:
             raise VeeError(
                 f"Could not fetch {package} (see {log.name}): with no internet, "

@@ -17,7 +17,7 @@ from pyspark.sql import functions as F
 
 from vee_spark.model.errors import UsageError, VeeError
 from vee_spark.store.ledger import FORMAT_VERSION, Entry, Ledger, Withdrawal, new_attempt
-from vee_spark.store.tables import Draft, Tables
+from vee_spark.store.tables import DryRunTables, Tables
 
 LOCK = "writer.lock"
 _RACED = "Another writer changed the store meanwhile, so nothing of this was kept. Run it again."
@@ -36,8 +36,12 @@ def check_folder(folder: Path, *, creating: bool) -> None:
         return
     if not creating:
         raise UsageError(no_store(folder))
-    if folder.is_file() or (folder.is_dir() and {p.name for p in folder.iterdir()} - {"inputs", "results", LOCK}):
-        raise UsageError(f"{folder} is not a store, and is not an empty folder. Give a new path for a new store.")
+    if folder.is_file() or (
+        folder.is_dir() and {p.name for p in folder.iterdir()} - {"inputs", "results", LOCK}
+    ):
+        raise UsageError(
+            f"{folder} is not a store, and is not an empty folder. Give a new path for a new store."
+        )
 
 
 def no_store(location: object) -> str:
@@ -51,7 +55,11 @@ class Store:
 
     def _read_ledger(self) -> Ledger:
         table = self.tables.find("ledger")
-        rows = sorted(table.select("n", "format_version", "entry").collect()) if table is not None else []
+        rows = (
+            sorted(table.select("n", "format_version", "entry").collect())
+            if table is not None
+            else []
+        )
         if (newest := max((row.format_version for row in rows), default=0)) > FORMAT_VERSION:
             raise VeeError(
                 f"The store at {self.tables.location} has format {newest}, and vee-spark {product_version()} "
@@ -64,13 +72,24 @@ class Store:
 
     def settled_to(self, attempt: int) -> "Store":
         """The store as it stood just after an attempt."""
-        return Store(self.tables, Ledger(tuple(entry for entry in self.ledger.entries if entry.attempt <= attempt)))
+        return Store(
+            self.tables,
+            Ledger(tuple(entry for entry in self.ledger.entries if entry.attempt <= attempt)),
+        )
 
     def delivered(self) -> DataFrame:
         """Every stored input, withdrawn ones too."""
         attempts = [entry.attempt for entry in self.ledger.entries if entry.deliveries]
-        void = [(e.attempt, d.file, None) for e, d in self.ledger.deliveries() if d.state != "stored" and d.rows]
-        refused = [(e.attempt, d.file, line) for e, d in self.ledger.deliveries() for line in d.refused_lines]
+        void = [
+            (e.attempt, d.file, None)
+            for e, d in self.ledger.deliveries()
+            if d.state != "stored" and d.rows
+        ]
+        refused = [
+            (e.attempt, d.file, line)
+            for e, d in self.ledger.deliveries()
+            for line in d.refused_lines
+        ]
         table = self.tables.read("inputs") if attempts else self.tables.empty("inputs")
         return table.where(f"{_among('attempt', attempts)} AND NOT ({_rows([*void, *refused])})")
 
@@ -108,10 +127,14 @@ class Attempt:
         return Store(self.tables, self.before.ledger.plus(self.entry))
 
     def add_inputs(self, rows: DataFrame, received_at: int) -> None:
-        self.tables.append("inputs", rows.selectExpr("*", f"{received_at}L AS received", f"{self.id}L AS attempt"))
+        self.tables.append(
+            "inputs", rows.selectExpr("*", f"{received_at}L AS received", f"{self.id}L AS attempt")
+        )
 
     def add_results(self, rows: DataFrame, run: int) -> None:
-        self.tables.append("results", rows.selectExpr("*", f"{run} AS run", f"{self.id}L AS attempt"))
+        self.tables.append(
+            "results", rows.selectExpr("*", f"{run} AS run", f"{self.id}L AS attempt")
+        )
 
     def own(self, table: str) -> DataFrame:
         return self.tables.read(table).where(f"attempt = {self.id}L")
@@ -123,7 +146,7 @@ class Attempt:
         with the same `txnAppId`. Either way the entry is not there afterwards.
         """
         entry = self.entry
-        if isinstance(self.tables, Draft):
+        if isinstance(self.tables, DryRunTables):
             return
         columns = {
             "n": F.lit(entry.n).cast("long"),
@@ -134,7 +157,9 @@ class Attempt:
             "run": F.lit(entry.run.id if entry.run else None).cast("int"),
             "entry": F.lit(json.dumps(entry.model_dump(mode="json"), separators=(",", ":"))),
         }
-        row = self.spark.range(1, numPartitions=1).select(*(value.alias(name) for name, value in columns.items()))
+        row = self.spark.range(1, numPartitions=1).select(
+            *(value.alias(name) for name, value in columns.items())
+        )
         self.tables.append("ledger", row, txnAppId="vee-ledger", txnVersion=str(entry.n))
         if not self.own("ledger").select("n").collect():
             raise VeeError(_RACED)
@@ -144,7 +169,7 @@ class Attempt:
 def writing(tables: Tables) -> Iterator[None]:
     """Keep other writers out. Delta cannot on a local disk, so there a lock does, which dies with its process."""
     lock = None
-    if not isinstance(tables, Draft) and tables.folder:
+    if not isinstance(tables, DryRunTables) and tables.folder:
         tables.folder.mkdir(parents=True, exist_ok=True)
         lock = FileLock(tables.folder / LOCK)
         try:
@@ -179,9 +204,15 @@ def _rows(places: Iterable[tuple[int, int, int | None]]) -> str:
         else:
             lines.append(f"'{attempt}/{file}/{line}'")
     whole = ", ".join(f"'{attempt}/{file}'" for attempt, own in files.items() for file in own)
-    conditions = [f"({_among('attempt', files)} AND concat_ws('/', attempt, file) IN ({whole}))"] if files else []
+    conditions = (
+        [f"({_among('attempt', files)} AND concat_ws('/', attempt, file) IN ({whole}))"]
+        if files
+        else []
+    )
     if lines:
-        conditions.append(f"(kind = 'decision' AND concat_ws('/', attempt, file, line) IN ({', '.join(lines)}))")
+        conditions.append(
+            f"(kind = 'decision' AND concat_ws('/', attempt, file, line) IN ({', '.join(lines)}))"
+        )
     return " OR ".join(conditions) or "false"
 
 

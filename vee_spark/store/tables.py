@@ -17,7 +17,10 @@ from vee_spark.model.results import FACTS, RESULT
 
 STORED_INPUT = pa.schema([*INPUT, ("file", pa.int32()), ("block", pa.int64())])
 _LEDGER = "n long, attempt long, format_version int, command string, recorded_at string, run int, entry string"
-_ADDED = {"inputs": ", received long, attempt long, month string", "results": ", run int, attempt long, month string"}
+_ADDED = {
+    "inputs": ", received long, attempt long, month string",
+    "results": ", run int, attempt long, month string",
+}
 _DATED = ", ".join(f"'{kind}'" for kind in (*METER_DATA, *FACTS))
 MONTH = f"CASE WHEN kind IN ({_DATED}) THEN substring(CAST(date AS string), 1, 7) ELSE 'all' END AS month"
 """Meter data and facts are partitioned by the month of their date, and the rest not at all."""
@@ -35,7 +38,9 @@ def spark_schema(schema: pa.Schema) -> StructType:
 
 
 def ddl(schema: pa.Schema) -> str:
-    return ", ".join(f"`{field.name}` {field.dataType.simpleString()}" for field in spark_schema(schema))
+    return ", ".join(
+        f"`{field.name}` {field.dataType.simpleString()}" for field in spark_schema(schema)
+    )
 
 
 def local_path(location: str) -> Path | None:
@@ -67,7 +72,9 @@ class Tables:
             return False
         catalog = self.location.split(".")[0]
         configured = self.spark.conf.get(f"spark.sql.catalog.{catalog}", None)
-        return bool(configured) or catalog in (row[0] for row in self.spark.sql("SHOW CATALOGS").collect())
+        return bool(configured) or catalog in (
+            row[0] for row in self.spark.sql("SHOW CATALOGS").collect()
+        )
 
     @cached_property
     def folder(self) -> Path | None:
@@ -77,17 +84,28 @@ class Tables:
         return f"file:{self.folder / table}" if self.folder else f"{self.location}/{table}"
 
     def sql_name(self, table: str) -> str:
-        return f"{self.location}.{table}" if self.in_catalog else f"delta.`{self.path(table).replace('`', '``')}`"
+        return (
+            f"{self.location}.{table}"
+            if self.in_catalog
+            else f"delta.`{self.path(table).replace('`', '``')}`"
+        )
 
     def find(self, table: str) -> DataFrame | None:
         if self.folder and not any((self.folder / table / "_delta_log").glob("[0-9]*")):
             return None
         try:
             reader = self.spark.read.format("delta")
-            frame = self.spark.table(self.sql_name(table)) if self.in_catalog else reader.load(self.path(table))
+            frame = (
+                self.spark.table(self.sql_name(table))
+                if self.in_catalog
+                else reader.load(self.path(table))
+            )
             frame.schema  # noqa: B018  Spark Connect looks only now
         except AnalysisException as error:
-            if re.search("NOT_FOUND|DOES_NOT_EXIST|MISSING_DELTA_TABLE|SCHEMA_NOT_SET", str(error.getCondition())):
+            if re.search(
+                "NOT_FOUND|DOES_NOT_EXIST|MISSING_DELTA_TABLE|SCHEMA_NOT_SET",
+                str(error.getCondition()),
+            ):
                 return None
             raise
         return frame
@@ -97,8 +115,15 @@ class Tables:
         return self.empty(table) if frame is None else frame
 
     def empty(self, table: str) -> DataFrame:
-        columns = _LEDGER if table == "ledger" else ddl(STORED_INPUT if table == "inputs" else RESULT) + _ADDED[table]
-        nulls = (f"CAST(NULL AS {kind}) AS {name}" for name, kind in (column.split() for column in columns.split(", ")))
+        columns = (
+            _LEDGER
+            if table == "ledger"
+            else ddl(STORED_INPUT if table == "inputs" else RESULT) + _ADDED[table]
+        )
+        nulls = (
+            f"CAST(NULL AS {kind}) AS {name}"
+            for name, kind in (column.split() for column in columns.split(", "))
+        )
         return self.spark.sql(f"SELECT {', '.join(nulls)} WHERE false")
 
     def append(self, table: str, rows: DataFrame, **options: str) -> None:
@@ -116,7 +141,7 @@ class Tables:
             writer.save(self.path(table))
 
 
-class Draft(Tables):
+class DryRunTables(Tables):
     """Stored tables are read, but what is appended stays in Spark's memory. With no location, nothing is stored."""
 
     def __init__(self, spark: SparkSession, location: str | None) -> None:
@@ -126,7 +151,9 @@ class Draft(Tables):
     def find(self, table: str) -> DataFrame | None:
         stored = super().find(table) if self._exists else None
         frames = [
-            frame for frame in (stored, *(rows for name, rows in self._appended if name == table)) if frame is not None
+            frame
+            for frame in (stored, *(rows for name, rows in self._appended if name == table))
+            if frame is not None
         ]
         return reduce(lambda a, b: a.unionByName(b), frames) if frames else None
 

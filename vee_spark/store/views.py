@@ -48,7 +48,9 @@ FROM (
 
 _KNOWN = ", ".join(
     f"{kwh(f'nullif(`values`[{n}], -1)')} AS {name}"
-    for n, name in enumerate(("opening_reading", "closing_reading", "advance_kwh", "sum_before_kwh", "sum_after_kwh"))
+    for n, name in enumerate(
+        ("opening_reading", "closing_reading", "advance_kwh", "sum_before_kwh", "sum_after_kwh")
+    )
 )
 RECONCILIATIONS = f"""
 SELECT meter, direction, date, name AS `check`, timestamp_seconds(starts) AS start, timestamp_seconds(ends) AS `end`,
@@ -80,7 +82,9 @@ def create_views(tables: Tables, prefix: str = "") -> list[str]:
     names = []
     for name, sql in VIEWS.items():
         kind, full = (
-            ("VIEW", f"{tables.location}.{prefix}{name}") if tables.in_catalog else ("TEMPORARY VIEW", prefix + name)
+            ("VIEW", f"{tables.location}.{prefix}{name}")
+            if tables.in_catalog
+            else ("TEMPORARY VIEW", prefix + name)
         )
         tables.spark.sql(f"CREATE OR REPLACE {kind} {full} AS {sql.replace('{results}', results)}")
         names.append(full)

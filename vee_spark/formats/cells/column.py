@@ -31,14 +31,19 @@ class Column:
         if pa.types.is_null(cells.type) or not len(cells):
             return cls.constant("", len(cells))
         if pa.types.is_nested(cells.type):
-            raise RefusedFile(f"A column holds {cells.type}, not single values. Give one value a row.")
+            raise RefusedFile(
+                f"A column holds {cells.type}, not single values. Give one value a row."
+            )
         if not pa.types.is_dictionary(cells.type):
             if runs and not cells.null_count:
                 return cls._of_runs(cells)
             cells = cells.dictionary_encode()
         values, codes = spelled(cells.dictionary), cells.indices
         if codes.null_count:
-            values, codes = pa.concat_arrays([values, pa.array([""])]), codes.cast(pa.int32()).fill_null(len(values))
+            values, codes = (
+                pa.concat_arrays([values, pa.array([""])]),
+                codes.cast(pa.int32()).fill_null(len(values)),
+            )
         return cls(values, codes.to_numpy())
 
     @classmethod
@@ -48,7 +53,9 @@ class Column:
             return cls(spelled(cells), np.arange(len(cells), dtype=np.int32))
         heads = np.flatnonzero(np.r_[True, mask_of(pc.not_equal(cells[1:], cells[:-1]))])
         lengths = np.diff(heads, append=len(cells))
-        return cls(spelled(cells.take(heads)), np.repeat(np.arange(len(heads), dtype=np.int32), lengths))
+        return cls(
+            spelled(cells.take(heads)), np.repeat(np.arange(len(heads), dtype=np.int32), lengths)
+        )
 
     @classmethod
     def constant(cls, text: str, count: int) -> "Column":
@@ -57,12 +64,18 @@ class Column:
     @classmethod
     def joined(cls, parts: Sequence["Column"]) -> "Column":
         """The parts end to end, with one code for each distinct text."""
-        texts, count = pa.chunked_array([part.values for part in parts]), sum(len(part.codes) for part in parts)
+        texts, count = (
+            pa.chunked_array([part.values for part in parts]),
+            sum(len(part.codes) for part in parts),
+        )
         coded = (len(texts) > count // 2 and _by_number(texts)) or _by_hash(texts)
         if len(coded.values) == 1:
             return cls.constant(coded.values[0].as_py(), count)
         recoded = np.split(coded.codes, np.cumsum([len(part.values) for part in parts]))
-        return cls(coded.values, np.concatenate([p.spread(codes) for p, codes in zip(parts, recoded, strict=False)]))
+        return cls(
+            coded.values,
+            np.concatenate([p.spread(codes) for p, codes in zip(parts, recoded, strict=False)]),
+        )
 
     def spread(self, by_value: Any) -> Any:
         """An array with an item for each text, as one with an item for each row."""
@@ -71,7 +84,9 @@ class Column:
         return by_value.take(self.codes)
 
     def map(self, change: Callable[[str], str]) -> "Column":
-        return Column(pa.array([change(text) for text in self.values.to_pylist()], pa.string()), self.codes)
+        return Column(
+            pa.array([change(text) for text in self.values.to_pylist()], pa.string()), self.codes
+        )
 
     def where(self, *texts: str) -> Mask:
         return self.spread(mask_of(pc.is_in(self.values, pa.array(texts, pa.string()))))
@@ -87,7 +102,9 @@ class Column:
     def stored(self) -> pa.Array:
         """Each row's text, or null where it is blank."""
         if len(self.values) == 1:
-            return pa.repeat(pa.scalar(self.values[0].as_py() or None, pa.string()), len(self.codes))
+            return pa.repeat(
+                pa.scalar(self.values[0].as_py() or None, pa.string()), len(self.codes)
+            )
         return Column(pc.if_else(pc.equal(self.values, ""), None, self.values), self.codes).texts()
 
 
@@ -100,7 +117,11 @@ def _by_number(texts: pa.ChunkedArray) -> Column | None:
     """A file in time order names every meter once a period. As numbers, such ids are matched far quicker."""
     if not all(map(_all_digits, texts.chunks)):
         return None
-    lengths = {length for chunk in texts.chunks for length in pc.min_max(pc.binary_length(chunk)).as_py().values()}
+    lengths = {
+        length
+        for chunk in texts.chunks
+        for length in pc.min_max(pc.binary_length(chunk)).as_py().values()
+    }
     if len(lengths) > 1 or max(lengths) > 18:  # or leading zeros would be lost
         return None
     numbers = np.empty(len(texts), np.int64)
@@ -133,17 +154,25 @@ def spelled(values: pa.Array) -> pa.Array:
     """Any simple type as trimmed text. A float takes its shortest spelling, and a zoned time is given in UTC."""
     kind = values.type
     if pa.types.is_timestamp(kind):
-        text = values.cast(pa.timestamp(kind.unit)).cast(pa.timestamp("s"), safe=False).cast(pa.string())
+        text = (
+            values.cast(pa.timestamp(kind.unit))
+            .cast(pa.timestamp("s"), safe=False)
+            .cast(pa.string())
+        )
         text = pc.binary_join_element_wise(text, "Z", "") if kind.tz else text
     elif pa.types.is_float64(kind):  # an id that was kept in a float still has all its digits
         whole = pc.and_(pc.equal(pc.floor(values), values), pc.less(pc.abs(values), 2.0**53))
         digits = pc.if_else(whole, values, 0.0).cast(pa.int64()).cast(pa.string())
-        text = pc.if_else(pc.is_nan(values), "", pc.if_else(whole, digits, values.cast(pa.string())))
+        text = pc.if_else(
+            pc.is_nan(values), "", pc.if_else(whole, digits, values.cast(pa.string()))
+        )
     elif pa.types.is_string(kind) and _all_digits(values[:1]) and _all_digits(values):
         return values
     else:
         text = pc.utf8_trim(values.cast(pa.string()), PADDING)
-        if pc.any(pc.starts_with(text, "'")).as_py():  # the guard that keeps a spreadsheet from running a text
+        if pc.any(
+            pc.starts_with(text, "'")
+        ).as_py():  # the guard that keeps a spreadsheet from running a text
             text = pc.replace_substring_regex(text, r"^'('*\s*[-=+@])", r"\1")
     return text.fill_null("") if text.null_count else text
 

@@ -62,7 +62,13 @@ def notation_of(samples: Iterable[str], *, semicolons: bool) -> Notation:
 
 def number(text: str, notation: Notation = Notation.UNKNOWN, unit: str = "") -> Decimal | None:
     """None if the text is not a number. The column's own unit may follow it."""
-    text = unicodedata.normalize("NFKC", text[:120]).lower().replace("−", "-").removesuffix(unit).strip()
+    text = (
+        unicodedata.normalize("NFKC", text[:120])
+        .lower()
+        .replace("−", "-")
+        .removesuffix(unit)
+        .strip()
+    )
     sign = "-" if text[:1] == "-" or text[-1:] == "-" or text[:1] + text[-1:] == "()" else ""
     if text[:1] in ("-", "+"):
         text = text[1:]
@@ -73,7 +79,10 @@ def number(text: str, notation: Notation = Notation.UNKNOWN, unit: str = "") -> 
             raise Ambiguous
         text = text.replace({Notation.POINT: ",", Notation.COMMA: "."}.get(notation, " "), "")
     else:
-        text = next((text.replace(mark, "") for mark, form in _GROUPED.items() if form.fullmatch(text)), text)
+        text = next(
+            (text.replace(mark, "") for mark, form in _GROUPED.items() if form.fullmatch(text)),
+            text,
+        )
     text = text.replace(",", ".")
     return Decimal(sign + text) if _PLAIN.fullmatch(text) else None
 
@@ -84,7 +93,9 @@ def plain(amount: Decimal) -> str:
     return text.rstrip("0").rstrip(".") if "." in text else text
 
 
-def milliwh(texts: pa.Array, kwh_each: Fraction, notation: Notation, unit: str) -> tuple[Energy, Mask, Mask]:
+def milliwh(
+    texts: pa.Array, kwh_each: Fraction, notation: Notation, unit: str
+) -> tuple[Energy, Mask, Mask]:
     """Each text's energy, rounded down; which are no number (and so 0); and which of those are ambiguous."""
     # Fifteen digits pass through a double unharmed, so the usual spelling needs no Python.
     mark = "," if notation is Notation.COMMA else "."

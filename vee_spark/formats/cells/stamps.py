@@ -16,14 +16,19 @@ from vee_spark.model.energy import Ints, Mask
 
 _MONTHS = "january february march april may june july august september october november december"
 _ZONE = r" ?(?P<zone>z|utc|gmt|bst|(?:utc|gmt)?[-+]\d\d(?::?[0-5]\d)?)?"
-_TIME = r"(?:(?:t|,? |_)(?P<H>\d\d?)[:.](?P<M>\d\d)(?:[:.](?P<S>\d\d)(?:[.,]\d+)?)? ?(?P<half>[ap]m)?)?" + _ZONE
+_TIME = (
+    r"(?:(?:t|,? |_)(?P<H>\d\d?)[:.](?P<M>\d\d)(?:[:.](?P<S>\d\d)(?:[.,]\d+)?)? ?(?P<half>[ap]m)?)?"
+    + _ZONE
+)
 _WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
 _FORMS = [
     re.compile(form, re.ASCII)
     for form in (
         r"(?P<y>\d{4})[-/.](?P<m>\d\d?)[-/.](?P<d>\d\d?)" + _TIME,
         _WEEKDAY + r"(?P<a>\d\d?)[-/.](?P<b>\d\d?)(?:[/.]|-(?=\d{4}))(?P<y>\d{4}|\d\d)" + _TIME,
-        _WEEKDAY + r"(?P<d>\d\d?)(?:st|nd|rd|th)?[-/ ]?(?P<name>[a-z]{3,9})[.,]?[-/ ]?(?P<y>\d{4}|\d\d)" + _TIME,
+        _WEEKDAY
+        + r"(?P<d>\d\d?)(?:st|nd|rd|th)?[-/ ]?(?P<name>[a-z]{3,9})[.,]?[-/ ]?(?P<y>\d{4}|\d\d)"
+        + _TIME,
         _WEEKDAY + r"(?P<name>[a-z]{3,9})\.? (?P<d>\d\d?)(?:st|nd|rd|th)?,? (?P<y>\d{4})" + _TIME,
         r"(?P<y>\d{4})(?P<m>\d\d)(?P<d>\d\d)(?:t?(?P<H>\d\d)(?P<M>\d\d)(?P<S>\d\d)?)?" + _ZONE,
     )
@@ -52,7 +57,9 @@ def stamp(text: str, date_order: str | None) -> Stamp | None:
     text = " ".join(unicodedata.normalize("NFKC", text[:80]).lower().split())
     if re.fullmatch(r"\d{5}([.,]\d+)?", text, re.ASCII):  # a spreadsheet's count of days
         return Stamp(round((float(text.replace(",", ".")) + _SHEET_EPOCH) * DAY), None)
-    if re.fullmatch(r"(9\d{8}|\d{10})(\.\d+)?|1\d{12}", text, re.ASCII):  # seconds, or milliseconds, since 1970
+    if re.fullmatch(
+        r"(9\d{8}|\d{10})(\.\d+)?|1\d{12}", text, re.ASCII
+    ):  # seconds, or milliseconds, since 1970
         return Stamp(int(text.partition(".")[0][:10]), 0)
     match = next(filter(None, (form.fullmatch(text) for form in _FORMS)), None)
     if not match:
@@ -71,7 +78,9 @@ def _date(parts: dict[str, str], date_order: str | None) -> int:
     if "a" in parts:
         month, day = (parts["a"], parts["b"]) if date_order == "mdy" else (parts["b"], parts["a"])
     elif "name" in parts:
-        (month,) = (str(n) for n, name in enumerate(_MONTHS.split(), 1) if name.startswith(parts["name"]))
+        (month,) = (
+            str(n) for n, name in enumerate(_MONTHS.split(), 1) if name.startswith(parts["name"])
+        )
         day = parts["d"]
     else:
         month, day = parts["m"], parts["d"]
@@ -119,7 +128,11 @@ def _iso(texts: pa.Array) -> tuple[Ints, Mask, Mask] | None:
         except pa.ArrowInvalid:
             continue
         readable = times.is_valid().to_numpy(zero_copy_only=False)
-        return times.cast(pa.int64()).fill_null(0).to_numpy() // 1_000_000, readable & (zone is None), readable
+        return (
+            times.cast(pa.int64()).fill_null(0).to_numpy() // 1_000_000,
+            readable & (zone is None),
+            readable,
+        )
     return None
 
 
@@ -134,11 +147,19 @@ def _any_spelling(texts: pa.Array, date_order: str | None) -> tuple[Ints, Mask, 
 
 def _from_clock(clocks: Ints, zone: str) -> tuple[Ints, Ints]:
     """Offsets are looked up once a date, and once a time only on the dates when they change."""
-    dates, which = np.unique(np.clip(clocks // DAY, FIRST_DATE - 2, LAST_DATE + 2), return_inverse=True)
-    before = np.array([_zone_offset(zone, date * DAY, 0) for date in dates.tolist()], np.int64)[which]
-    after = np.array([_zone_offset(zone, (date + 1) * DAY, 1) for date in dates.tolist()], np.int64)[which]
+    dates, which = np.unique(
+        np.clip(clocks // DAY, FIRST_DATE - 2, LAST_DATE + 2), return_inverse=True
+    )
+    before = np.array([_zone_offset(zone, date * DAY, 0) for date in dates.tolist()], np.int64)[
+        which
+    ]
+    after = np.array(
+        [_zone_offset(zone, (date + 1) * DAY, 1) for date in dates.tolist()], np.int64
+    )[which]
     for index in np.flatnonzero(before != after).tolist():
-        before[index], after[index] = (_zone_offset(zone, int(clocks[index]), fold) for fold in (0, 1))
+        before[index], after[index] = (
+            _zone_offset(zone, int(clocks[index]), fold) for fold in (0, 1)
+        )
     return clocks - before, clocks - after
 
 

@@ -18,7 +18,9 @@ def key(text: str) -> str:
 def one_of(words: Iterable[str], **synonyms: str) -> Parser:
     """`synonyms` gives, for some of the words, their other spellings with spaces between."""
     *others, last = words = tuple(words)
-    known = {key(other): word for word in words for other in (word, *synonyms.get(key(word), "").split())}
+    known = {
+        key(other): word for word in words for other in (word, *synonyms.get(key(word), "").split())
+    }
 
     def parse(text: str) -> str:
         if key(text) not in known:
@@ -77,11 +79,18 @@ def status_marks(text: str) -> str:
 
 
 _flag = one_of(FLAGS)
-direction = one_of(DIRECTIONS, **{"import": "ai i imp activeimport consumption", "export": "ae e exp activeexport"})
+direction = one_of(
+    DIRECTIONS, **{"import": "ai i imp activeimport consumption", "export": "ae e exp activeexport"}
+)
 truth = one_of(("true", "false"), true="t yes y 1", false="f no n 0")
 unit = one_of(("kWh", "Wh", "kW"), kw="kwt")
 reading_kind = one_of(READING_KINDS, actual="a", customer="c", deemed="d estimated")
 event = one_of(EVENTS, deenergised="deenergized")
 decision = one_of(DECISIONS)
 
-CATEGORY: dict[str, Parser] = {"gsp_group": gsp_group, "domestic": truth, "segment": code, "connection_type": code}
+CATEGORY: dict[str, Parser] = {
+    "gsp_group": gsp_group,
+    "domestic": truth,
+    "segment": code,
+    "connection_type": code,
+}

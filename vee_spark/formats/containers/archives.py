@@ -76,16 +76,22 @@ def members(archive: zipfile.ZipFile, size: int) -> list[Source]:
         and not entry.filename.rpartition("/")[2].startswith((".", "Thumbs.db", "desktop.ini"))
     ]
     if not 0 < len(entries) <= limits.ARCHIVE_MEMBERS:
-        raise RefusedFile(f"The archive holds {len(entries):,} files, but must hold 1 to {limits.ARCHIVE_MEMBERS:,}.")
+        raise RefusedFile(
+            f"The archive holds {len(entries):,} files, but must hold 1 to {limits.ARCHIVE_MEMBERS:,}."
+        )
     if any(entry.flag_bits & 1 for entry in entries):
         raise RefusedFile("The archive has a password. Unpack it first.")
     check_growth(size, sum(entry.file_size for entry in entries))
 
-    if any(entry.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for entry in entries):
+    if any(
+        entry.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for entry in entries
+    ):
         raise RefusedFile("The archive uses an unusual compression. Unpack it first.")
 
     def open_member(entry: zipfile.ZipInfo) -> BinaryIO:
         with _as_damage():
             return cast(BinaryIO, archive.open(entry))
 
-    return [Source(entry.filename, entry.file_size, partial(open_member, entry)) for entry in entries]
+    return [
+        Source(entry.filename, entry.file_size, partial(open_member, entry)) for entry in entries
+    ]

@@ -10,8 +10,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from vee_spark.formats.cells.batch import CellBatch
 from vee_spark.formats.cells.column import Column
-from vee_spark.formats.cells.rows import Rows
 from vee_spark.formats.containers import grid
 from vee_spark.formats.context import ReadContext, Report
 from vee_spark.formats.layout import Layout, Table
@@ -29,9 +29,13 @@ def refusing_damage() -> Iterator[None]:
     try:
         yield
     except (OSError, pa.ArrowException) as error:
-        if getattr(error, "errno", None) not in (None, errno.EINVAL) or isinstance(error, MemoryError):
+        if getattr(error, "errno", None) not in (None, errno.EINVAL) or isinstance(
+            error, MemoryError
+        ):
             raise
-        raise RefusedFile(f"It is Parquet that is cut short or damaged ({str(error).strip()}). Get it again.") from None
+        raise RefusedFile(
+            f"It is Parquet that is cut short or damaged ({str(error).strip()}). Get it again."
+        ) from None
 
 
 def parquet(stream: BinaryIO, start: int, end: int, context: ReadContext, report: Report) -> Table:
@@ -48,17 +52,26 @@ def parquet(stream: BinaryIO, start: int, end: int, context: ReadContext, report
     texts = [name for name in names if pa.types.is_string(schema.field(name).type)]
     # Spark writes instants in the old INT96 form, which has no room to say that they are in UTC.
     instants = {column.name for column in file.schema if column.physical_type == "INT96"}
-    varied = {schema.names[place] for name, place in layout.columns.items() if layout.seldom_repeats(name)}
+    varied = {
+        schema.names[place] for name, place in layout.columns.items() if layout.seldom_repeats(name)
+    }
     coded = [name for name in texts if name not in varied]
-    file = pq.ParquetFile(stream, metadata=metadata, read_dictionary=coded, coerce_int96_timestamp_unit="ms")
+    file = pq.ParquetFile(
+        stream, metadata=metadata, read_dictionary=coded, coerce_int96_timestamp_unit="ms"
+    )
 
-    def chunks(groups: list[int], report: Report) -> Iterator[Rows]:
+    def chunks(groups: list[int], report: Report) -> Iterator[CellBatch]:
         for group in groups:
             for batch in file.iter_batches(_CELLS // len(names), [group], names, use_threads=False):
-                arrays = [batch[n].cast(pa.timestamp("ms", "UTC")) if n in instants else batch[n] for n in names]
+                arrays = [
+                    batch[n].cast(pa.timestamp("ms", "UTC")) if n in instants else batch[n]
+                    for n in names
+                ]
                 yield from _rows(dict(zip(places, arrays, strict=True)), layout, report)
 
-    every = [group for group in range(metadata.num_row_groups) if metadata.row_group(group).num_rows]
+    every = [
+        group for group in range(metadata.num_row_groups) if metadata.row_group(group).num_rows
+    ]
     mine = [group for group in every if start <= _first_byte(metadata.row_group(group)) < end]
     if layout.whole:
         mine = [] if start else every
@@ -84,7 +97,7 @@ def batches(given: Iterable[pa.RecordBatch], context: ReadContext, report: Repor
         return None
     layout = tables.layout_of(first.schema.names, context)
 
-    def chunks() -> Iterator[Rows]:
+    def chunks() -> Iterator[CellBatch]:
         for table in _gathered(chain([first], stream)):
             yield from _rows(dict(enumerate(table.columns)), layout, report)
 
@@ -103,14 +116,20 @@ def _gathered(stream: Iterable[pa.RecordBatch]) -> Iterator[pa.Table]:
         yield pa.Table.from_batches(held)
 
 
-def _rows(arrays: dict[int, Any], layout: Layout, report: Report) -> Iterator[Rows]:
+def _rows(arrays: dict[int, Any], layout: Layout, report: Report) -> Iterator[CellBatch]:
     used = sorted((place, name) for name, place in layout.columns.items() if place in arrays)
-    columns = {name: Column.of(arrays[place], runs=layout.seldom_repeats(name)) for place, name in used}
+    columns = {
+        name: Column.of(arrays[place], runs=layout.seldom_repeats(name)) for place, name in used
+    }
     originals = list(columns.values())
     count = len(originals[0].codes)
     report.lines += count
 
     def written(rows: Ints) -> pa.Array:
-        return pc.binary_join_element_wise(*(column.take(rows).texts() for column in originals), ",")
+        return pc.binary_join_element_wise(
+            *(column.take(rows).texts() for column in originals), ","
+        )
 
-    return grid.without_blanks(Rows(columns, np.arange(report.lines - count, report.lines) + 1, written))
+    return grid.without_blanks(
+        CellBatch(columns, np.arange(report.lines - count, report.lines) + 1, written)
+    )

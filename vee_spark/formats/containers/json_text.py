@@ -28,7 +28,9 @@ class _Cursor:
                 f"It is not valid JSON, or one value in it is over {limits.DOCUMENT_BYTES // limits.MB} MB. "
                 "Give an array of smaller ones."
             )
-        while len(self._text) <= min(2 * had, limits.DOCUMENT_BYTES) and (part := next(self._parts, None)):
+        while len(self._text) <= min(2 * had, limits.DOCUMENT_BYTES) and (
+            part := next(self._parts, None)
+        ):
             self._text += part
         return len(self._text) > had
 
@@ -60,7 +62,9 @@ class _Cursor:
 
     def invalid(self, fault: str, ahead: int = 0) -> RefusedFile:
         line = self._lines_before + self._text.count("\n", 0, self._at + ahead) + 1
-        return RefusedFile(f"It is JSON that is cut short or damaged (line {line}: {fault}). Get it again.")
+        return RefusedFile(
+            f"It is JSON that is cut short or damaged (line {line}: {fault}). Get it again."
+        )
 
 
 def values(parts: Iterable[bytes]) -> Iterator[Any]:
@@ -86,12 +90,20 @@ def at(value: Any, *path: str) -> Any:
 def text(value: Any, *path: str) -> str:
     """A value as a cell: blank if it is null or absent."""
     value = at(value, *path)
-    return value if isinstance(value, str) else "" if value is None else json.dumps(value, ensure_ascii=False)
+    return (
+        value
+        if isinstance(value, str)
+        else ""
+        if value is None
+        else json.dumps(value, ensure_ascii=False)
+    )
 
 
 def items(value: Any, *path: str) -> list[Any]:
     """A list that a format requires."""
     found = at(value, *path)
     if not isinstance(found, list):
-        raise RefusedFile(f"It lacks the list {'.'.join(path)}, which its format requires. Get it again.")
+        raise RefusedFile(
+            f"It lacks the list {'.'.join(path)}, which its format requires. Get it again."
+        )
     return found

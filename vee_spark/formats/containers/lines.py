@@ -22,7 +22,10 @@ def wide_encoding(head: bytes) -> str | None:
     for mark, encoding in _MARKS:
         if head.startswith(mark):
             return encoding
-    for zeros, others, encoding in ((head[1:16:2], head[:16:2], "utf-16-le"), (head[:16:2], head[1:16:2], "utf-16-be")):
+    for zeros, others, encoding in (
+        (head[1:16:2], head[:16:2], "utf-16-le"),
+        (head[:16:2], head[1:16:2], "utf-16-be"),
+    ):
         if zeros and not any(zeros) and all(others):
             return encoding
     return None
@@ -42,7 +45,9 @@ def narrowed(parts: Iterable[bytes], encoding: str | None) -> Iterator[bytes]:
     try:
         yield from (text.encode() for text in codecs.iterdecode(parts, encoding))
     except UnicodeError:
-        raise RefusedFile(f"It starts as {encoding.upper()} text but is cut short or damaged. Get it again.") from None
+        raise RefusedFile(
+            f"It starts as {encoding.upper()} text but is cut short or damaged. Get it again."
+        ) from None
 
 
 def owned(stream: BinaryIO, start: int, end: int) -> Iterator[bytes]:
@@ -116,9 +121,15 @@ def as_utf8(text: bytes) -> bytes:
         text.decode()
     except UnicodeError:
         each = text.splitlines(keepends=True)
-        return b"".join(map(as_utf8, each)) if len(each) > 1 else text.decode("cp1252", "replace").encode()
+        return (
+            b"".join(map(as_utf8, each))
+            if len(each) > 1
+            else text.decode("cp1252", "replace").encode()
+        )
     return text
 
 
 def _too_long() -> RefusedFile:
-    return RefusedFile(f"It has a line of more than {limits.LINE_BYTES // limits.MB} MB, so it is no table of text.")
+    return RefusedFile(
+        f"It has a line of more than {limits.LINE_BYTES // limits.MB} MB, so it is no table of text."
+    )

@@ -22,7 +22,9 @@ class _Collector:
     def start(self, tag: str, attributes: dict[str, str]) -> None:
         self._around.append(self._around[-1] | attributes)
         if len(self._around) > _DEPTH or len(self._around[-1]) > limits.COLUMNS:
-            raise RefusedFile("It is XML that is nested more deeply, or has more attributes, than any market message.")
+            raise RefusedFile(
+                "It is XML that is nested more deeply, or has more attributes, than any market message."
+            )
         self.found.append(Element(tag.rpartition("}")[2], self._around[-1]))
 
     def end(self, tag: str) -> None:
@@ -45,12 +47,18 @@ def elements(parts: Iterable[bytes], encoding: str | None) -> Iterator[Element]:
             parser.feed(part if number else part.lstrip())
             unbroken = 0 if collector.found else unbroken + len(part)
             if unbroken > limits.DOCUMENT_BYTES:
-                raise RefusedFile(f"It is XML with an element of over {limits.DOCUMENT_BYTES // limits.MB} MB.")
+                raise RefusedFile(
+                    f"It is XML with an element of over {limits.DOCUMENT_BYTES // limits.MB} MB."
+                )
             yield from collector.found
             collector.found = []
         parser.close()
     except DefusedXmlException:
-        raise RefusedFile("It is XML with a DOCTYPE or entities, which no market message has. Remove them.") from None
+        raise RefusedFile(
+            "It is XML with a DOCTYPE or entities, which no market message has. Remove them."
+        ) from None
     except (ParseError, LookupError, ValueError) as error:
-        raise RefusedFile(f"It is XML that is cut short or damaged ({error}). Get it again.") from None
+        raise RefusedFile(
+            f"It is XML that is cut short or damaged ({error}). Get it again."
+        ) from None
     yield from collector.found

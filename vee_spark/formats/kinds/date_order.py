@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from vee_spark.formats.cells.rows import Rows
+from vee_spark.formats.cells.batch import CellBatch
 from vee_spark.formats.cells.stamps import NUMERIC_DATE, stamp
 from vee_spark.model.calendar import DAY, to_date
 from vee_spark.model.errors import RefusedFile
@@ -21,19 +21,29 @@ class Evidence:
     doubtful: list[str]
 
     @classmethod
-    def of(cls, rows: Rows) -> "Evidence":
+    def of(cls, rows: CellBatch) -> "Evidence":
         found = cls({"dmy": [], "mdy": []}, [])
-        texts = pa.chunked_array([rows[name].values for name in _DATED if name in rows], pa.string())
-        numeric = pc.extract_regex(texts.filter(pc.match_substring_regex(texts, NUMERIC_DATE)), NUMERIC_DATE)
+        texts = pa.chunked_array(
+            [rows[name].values for name in _DATED if name in rows], pa.string()
+        )
+        numeric = pc.extract_regex(
+            texts.filter(pc.match_substring_regex(texts, NUMERIC_DATE)), NUMERIC_DATE
+        )
         for date in pc.unique(pc.binary_join_element_wise(*numeric.flatten(), "/")).to_pylist():
             dmy, mdy = stamp(date, "dmy"), stamp(date, "mdy")
             if dmy != mdy:
-                (found.doubtful if dmy and mdy else found.only["dmy" if dmy else "mdy"]).append(date)
+                (found.doubtful if dmy and mdy else found.only["dmy" if dmy else "mdy"]).append(
+                    date
+                )
         return found
 
     @property
     def order(self) -> str | None:
-        return max(self.only, key=lambda order: len(self.only[order])) if any(self.only.values()) else None
+        return (
+            max(self.only, key=lambda order: len(self.only[order]))
+            if any(self.only.values())
+            else None
+        )
 
     def confirm(self, order: str) -> None:
         """A stray impossible date is only a reject, but more of them put every other date in doubt."""
@@ -46,7 +56,7 @@ class Evidence:
             )
 
 
-def search(chunks: Iterable[Rows], doubtful: str) -> str:
+def search(chunks: Iterable[CellBatch], doubtful: str) -> str:
     """The order that the first day above 12 shows."""
     for rows in chunks:
         if order := Evidence.of(rows).order:

@@ -44,7 +44,9 @@ class Packer:
 
     def add(self, values: Values) -> Iterator[pa.Table]:
         if len(values.lines):
-            self._held.append(replace(values, energy=_narrowed(values.energy), lines=_narrowed(values.lines)))
+            self._held.append(
+                replace(values, energy=_narrowed(values.energy), lines=_narrowed(values.lines))
+            )
         if sum(len(held.lines) for held in self._held) >= HELD_VALUES:
             self._fragments.append(days := self._packed())
             are_whole = len(days.energy) * 2 > len(days.heads) * self._calendar.usual_periods
@@ -72,9 +74,12 @@ class Packer:
 
     def _packed(self) -> _Days:
         held, self._held = self._held, []
-        labels = {name: Column.joined([part.labels[name] for part in held]) for name in held[0].labels}
+        labels = {
+            name: Column.joined([part.labels[name] for part in held]) for name in held[0].labels
+        }
         periods, energy, marks, lines = (
-            np.concatenate([getattr(part, name) for part in held]) for name in ("periods", "energy", "marks", "lines")
+            np.concatenate([getattr(part, name) for part in held])
+            for name in ("periods", "energy", "marks", "lines")
         )
         del held
 
@@ -112,18 +117,25 @@ def _merged(parts: list[_Days]) -> _Days:
         return parts[0]
     heads = pa.concat_tables(part.heads for part in parts)
     keys = [name for name in heads.column_names if name != "line"]
-    grouped = heads.append_column("row", pa.array(np.arange(len(heads)))).group_by(keys, use_threads=False)
+    grouped = heads.append_column("row", pa.array(np.arange(len(heads)))).group_by(
+        keys, use_threads=False
+    )
     rows = grouped.aggregate([("row", "list")])["row_list"].combine_chunks()
     order, firsts = rows.flatten().to_numpy(), rows.offsets.to_numpy()
     spans = Spans.of_sizes(np.concatenate([np.diff(part.offsets) for part in parts]))[order]
     offsets, at = np.r_[0, np.cumsum(spans.size)][firsts].astype(np.int32), spans.members
-    items = (np.concatenate([getattr(part, name) for part in parts])[at] for name in ("energy", "slots", "marks"))
+    items = (
+        np.concatenate([getattr(part, name) for part in parts])[at]
+        for name in ("energy", "slots", "marks")
+    )
     return _Days(heads.take(order[firsts[:-1]]), offsets, *items)
 
 
 def _narrowed(numbers: Ints) -> Ints:
     """Half the memory, for any household's values."""
-    return numbers.astype(np.int32) if numbers.min() >= -(2**31) and numbers.max() < 2**31 else numbers
+    return (
+        numbers.astype(np.int32) if numbers.min() >= -(2**31) and numbers.max() < 2**31 else numbers
+    )
 
 
 def _sorted(keys: Ints, bound: int) -> tuple[Ints, Ints | None]:

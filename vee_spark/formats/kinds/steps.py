@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from vee_spark.formats.cells.rows import Rows
+from vee_spark.formats.cells.batch import CellBatch
 from vee_spark.formats.cells.stamps import instants
 from vee_spark.formats.context import ReadContext
 from vee_spark.formats.layout import Layout
@@ -17,12 +17,15 @@ class StepWatch:
     """Follows a file's distinct stamps until they show its step, which nearly always takes one batch."""
 
     def __init__(self, context: ReadContext) -> None:
-        self._length, self._tolerance = context.calendar.period_seconds, context.time_tolerance_seconds
+        self._length, self._tolerance = (
+            context.calendar.period_seconds,
+            context.time_tolerance_seconds,
+        )
         self._stamps = np.empty(0, np.int64)
         self._rows = self._rows_off_boundary = 0
         self.satisfied = False
 
-    def see(self, rows: Rows, layout: Layout) -> None:
+    def see(self, rows: CellBatch, layout: Layout) -> None:
         if self.satisfied:
             return
         column = rows[layout.stamps]
@@ -35,7 +38,9 @@ class StepWatch:
         self._rows_off_boundary += counts[off].sum()
         if self._mostly_finer:
             self.conclude()
-        elif self._rows_off_boundary <= 0.25 * self._rows:  # three quarter hours in time order already give a third
+        elif (
+            self._rows_off_boundary <= 0.25 * self._rows
+        ):  # three quarter hours in time order already give a third
             on_boundary = self._stamps[self._stamps % self._length == 0]
             self.satisfied = bool((np.diff(on_boundary) == self._length).any())
         self.satisfied |= len(self._stamps) > _STAMPS_KEPT

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from vee_spark.formats.cells.rows import Record, Rows, batched
+from vee_spark.formats.cells.batch import CellBatch, Record, batched
 from vee_spark.formats.cells.stamps import instants
 from vee_spark.formats.layout import Layout
 from vee_spark.model.calendar import DAY, instant_text
@@ -19,22 +19,26 @@ class Twins:
     def __init__(self) -> None:
         self._nights: dict[tuple[object, ...], list[tuple[Record, Pair]]] = defaultdict(list)
 
-    def without(self, rows: Rows, layout: Layout) -> Rows:
+    def without(self, rows: CellBatch, layout: Layout) -> CellBatch:
         column = rows[layout.stamps]
         first, second, _ = instants(column.values, layout.zone, layout.date_order)
         if not (first < second).any():
             return rows
         twice = column.spread(first < second)
         held = np.flatnonzero(twice)
-        columns = {name: cells.take(held).texts().to_pylist() for name, cells in rows.columns.items()}
+        columns = {
+            name: cells.take(held).texts().to_pylist() for name, cells in rows.columns.items()
+        }
         for n, (row, text) in enumerate(zip(held, rows.written(held).to_pylist(), strict=True)):
             cells, code = {name: texts[n] for name, texts in columns.items()}, column.codes[row]
             channel = (cells.get(name) for name in ("meter", "direction", "gsp_group", "domestic"))
             night = self._nights[*channel, second[code] // DAY]
-            night.append((Record(int(rows.lines[row]), cells, text), (int(first[code]), int(second[code]))))
+            night.append(
+                (Record(int(rows.lines[row]), cells, text), (int(first[code]), int(second[code])))
+            )
         return rows.take(np.flatnonzero(~twice))
 
-    def placed(self, layout: Layout) -> Iterator[Rows]:
+    def placed(self, layout: Layout) -> Iterator[CellBatch]:
         return batched(self._records(layout))
 
     def _records(self, layout: Layout) -> Iterator[Record]:
@@ -42,7 +46,11 @@ class Twins:
             night.sort(key=lambda held: held[0].line)
             times = _certain([pair for _, pair in night], newest_first=layout.newest_first)
             for (record, _), time in zip(night, times, strict=True):
-                yield record._replace(cells={**record.cells, layout.stamps: instant_text(time)}) if time else record
+                yield (
+                    record._replace(cells={**record.cells, layout.stamps: instant_text(time)})
+                    if time
+                    else record
+                )
 
 
 def _certain(pairs: Sequence[Pair], *, newest_first: bool) -> list[int | None]:

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
-from vee_spark.formats.cells.rows import FAULT, shown
+from vee_spark.formats.cells.batch import FAULT, shown
 from vee_spark.formats.containers.json_text import at, items, text
 from vee_spark.formats.context import ReadContext
 from vee_spark.formats.kinds.steps import other_length
@@ -30,7 +30,15 @@ GROUP = {
 }
 _READING_KINDS = {"C": "customer", "E": "deemed", "S": "deemed"}
 _LAYOUTS = {
-    name: Layout(f"an {name} message", kind, unit="kWh", stamps=stamps, zone="UTC", market="dip", states_length=True)
+    name: Layout(
+        f"an {name} message",
+        kind,
+        unit="kWh",
+        stamps=stamps,
+        zone="UTC",
+        market="dip",
+        states_length=True,
+    )
     for name, kind, stamps in (
         ("IF-021", "intervals", "end"),
         ("IF-022", "shape", "end"),
@@ -44,12 +52,16 @@ def layout_of(message: Any) -> Layout | None:
     if at(_payload(message), "CommonBlock") is None:
         return None
     if _interface(message) not in _LAYOUTS:
-        raise RefusedFile(f"It holds a message {shown(_interface(message))}, but only {', '.join(_LAYOUTS)} are read.")
+        raise RefusedFile(
+            f"It holds a message {shown(_interface(message))}, but only {', '.join(_LAYOUTS)} are read."
+        )
     return _LAYOUTS[_interface(message)]
 
 
 def records(message: Any, context: ReadContext) -> Iterator[Cells]:
-    read = {"IF-021": _periods, "IF-022": _shapes, "IF-023": _totals, "IF-041": _readings}[_interface(message)]
+    read = {"IF-021": _periods, "IF-022": _shapes, "IF-023": _totals, "IF-041": _readings}[
+        _interface(message)
+    ]
     payload = _payload(message)
     return read(at(payload, "CustomBlock"), text(payload, "CommonBlock", "M0", "MPANCore"), context)
 
@@ -65,7 +77,9 @@ def _interface(message: Any) -> str:
 def _check_length(day: Any, context: ReadContext) -> None:
     minutes = text(day, "settlementDay", "periodDuration")
     if not re.fullmatch(r"[0-9]{1,4}(\.0+)?", minutes):
-        raise RefusedFile(f"Its periodDuration is {shown(minutes)}, but must be a number of minutes.")
+        raise RefusedFile(
+            f"Its periodDuration is {shown(minutes)}, but must be a number of minutes."
+        )
     if float(minutes) != context.calendar.period_minutes:
         raise RefusedFile(other_length(int(float(minutes)) * 60, context.calendar.period_seconds))
 
@@ -75,8 +89,15 @@ def _periods(block: Any, meter: str, context: ReadContext) -> Iterator[Cells]:
     for day in items(block, "B900", "settlementDayConsumptionPeriods"):
         _check_length(day, context)
         for period in items(day, "consumptionPeriods"):
-            cells = {"meter": meter, "direction": direction, "end": text(period, "sp"), "value": text(period, "v")}
-            yield cells | {"status": "actual" if text(period, "q").strip().upper() == "A" else "estimated"}
+            cells = {
+                "meter": meter,
+                "direction": direction,
+                "end": text(period, "sp"),
+                "value": text(period, "v"),
+            }
+            yield cells | {
+                "status": "actual" if text(period, "q").strip().upper() == "A" else "estimated"
+            }
 
 
 def _category(group: Any) -> Cells:
@@ -89,7 +110,10 @@ def _shapes(block: Any, meter: str, context: ReadContext) -> Iterator[Cells]:
         for group in items(day, "LSGSettlementPeriods"):
             category = _category(group)
             for period in items(group, "LSGroupSettlementPeriods"):
-                yield category | {"end": text(period, "sp"), "value": text(period, "loadShapePeriodValue")}
+                yield category | {
+                    "end": text(period, "sp"),
+                    "value": text(period, "loadShapePeriodValue"),
+                }
 
 
 def _totals(block: Any, meter: str, context: ReadContext) -> Iterator[Cells]:
@@ -105,7 +129,9 @@ def _totals(block: Any, meter: str, context: ReadContext) -> Iterator[Cells]:
 
 def _readings(block: Any, meter: str, context: ReadContext) -> Iterator[Cells]:
     """A reading method that is not a customer's or a deemed one is some way of reading the meter itself."""
-    cumulative, configurable = (items(block, name) if at(block, name) else [] for name in ("B064List", "B065List"))
+    cumulative, configurable = (
+        items(block, name) if at(block, name) else [] for name in ("B064List", "B065List")
+    )
     for entry in cumulative:
         yield {
             "meter": meter,
@@ -121,5 +147,7 @@ def _readings(block: Any, meter: str, context: ReadContext) -> Iterator[Cells]:
             "read_at": text(entry, "configurableRegisterReadingDate"),
             "value": text(entry, "configurableRegisterReading"),
             "register": text(entry, "configurableRegisterID"),
-            FAULT: "" if text(entry, "configurableRegisterID") else "configurableRegisterID is blank",
+            FAULT: ""
+            if text(entry, "configurableRegisterID")
+            else "configurableRegisterID is blank",
         }

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from vee_spark.formats.cells.rows import Rows, shown
+from vee_spark.formats.cells.batch import CellBatch, shown
 from vee_spark.formats.cells.words import key
 from vee_spark.formats.context import ReadContext
 from vee_spark.formats.layout import Layout
@@ -43,16 +43,20 @@ def recognise(header: Header) -> Layout | None:
     )
 
 
-def _by_type(rows: Rows, layout: Layout, context: ReadContext) -> Iterator[Rows]:
+def _by_type(rows: CellBatch, layout: Layout, context: ReadContext) -> Iterator[CellBatch]:
     types = rows["type"]
     direction, unit, register = (types.map(lambda text, n=n: _meaning(text)[n]) for n in range(3))  # type: ignore[misc]
     fault = types.map(
-        lambda text: "" if key(text) in _TYPES else f"the read type or its unit is unknown: {shown(text)}"
+        lambda text: (
+            "" if key(text) in _TYPES else f"the read type or its unit is unknown: {shown(text)}"
+        )
     )
     rows = rows.having(direction=direction, unit=unit, register=register).failing(fault)
     is_interval = register.where("")
     yield rows.take(np.flatnonzero(is_interval))
-    yield replace(rows, kind="reading").having(read_at=rows["end"]).take(np.flatnonzero(~is_interval))
+    yield (
+        replace(rows, kind="reading").having(read_at=rows["end"]).take(np.flatnonzero(~is_interval))
+    )
 
 
 def _meaning(read_type: str) -> tuple[str, str, str]:

@@ -40,18 +40,27 @@ class Header:
         self.width = max((place + 1 for place, name in enumerate(self.names) if name), default=0)
         # One call's options serve all its files, so a column that this file lacks is no fault.
         told = context.options.columns.items()
-        self.told = {ours: place for ours, theirs in told if (place := self._named(theirs)) is not None}
+        self.told = {
+            ours: place for ours, theirs in told if (place := self._named(theirs)) is not None
+        }
 
     def _named(self, name: str) -> int | None:
         return self.names.index(name) if name in self.names else self.place(name)
 
     def place(self, *names: str) -> int | None:
         """Where the first of these names stands that the header has."""
-        return next((self.keys.index(key(name)) for name in names if key(name) and key(name) in self.keys), None)
+        return next(
+            (self.keys.index(key(name)) for name in names if key(name) and key(name) in self.keys),
+            None,
+        )
 
     def places(self, **names: str) -> dict[str, int] | None:
         """The places of a fixed format's columns, under our names, if it has them all."""
-        found = {ours: place for ours, theirs in names.items() if (place := self.place(theirs)) is not None}
+        found = {
+            ours: place
+            for ours, theirs in names.items()
+            if (place := self.place(theirs)) is not None
+        }
         return found if len(found) == len(names) else None
 
     def ours(self, names: Iterable[str]) -> dict[str, int]:
@@ -60,7 +69,11 @@ class Header:
         taken = set(found.values())
         for name in names:
             for spelling in () if name in found else (key(name), *_SYNONYMS.get(name, "").split()):
-                places = [place for place, text in enumerate(self.keys) if text == spelling and place not in taken]
+                places = [
+                    place
+                    for place, text in enumerate(self.keys)
+                    if text == spelling and place not in taken
+                ]
                 if places:
                     found[name] = places[0]
                     break
@@ -69,7 +82,9 @@ class Header:
     def check_unique(self, columns: Iterable[int]) -> None:
         for place in columns:
             if place < self.width and self.keys[place] and self.keys.count(self.keys[place]) > 1:
-                raise RefusedFile(f"Two columns are named {self.names[place]!r}. Remove or rename one of them.")
+                raise RefusedFile(
+                    f"Two columns are named {self.names[place]!r}. Remove or rename one of them."
+                )
 
     def zone(self, columns: Iterable[int]) -> str:
         """UTC, if the name of one of these columns says so."""

@@ -4,9 +4,9 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
+from vee_spark.formats.cells.batch import CellBatch
 from vee_spark.formats.cells.column import Column, combinations
 from vee_spark.formats.cells.numbers import Notation, number
-from vee_spark.formats.cells.rows import Rows
 from vee_spark.formats.layout import Layout
 from vee_spark.formats.layouts.header import Header
 
@@ -39,13 +39,17 @@ def recognise(header: Header) -> Layout | None:
     )
 
 
-def _latest_runs(chunks: Iterable[Rows]) -> Iterator[Rows]:
+def _latest_runs(chunks: Iterable[CellBatch]) -> Iterator[CellBatch]:
     """A download may hold several runs of one period, which would otherwise contradict each other."""
     held = list(chunks)
     if not held:
         return
-    *keys, run = (Column.joined([rows[name] for rows in held]) for name in ("start", *_CATEGORY, "run"))
-    runs = run.spread(np.array([float(number(text, Notation.UNGROUPED) or 0) for text in run.values.to_pylist()]))
+    *keys, run = (
+        Column.joined([rows[name] for rows in held]) for name in ("start", *_CATEGORY, "run")
+    )
+    runs = run.spread(
+        np.array([float(number(text, Notation.UNGROUPED) or 0) for text in run.values.to_pylist()])
+    )
     distinct, which = np.unique(combinations(keys)[0], return_inverse=True)
     latest = np.full(len(distinct), -np.inf)
     np.maximum.at(latest, which, runs)

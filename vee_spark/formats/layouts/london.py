@@ -10,4 +10,6 @@ def recognise(header: Header) -> Layout | None:
     if not columns:
         return None
     zone = header.context.options.timezone or "UTC"
-    return Layout("Low Carbon London", "intervals", columns, header.width, "kWh", stamps, zone, gap="null")
+    return Layout(
+        "Low Carbon London", "intervals", columns, header.width, "kWh", stamps, zone, gap="null"
+    )

@@ -5,7 +5,11 @@ from vee_spark.formats.layouts.header import Header
 
 _DOWNLOADS = (  # name, the zone of stamps with no offset, columns
     ("an Octopus download", "", {"value": "Consumption (kWh)", "start": "Start", "end": "End"}),
-    ("an Octopus API answer", "", {"value": "consumption", "start": "interval_start", "end": "interval_end"}),
+    (
+        "an Octopus API answer",
+        "",
+        {"value": "consumption", "start": "interval_start", "end": "interval_end"},
+    ),
     ("an n3rgy download", "UTC", {"value": "energyConsumption (kWh)", "end": "timestamp (UTC)"}),
     ("a Glow or Bright download", "UTC", {"value": "kWh", "start": "epochTimestamp"}),
 )
@@ -17,7 +21,11 @@ def recognise(header: Header) -> Layout | None:
         return None
     for name, zone, names in _DOWNLOADS:
         if columns := header.places(**names):
-            columns |= header.ours(("meter", "direction", "status", "flags", "device_id", "source", "unit", "fuel"))
+            columns |= header.ours(
+                ("meter", "direction", "status", "flags", "device_id", "source", "unit", "fuel")
+            )
             stamps = "start" if "start" in columns else "end"
-            return Layout(name, "intervals", columns, header.width, unit="kWh", stamps=stamps, zone=zone)
+            return Layout(
+                name, "intervals", columns, header.width, unit="kWh", stamps=stamps, zone=zone
+            )
     return None

@@ -7,8 +7,8 @@ from math import floor
 
 import numpy as np
 
+from vee_spark.formats.cells.batch import FAULT, CellBatch, Record, batched
 from vee_spark.formats.cells.numbers import Notation, number
-from vee_spark.formats.cells.rows import FAULT, Record, Rows, batched
 from vee_spark.formats.context import ReadContext
 from vee_spark.formats.kinds import fields
 from vee_spark.formats.layout import Layout
@@ -48,9 +48,11 @@ def recognise(header: Header) -> Layout | None:
     )
 
 
-def _as_energy(rows: Rows, layout: Layout, context: ReadContext) -> Iterator[Rows]:
+def _as_energy(rows: CellBatch, layout: Layout, context: ReadContext) -> Iterator[CellBatch]:
     if not context.annual_milliwh:
-        raise RefusedFile("It is a profile of shares of the year, and this store's rulebook gives no annual energy.")
+        raise RefusedFile(
+            "It is a profile of shares of the year, and this store's rulebook gives no annual energy."
+        )
     dates = fields.dates(rows, layout, context).tolist()
     cells = zip(*(rows[str(n)].texts().to_pylist() for n in range(_CELLS)), strict=True)
     texts = rows.written(np.arange(len(rows))).to_pylist()
@@ -75,10 +77,13 @@ def _periods(date: int, cells: list[str], context: ReadContext) -> list[dict[str
     if len(found) != quarters or len(shares) != quarters:
         return [{FAULT: f"the row has {len(shares)} shares for {quarters} quarter hours"}]
     if sum(shares) > _LARGEST_SHARE * quarters:
-        raise RefusedFile("It looks like an RMDS profile, but holds no shares of a year. For day-rows, give --meter.")
+        raise RefusedFile(
+            "It looks like an RMDS profile, but holds no shares of a year. For day-rows, give --meter."
+        )
     step, midnight = context.calendar.period_minutes // 15, int(_QUARTERS.midnight(date))
     energies = (
-        floor(sum(map(Fraction, shares[n : n + step])) * context.annual_milliwh) for n in range(0, quarters, step)
+        floor(sum(map(Fraction, shares[n : n + step])) * context.annual_milliwh)
+        for n in range(0, quarters, step)
     )
     return [
         {

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from vee_spark.formats.cells.rows import Rows
+from vee_spark.formats.cells.batch import CellBatch
 from vee_spark.formats.cells.stamps import stamp
 from vee_spark.formats.context import ReadContext
 from vee_spark.formats.layout import Layout
@@ -26,7 +26,7 @@ def recognise(header: Header) -> Layout | None:
     )
 
 
-def _midnight_last(rows: Rows, layout: Layout, context: ReadContext) -> Iterator[Rows]:
+def _midnight_last(rows: CellBatch, layout: Layout, context: ReadContext) -> Iterator[CellBatch]:
     def end(text: str) -> str:
         found = stamp(text, layout.date_order)
         is_midnight = found and found.offset is None and found.clock % DAY == 0

@@ -14,7 +14,9 @@ _FORMATS = (hdf, rmds, insights, portals, london, steel, wide, own)
 
 def recognise(cells: Sequence[str], context: ReadContext) -> Layout | None:
     if len(cells) > limits.COLUMNS:
-        raise RefusedFile(f"It has more than {limits.COLUMNS:,} columns. Give one row for each period or day.")
+        raise RefusedFile(
+            f"It has more than {limits.COLUMNS:,} columns. Give one row for each period or day."
+        )
     header = Header(cells, context)
     if header.is_gas:
         raise RefusedFile("It holds gas, in cubic metres, and only electricity is settled.")

@@ -12,11 +12,18 @@ from vee_spark.formats.writers.writer import Body, Writer
 
 def csv(names: Sequence[str]) -> Writer:
     """For tables with these columns, in this order."""
-    return Writer(".csv", ",".join(cells(pa.array(names, pa.string())).to_pylist()).encode() + b"\n", _body)
+    return Writer(
+        ".csv", ",".join(cells(pa.array(names, pa.string())).to_pylist()).encode() + b"\n", _body
+    )
 
 
 def _body(table: pa.Table) -> Body:
-    return Body(b"".join(lines([cells(column) for column in batch.columns]) for batch in table.to_batches(200_000)))
+    return Body(
+        b"".join(
+            lines([cells(column) for column in batch.columns])
+            for batch in table.to_batches(200_000)
+        )
+    )
 
 
 def lines(columns: Sequence[pa.Array]) -> bytes:
@@ -28,10 +35,16 @@ def cells(column: pa.Array) -> pa.Array:
     column = column.dictionary_decode() if pa.types.is_dictionary(column.type) else column
     kind = column.type
     if pa.types.is_timestamp(kind):
-        clock = column.cast(pa.timestamp(kind.unit)).cast(pa.timestamp("s"), safe=False).cast(pa.string())
+        clock = (
+            column.cast(pa.timestamp(kind.unit))
+            .cast(pa.timestamp("s"), safe=False)
+            .cast(pa.string())
+        )
         text = joined(pc.replace_substring(clock, " ", "T"), "Z" if kind.tz else "")
     elif pa.types.is_nested(kind):
-        spelled = [None if cell is None else json.dumps(cell, default=str) for cell in column.to_pylist()]
+        spelled = [
+            None if cell is None else json.dumps(cell, default=str) for cell in column.to_pylist()
+        ]
         text = _safe(pa.array(spelled, pa.string()))
     elif pa.types.is_primitive(kind) or pa.types.is_decimal(kind):
         text = column.cast(pa.string())

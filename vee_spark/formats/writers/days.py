@@ -50,9 +50,15 @@ class Days:
         days = days[self.good[days]]
         if len(days):
             self.good[days] = False
-            keys = self.periods.select(["meter", "direction", "date"]).take(self.offsets[days]).columns
+            keys = (
+                self.periods.select(["meter", "direction", "date"]).take(self.offsets[days]).columns
+            )
             columns = [*keys, pa.repeat(code, len(days)), pa.repeat(cause, len(days))]
-            self._left_out.append(pa.Table.from_arrays(columns, names=LEFT_OUT.names).cast(LEFT_OUT))
+            self._left_out.append(
+                pa.Table.from_arrays(columns, names=LEFT_OUT.names).cast(LEFT_OUT)
+            )
 
     def left_out(self) -> pa.Table:
-        return pa.concat_tables(self._left_out).sort_by([(name, "ascending") for name in LEFT_OUT.names[:3]])
+        return pa.concat_tables(self._left_out).sort_by(
+            [(name, "ascending") for name in LEFT_OUT.names[:3]]
+        )

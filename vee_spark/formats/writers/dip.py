@@ -30,15 +30,21 @@ class DipSettings:
     permissible_milliwh: int
     flags: Mapping[str, str]  # method to quality indicator
     reasons: Mapping[str, str]  # reason to estimation reason code
-    method_reasons: Mapping[str, str]  # method to that code, where the reason is only Missing or blank
+    method_reasons: Mapping[
+        str, str
+    ]  # method to that code, where the reason is only Missing or blank
     adjustment_code: str
     shape_flags: Mapping[str, str]  # a shape's source to its default flag
     connection_type: str  # where a registration or a shape has none
     segment: str
-    distributors: Mapping[str, str] = field(default_factory=dict)  # an MPAN's first two digits to a DIP id
+    distributors: Mapping[str, str] = field(
+        default_factory=dict
+    )  # an MPAN's first two digits to a DIP id
 
 
-def writer(settings: DipSettings, calendar: MarketCalendar, body: Callable[[pa.Table], Body]) -> Writer:
+def writer(
+    settings: DipSettings, calendar: MarketCalendar, body: Callable[[pa.Table], Body]
+) -> Writer:
     if (calendar.zone, calendar.period_seconds) != ("UTC", PERIOD_SECONDS):
         raise UsageError(
             "DIP messages carry only half hours on UTC dates (ECS1004), but this store has periods of "
@@ -46,7 +52,9 @@ def writer(settings: DipSettings, calendar: MarketCalendar, body: Callable[[pa.T
         )
     for dip_id in (settings.sender_id, settings.distributor_id, *settings.distributors.values()):
         if not re.fullmatch("[0-9A-Fa-f]{10}", dip_id):
-            raise UsageError(f"The rulebook gives the DIP id {dip_id!r}, but one has 10 hexadecimal digits.")
+            raise UsageError(
+                f"The rulebook gives the DIP id {dip_id!r}, but one has 10 hexadecimal digits."
+            )
     return Writer(".json", b"[\n", body, b",\n", b"\n]\n")
 
 
@@ -60,7 +68,12 @@ def settlement_day(date: int) -> dict[str, Any]:
 
 
 def message(
-    interface: str, event: str, custom: str, settings: DipSettings, sent_at: int, point: dict[str, str] | None = None
+    interface: str,
+    event: str,
+    custom: str,
+    settings: DipSettings,
+    sent_at: int,
+    point: dict[str, str] | None = None,
 ) -> str:
     """`custom` is JSON already. The reference is a digest, so that executors need share no counter."""
     sent = time(sent_at)
@@ -79,6 +92,4 @@ def message(
             "DIPConnectionProviderID": None,
         },
     }
-    return (
-        f'{{"payload":{{"CommonBlock":{compact(common | ({"M0": point} if point else {}))},"CustomBlock":{custom}}}}}'
-    )
+    return f'{{"payload":{{"CommonBlock":{compact(common | ({"M0": point} if point else {}))},"CustomBlock":{custom}}}}}'

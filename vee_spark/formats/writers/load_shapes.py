@@ -37,24 +37,35 @@ def _periods(settings: DipSettings, sent_at: int, shapes: pa.Table) -> Body:
     rows = shapes.filter(shapes["milliwh"].is_valid()).sort_by("start").to_pylist()
     days = _days(rows, settings, "LSGSettlementPeriods", "LSGroupSettlementPeriods", period)
     messages = (
-        dip.message("IF-022", "[LSSPeriodData]", dip.compact({"B903List": [day]}), settings, sent_at) for day in days
+        dip.message(
+            "IF-022", "[LSSPeriodData]", dip.compact({"B903List": [day]}), settings, sent_at
+        )
+        for day in days
     )
     return Body(",\n".join(messages).encode())
 
 
 def _totals(settings: DipSettings, sent_at: int, totals: pa.Table) -> Body:
     def given(row: Row) -> Row:
-        return {theirs: None if row.get(ours) is None else _kwh(row[ours]) for ours, theirs in TOTALS.items()}
+        return {
+            theirs: None if row.get(ours) is None else _kwh(row[ours])
+            for ours, theirs in TOTALS.items()
+        }
 
     rows, left_out = [], []
     for row in totals.to_pylist():
         if row["day"] is not None and row["week"] is not None:
             rows.append(row)
         else:
-            left_out.append(row | {"code": "schema", "cause": "a shape lacks its day's or its week's total"})
+            left_out.append(
+                row | {"code": "schema", "cause": "a shape lacks its day's or its week's total"}
+            )
     days = _days(rows, settings, "LSGTotals", "LSTTotals", given)
     messages = (
-        dip.message("IF-023", "[LSSTotalsData]", dip.compact({"B912List": [day]}), settings, sent_at) for day in days
+        dip.message(
+            "IF-023", "[LSSTotalsData]", dip.compact({"B912List": [day]}), settings, sent_at
+        )
+        for day in days
     )
     return Body(",\n".join(messages).encode(), pa.Table.from_pylist(left_out, LEFT_OUT))
 
@@ -63,7 +74,9 @@ def _kwh(milliwh: int) -> str:
     return thousandths((milliwh + 500) // 1000 * 1000)
 
 
-def _days(rows: list[Row], settings: DipSettings, groups: str, items: str, item: Callable[[Row], Row]) -> Iterator[Row]:
+def _days(
+    rows: list[Row], settings: DipSettings, groups: str, items: str, item: Callable[[Row], Row]
+) -> Iterator[Row]:
     by_date: dict[Any, dict[tuple[str, ...], list[Row]]] = defaultdict(lambda: defaultdict(list))
     for row in rows:
         by_date[row["date"]][_category(row, settings)].append(item(row))
@@ -74,7 +87,12 @@ def _days(rows: list[Row], settings: DipSettings, groups: str, items: str, item:
             for indicator in _INDICATORS.values():
                 by_category.setdefault((*category[:3], indicator, *category[4:]), shape)
         listed = [
-            {"LSGroup": {name: code or None for name, code in zip(GROUP.values(), category, strict=True)}, items: shape}
+            {
+                "LSGroup": {
+                    name: code or None for name, code in zip(GROUP.values(), category, strict=True)
+                },
+                items: shape,
+            }
             for category, shape in sorted(by_category.items())
         ]
         yield {"settlementDay": dip.settlement_day(date_number(date)), groups: listed}

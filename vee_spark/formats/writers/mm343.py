@@ -36,8 +36,15 @@ def mm343(settings: Mm343Settings, calendar: MarketCalendar, sent_at: int) -> Wr
         RecipientID=settings.recipient_id,
         MarketTimestamp=_time(calendar, sent_at),
     )
-    opening = f'<?xml version="1.0" encoding="UTF-8"?>\n<ieXMLDocument>\n{header[:-1]}/>\n<{BODY}>\n'
-    return Writer(".xml", opening.encode(), partial(_body, calendar), footer=f"</{BODY}>\n</ieXMLDocument>\n".encode())
+    opening = (
+        f'<?xml version="1.0" encoding="UTF-8"?>\n<ieXMLDocument>\n{header[:-1]}/>\n<{BODY}>\n'
+    )
+    return Writer(
+        ".xml",
+        opening.encode(),
+        partial(_body, calendar),
+        footer=f"</{BODY}>\n</ieXMLDocument>\n".encode(),
+    )
 
 
 def _body(calendar: MarketCalendar, periods: pa.Table) -> Body:
@@ -45,8 +52,16 @@ def _body(calendar: MarketCalendar, periods: pa.Table) -> Body:
     if not len(days.periods):
         return Body(b"")
     status = days.text("status")
-    days.leave_out(pc.not_equal(days.text("direction"), "import"), "export", "the message has no known code for export")
-    days.leave_out(pc.invert(pc.is_in(status, pa.array(_STATUSES))), "status", "a status is not VVAK, VEST or VCHG")
+    days.leave_out(
+        pc.not_equal(days.text("direction"), "import"),
+        "export",
+        "the message has no known code for export",
+    )
+    days.leave_out(
+        pc.invert(pc.is_in(status, pa.array(_STATUSES))),
+        "status",
+        "a status is not VVAK, VEST or VCHG",
+    )
     power = each_distinct(days.numbers("milliwh") * 60 // calendar.period_minutes, thousandths)
     starts = each_distinct(days.numbers("start"), partial(_time, calendar))
     each = joined(
@@ -54,14 +69,24 @@ def _body(calendar: MarketCalendar, periods: pa.Table) -> Body:
         *('" IntervalStatusCode="', status, '"/>\n'),
     )
     channel = _tag(
-        "ChannelInfo", MeteringInterval=calendar.period_minutes, RegisterTypeCode=IMPORT_REGISTER, UOM_Code="KWT"
+        "ChannelInfo",
+        MeteringInterval=calendar.period_minutes,
+        RegisterTypeCode=IMPORT_REGISTER,
+        UOM_Code="KWT",
     )
     lists = grouped(each, days.offsets).filter(days.good).to_pylist()
     parts = (
-        _tag("MPRNLevelInfo", MPRN=day["meter"], ReadDate=day["date"], ReadingReplacementVersionNumber=day["version"])
+        _tag(
+            "MPRNLevelInfo",
+            MPRN=day["meter"],
+            ReadDate=day["date"],
+            ReadingReplacementVersionNumber=day["version"],
+        )
         + _tag("MeterID", SerialNumber=day["serial"] or "")
         + f"{channel}\n{intervals}</ChannelInfo></MeterID></MPRNLevelInfo>\n"
-        for day, intervals in zip(days.firsts("meter", "date", "version", "serial"), lists, strict=True)
+        for day, intervals in zip(
+            days.firsts("meter", "date", "version", "serial"), lists, strict=True
+        )
     )
     return Body("".join(parts).encode(), days.left_out())
 

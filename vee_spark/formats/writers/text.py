@@ -24,8 +24,12 @@ def as_bytes(texts: pa.Array) -> bytes:
 
 
 def each_distinct(values: Any, spell: Callable[[Any], str]) -> pa.Array:
-    coded = (values if isinstance(values, pa.Array) else pa.array(values)).dictionary_encode(null_encoding="encode")
-    return pa.array([spell(value) for value in coded.dictionary.to_pylist()], pa.string()).take(coded.indices)
+    coded = (values if isinstance(values, pa.Array) else pa.array(values)).dictionary_encode(
+        null_encoding="encode"
+    )
+    return pa.array([spell(value) for value in coded.dictionary.to_pylist()], pa.string()).take(
+        coded.indices
+    )
 
 
 def looked_up(keys: pa.Array, table: Mapping[str, str]) -> pa.Array:

@@ -17,7 +17,10 @@ _KEYS = ("meter", "direction", "date")
 
 def wide(calendar: MarketCalendar) -> Writer:
     """The hour that spring skips is blank, and the one that autumn repeats has its own columns at the end."""
-    labels = ["{:02}:{:02}".format(*divmod(n * calendar.period_minutes, 60)) for n in range(calendar.usual_periods)]
+    labels = [
+        "{:02}:{:02}".format(*divmod(n * calendar.period_minutes, 60))
+        for n in range(calendar.usual_periods)
+    ]
     repeated = _repeated(calendar)
     header = ",".join([*_KEYS, *labels, *(labels[slot] + AGAIN for slot in repeated)])
     return Writer(".csv", f"{header}\n".encode(), partial(_body, calendar, len(repeated)))
@@ -41,11 +44,15 @@ def _body(calendar: MarketCalendar, repeated: int, periods: pa.Table) -> Body:
     slots = (days.numbers("start") - calendar.midnight(dates)) // calendar.period_seconds
     places = calendar.clock_slots(dates, slots)
     if repeated:
-        again = (slots >= repeated) & (calendar.clock_slots(dates, np.maximum(slots - repeated, 0)) == places)
+        again = (slots >= repeated) & (
+            calendar.clock_slots(dates, np.maximum(slots - repeated, 0)) == places
+        )
         places[again] = calendar.usual_periods + places[again] - _repeated(calendar)[0]
     rows = np.full((calendar.usual_periods + repeated, len(days.good)), len(periods))
     rows[places, days.day_of] = np.arange(len(periods))
-    values = each_distinct(days.array("milliwh"), lambda milliwh: "" if milliwh is None else thousandths(milliwh))
+    values = each_distinct(
+        days.array("milliwh"), lambda milliwh: "" if milliwh is None else thousandths(milliwh)
+    )
     values = pa.concat_arrays([values, pa.array([""])])
     keys = [cells(days.array(name).take(days.offsets[:-1])) for name in _KEYS]
     return Body(lines([*keys, *(values.take(column) for column in rows)]))

@@ -6,10 +6,10 @@ import numpy as np
 from pydantic import NonNegativeInt, PositiveInt
 
 from vee_spark.model.energy import from_kwh
-from vee_spark.rules.registry import Parameters, Reach, check
-from vee_spark.rules.rulebook import Amount, Events
-from vee_spark.rules.sums import judge, measured_sums
-from vee_spark.rules.work import MEASURED, Work
+from vee_spark.rules.common.advance_check import judge, measured_sums
+from vee_spark.rules.engine.work import MEASURED, Work
+from vee_spark.rules.rulebook.registry import Parameters, Reach, check
+from vee_spark.rules.rulebook.rulebook import Amount, Events
 
 
 class TimeChange(Parameters):
@@ -24,7 +24,9 @@ def time_change(work: Work, p: TimeChange) -> None:
     beyond = np.abs(seconds) > p.tolerance_seconds
     events, seconds = events[beyond], seconds[beyond]
     spans = work.timeline.touching(
-        events.channel, events.starts + np.minimum(seconds, 0), events.starts + np.maximum(seconds, 0)
+        events.channel,
+        events.starts + np.minimum(seconds, 0),
+        events.starts + np.maximum(seconds, 0),
     )
     at, first = np.unique(spans.members, return_index=True)
     keep = work.arrived[at] & work.days_for(p)[work.timeline.day[at]]
@@ -48,7 +50,9 @@ class Zeros(Parameters):
 @check("consecutive-zeros")
 def consecutive_zeros(work: Work, p: Zeros) -> None:
     """A run of measured zeros longer than the threshold is invalid, across midnights."""
-    at = np.flatnonzero((work.origin == MEASURED) & (work.value == 0) & ~work.during(*p.except_during))
+    at = np.flatnonzero(
+        (work.origin == MEASURED) & (work.value == 0) & ~work.during(*p.except_during)
+    )
     at = at[work.days_for(p)[work.timeline.day[at]]]
     runs, run = work.timeline.runs(at)
     at = at[(runs.size > p.longest_days * work.calendar.usual_periods)[run]]
@@ -69,8 +73,12 @@ def sum_demand(work: Work, p: SumDemand) -> None:
     """A complete measured day must sum to the advance between its two midnight readings."""
     register, calendar = work.register, work.calendar
     days = register.consecutive(register.midnights.reading)
-    first, stop = (calendar.date_of(time + work.rulebook.midnight_seconds) for time in (days.starts, days.ends))
-    days = days.plus(starts=calendar.midnight(first), ends=calendar.midnight(stop))[stop - first == 1]
+    first, stop = (
+        calendar.date_of(time + work.rulebook.midnight_seconds) for time in (days.starts, days.ends)
+    )
+    days = days.plus(starts=calendar.midnight(first), ends=calendar.midnight(stop))[
+        stop - first == 1
+    ]
     days = measured_sums(work, days, p)
     days = days[days.complete]
     tolerance = np.full(len(days), from_kwh(p.tolerance_kwh) * calendar.period_seconds)

@@ -10,13 +10,20 @@ from vee_spark.model.calendar import month_start, to_date
 from vee_spark.model.codes import FLAGS
 from vee_spark.model.energy import kwh_text, scaled
 from vee_spark.model.spans import Spans, keyed
+from vee_spark.rules.common.advance_check import judge, measured_sums
+from vee_spark.rules.common.value_checks import Flags, holding
+from vee_spark.rules.engine.values import Values
+from vee_spark.rules.engine.work import LACKING, Work
 from vee_spark.rules.findings import Finding
-from vee_spark.rules.registry import Parameters, Reach, StageParameters, check, stage, value_check
-from vee_spark.rules.rulebook import Amount, Positive
-from vee_spark.rules.sums import judge, measured_sums
-from vee_spark.rules.value_checks import Flags, holding
-from vee_spark.rules.values import Values
-from vee_spark.rules.work import LACKING, Work
+from vee_spark.rules.rulebook.registry import (
+    Parameters,
+    Reach,
+    StageParameters,
+    check,
+    stage,
+    value_check,
+)
+from vee_spark.rules.rulebook.rulebook import Amount, Positive
 
 
 class Demand(Parameters):
@@ -32,8 +39,14 @@ def maximum_demand(values: Values, p: Demand) -> None:
     work = values.work
     for phases, kw in p.kw_by_phases.items():
         over = holding(values, np.flatnonzero(values.value > work.rulebook.per_period(kw / 2)), p)
-        rated = work.days_for(Parameters(when={"phases": phases}))[work.timeline.day[values.position[over]]]
-        values.fail("maximum-demand", over[rated], f"is a demand above {kw} kW, the most for {phases}-phase supply")
+        rated = work.days_for(Parameters(when={"phases": phases}))[
+            work.timeline.day[values.position[over]]
+        ]
+        values.fail(
+            "maximum-demand",
+            over[rated],
+            f"is a demand above {kw} kW, the most for {phases}-phase supply",
+        )
 
 
 class StatusCount(Flags):
@@ -48,7 +61,9 @@ def status_count(work: Work, p: StatusCount) -> None:
     at = np.flatnonzero(flagged)
     at = at[too_many[work.timeline.day[at]]]
     check_name, allowed = (
-        ("status-count", f", and a day may have {p.most_a_day} such") if p.most_a_day else ("flags", "")
+        ("status-count", f", and a day may have {p.most_a_day} such")
+        if p.most_a_day
+        else ("flags", "")
     )
 
     def describe(n: int) -> str:
@@ -64,7 +79,11 @@ def gap(work: Work, p: Parameters) -> None:
     at = np.flatnonzero(~work.arrived)
     at = at[(work.owed & work.days_for(p))[work.timeline.day[at]]]
     work.report_periods(
-        "gap", at, lambda n: f"No value came for {work.time_of(at[n])}.", "Collect it if you can.", "info"
+        "gap",
+        at,
+        lambda n: f"No value came for {work.time_of(at[n])}.",
+        "Collect it if you can.",
+        "info",
     )
 
 
@@ -76,9 +95,13 @@ class UsageTolerance(Parameters):
 @check("usage-tolerance")
 def usage_tolerance(work: Work, p: UsageTolerance) -> None:
     """Complete intervals must sum to the advance between consecutive readings, after multiplier and ratios."""
-    spans = measured_sums(work, work.register.consecutive(np.flatnonzero(~work.register.readings.deemed)), p)
+    spans = measured_sums(
+        work, work.register.consecutive(np.flatnonzero(~work.register.readings.deemed)), p
+    )
     spans, (above, below) = spans[spans.complete], p.tolerance_percent.as_integer_ratio()
-    tolerance = scaled([spans.advance, work.calendar.period_seconds, above], [below, 100], down=True)
+    tolerance = scaled(
+        [spans.advance, work.calendar.period_seconds, above], [below, 100], down=True
+    )
     judge(work, "usage-tolerance", spans, tolerance, p.on_failure)
 
 
@@ -102,7 +125,9 @@ def implausible_month(work: Work, p: Implausible) -> None:
     channel, first = timeline.day_channel[months.start], month[months.start]
     counted = work.owed & ~timeline.days.any(work.origin == LACKING)
     energy, days = months.sum(timeline.days.sum(work.value) * counted), months.sum(counted)
-    earliest = np.searchsorted(keyed(channel, first), keyed(channel, month_start(first, -p.history_months)))
+    earliest = np.searchsorted(
+        keyed(channel, first), keyed(channel, month_start(first, -p.history_months))
+    )
     history = Spans(earliest, np.arange(len(months)))
     usual, usual_days = history.sum(energy), history.sum(days)
     judged = (
@@ -112,7 +137,10 @@ def implausible_month(work: Work, p: Implausible) -> None:
         & (month_start(first, 1) <= work.batch.reconciled[channel])
     )
     above, below = p.times.as_integer_ratio()
-    now, before = energy.astype(object) * usual_days, usual.astype(object) * days  # beyond 64 bits for a steelworks
+    now, before = (
+        energy.astype(object) * usual_days,
+        usual.astype(object) * days,
+    )  # beyond 64 bits for a steelworks
     odd = (now * below > before * above) | (now * above < before * below)
     for n in np.flatnonzero(judged & odd).tolist():
         expected = before[n] // int(usual_days[n]) // work.unit * work.unit
@@ -122,4 +150,8 @@ def implausible_month(work: Work, p: Implausible) -> None:
         )
         starts, ends = work.calendar.midnight(month_start(first[n], [0, 1])).tolist()
         at_stake = abs(int(energy[n]) - expected)
-        work.report(Finding("implausible-month", int(channel[n]), starts, ends, message, "warning", at_stake))
+        work.report(
+            Finding(
+                "implausible-month", int(channel[n]), starts, ends, message, "warning", at_stake
+            )
+        )

@@ -7,11 +7,11 @@ from pydantic import PositiveInt
 
 from vee_spark.model.calendar import NO_END
 from vee_spark.model.codes import Mark
-from vee_spark.model.rows import numbers
-from vee_spark.model.spans import find, pick
-from vee_spark.rules.batch import GUEST
-from vee_spark.rules.gaps import Estimate, Gaps, zeros
-from vee_spark.rules.registry import MethodParameters, Reach, method
+from vee_spark.model.columns import numbers
+from vee_spark.model.spans import find, take_or
+from vee_spark.rules.engine.gaps import Estimate, Gaps, zeros
+from vee_spark.rules.inputs.batch import GUEST
+from vee_spark.rules.rulebook.registry import MethodParameters, Reach, method
 
 
 @method("check-meter")
@@ -29,10 +29,13 @@ def check_meter(gaps: Gaps, p: MethodParameters) -> Estimate:
     other = find(batch.meter * 2 + batch.is_export, meter * 2 + batch.is_export[channel])
     day = np.where(other < 0, -1, timeline.day_of(other, timeline.date[days]))[gaps.by_day.owner]
     source = np.where(day < 0, -1, timeline.days.start[day] + gaps.slot)
-    valid = pick(work.is_reference, source, False)
+    valid = take_or(work.is_reference, source, False)
     values = work.first_value[source[valid]]
     return Estimate(
-        gaps.where(valid, "the check meter has no valid value"), values, "check_meter", {"check_meter": values}
+        gaps.where(valid, "the check meter has no valid value"),
+        values,
+        "check_meter",
+        {"check_meter": values},
     )
 
 
@@ -54,11 +57,19 @@ def outage(gaps: Gaps, p: Outage) -> Estimate:
     gap, own = runs[run[np.searchsorted(absent, gaps.position)]], timeline.channels[gaps.channel]
     closed, longest = gap.stop < own.stop, p.longest_days * work.calendar.usual_periods
     off = (gap.start > own.start) & (work.marks[gap.start - 1] & Mark.POWER_OFF > 0)
-    on = closed & (pick(work.marks, gap.stop, 0) & Mark.POWER_ON > 0)
+    on = closed & (take_or(work.marks, gap.stop, 0) & Mark.POWER_ON > 0)
     early = gaps.position - gap.start < p.unconfirmed_hours * 60 // work.calendar.period_minutes
     # Whatever comes next after a day that ends in a gap may show it to have been an outage.
     last = gaps.position == timeline.days.stop[gaps.day] - 1
-    until = np.where(closed[last], timeline.instant(gap.stop[last] - 1) + 2 * work.calendar.period_seconds, NO_END)
+    until = np.where(
+        closed[last],
+        timeline.instant(gap.stop[last] - 1) + 2 * work.calendar.period_seconds,
+        NO_END,
+    )
     work.notes.watch("data", gaps.channel[last], work.calendar.midnight(gaps.date[last]), until)
     dark = off & early | (off | on) & closed & (gap.size <= longest)
-    return zeros(gaps.where(dark, "no power-off flag comes just before the gap, nor a power-on flag just after it"))
+    return zeros(
+        gaps.where(
+            dark, "no power-off flag comes just before the gap, nor a power-on flag just after it"
+        )
+    )

@@ -5,15 +5,15 @@ from typing import Literal
 import numpy as np
 
 from vee_spark.model.calendar import instant_text
+from vee_spark.model.columns import Rows
 from vee_spark.model.energy import Energy, Ints, from_kwh, kwh_text, scaled
-from vee_spark.model.rows import Rows
 from vee_spark.model.spans import Spans
+from vee_spark.rules.engine.gaps import Estimate, Gaps, share_by_shape
+from vee_spark.rules.engine.work import LACKING, MEASURED
 from vee_spark.rules.findings import Finding
-from vee_spark.rules.gaps import Estimate, Gaps, share_by_shape
 from vee_spark.rules.mhhs.advances import Advances
-from vee_spark.rules.registry import MethodParameters, method
-from vee_spark.rules.rulebook import Amount, Events
-from vee_spark.rules.work import LACKING, MEASURED
+from vee_spark.rules.rulebook.registry import MethodParameters, method
+from vee_spark.rules.rulebook.rulebook import Amount, Events
 
 
 class Bound(MethodParameters):
@@ -34,7 +34,11 @@ def daily_advance(gaps: Gaps, p: DailyBound) -> Estimate:
     gaps = gaps.on_days(advances.of_day >= 0, "the date has no daily advance")
     lacking = days.count(work.origin == LACKING)
     just_one = (lacking == 1) & (days.count(work.origin == MEASURED) == days.size - 1)
-    fits = {"one": just_one, "some": ~just_one & (lacking < days.size), "all": lacking == days.size}[p.lacking]
+    fits = {
+        "one": just_one,
+        "some": ~just_one & (lacking < days.size),
+        "all": lacking == days.size,
+    }[p.lacking]
     how_many = "just one period is" if p.lacking == "one" else f"{p.lacking} periods are"
     gaps = gaps.on_days(fits, f"it is for a date on which {how_many} lacking")
     spans = advances.daily[advances.of_day[gaps.days]]
@@ -51,7 +55,9 @@ def period_advance(gaps: Gaps, p: Bound) -> Estimate:
     parts, part = np.unique(advance * 2 + is_off_peak, return_inverse=True)
     spans, off_peak = advances.period[parts // 2], parts % 2 == 1
     whole = np.where(off_peak, spans.off_peak, spans.advance - spans.off_peak * spans.switched)
-    return _share_the_rest(gaps, part, spans.plus(advance=whole), advances.period_spans[parts // 2], p, off_peak)
+    return _share_the_rest(
+        gaps, part, spans.plus(advance=whole), advances.period_spans[parts // 2], p, off_peak
+    )
 
 
 def _share_the_rest(
@@ -66,14 +72,23 @@ def _share_the_rest(
     known = own.sum(work.value[inside.position] * counts)
     rest = spans.advance - known
     lacking = np.bincount(span, minlength=len(spans))
-    facts = {"advance": spans.advance, "known": known, "opened_at": spans.starts, "closed_at": spans.ends}
+    facts = {
+        "advance": spans.advance,
+        "known": known,
+        "opened_at": spans.starts,
+        "closed_at": spans.ends,
+    }
     estimate = share_by_shape(gaps, span, np.maximum(rest, 0), **facts)
     fair = scaled([spans.advance, lacking], [np.maximum(own.sum(counts), 1)])
     above, below = p.large_rest_times.as_integer_ratio()
-    large = (rest > from_kwh(p.large_rest_kwh)) & (rest * below * own.sum(counts) > spans.advance * lacking * above)
+    large = (rest > from_kwh(p.large_rest_kwh)) & (
+        rest * below * own.sum(counts) > spans.advance * lacking * above
+    )
     for n in np.flatnonzero(large).tolist():
         told = f"leaves {kwh_text(rest[n])} for {lacking[n]} lacking periods, whose share would be {kwh_text(fair[n])}"
-        _report(gaps, "large-rest", spans, n, f"{told}. It is settled so: check the readings.", rest[n])
+        _report(
+            gaps, "large-rest", spans, n, f"{told}. It is settled so: check the readings.", rest[n]
+        )
     for n in np.flatnonzero(rest < 0).tolist():
         told = f"is {kwh_text(-rest[n])} less than is already known inside it, so its lacking periods are zero"
         _report(gaps, "negative-rest", spans, n, f"{told}. Check the readings.", -rest[n])
@@ -85,17 +100,36 @@ def _report_unoccupied(gaps: Gaps, span: Ints, spans: Rows, values: Energy, p: B
     """An advance wins over vacancy or disablement, and a positive one raises a finding (M13)."""
     if not len(gaps.work.batch.events(*p.unoccupied_events)):
         return
-    empty, used = gaps.work.during(*p.unoccupied_events)[gaps.position], np.zeros(len(spans), np.int64)
+    empty, used = (
+        gaps.work.during(*p.unoccupied_events)[gaps.position],
+        np.zeros(len(spans), np.int64),
+    )
     np.add.at(used, span[empty], values[empty])
     for n in np.flatnonzero(used).tolist():
         told = f"puts {kwh_text(used[n])} in periods when the site is said to use nothing"
-        _report(gaps, "advance-while-vacant", spans, n, f"{told}. It is settled so: check the site's status.", used[n])
+        _report(
+            gaps,
+            "advance-while-vacant",
+            spans,
+            n,
+            f"{told}. It is settled so: check the site's status.",
+            used[n],
+        )
 
 
 def _report(gaps: Gaps, check: str, spans: Rows, n: int, told: str, at_stake: int) -> None:
     work, span = gaps.work, (int(spans.starts[n]), int(spans.ends[n]))
-    message = (
-        f"The advance of {kwh_text(spans.advance[n])} from {instant_text(span[0])} to {instant_text(span[1])} {told}"
-    )
+    message = f"The advance of {kwh_text(spans.advance[n])} from {instant_text(span[0])} to {instant_text(span[1])} {told}"
     date = int(work.calendar.date_of(span[0] + work.rulebook.midnight_seconds))
-    work.report(Finding(check, int(spans.channel[n]), *span, message, "warning", int(at_stake), gaps.rule, date=date))
+    work.report(
+        Finding(
+            check,
+            int(spans.channel[n]),
+            *span,
+            message,
+            "warning",
+            int(at_stake),
+            gaps.rule,
+            date=date,
+        )
+    )

@@ -4,12 +4,12 @@ import numpy as np
 
 from vee_spark.model.calendar import instant_text
 from vee_spark.model.energy import kwh_text
+from vee_spark.rules.engine.standing_checks import report_registrations
+from vee_spark.rules.engine.work import MEASURED, Work
 from vee_spark.rules.findings import Finding
-from vee_spark.rules.points import adverse
-from vee_spark.rules.registry import Parameters, check
-from vee_spark.rules.rulebook import Positive
-from vee_spark.rules.standing_checks import report_registrations
-from vee_spark.rules.work import MEASURED, Work
+from vee_spark.rules.readings.read_times import adverse
+from vee_spark.rules.rulebook.registry import Parameters, check
+from vee_spark.rules.rulebook.rulebook import Positive
 
 
 class HighValue(Parameters):
@@ -21,7 +21,9 @@ def high_value(work: Work, p: HighValue) -> None:
     """A value above the maximum, but within the permissible limit, is valid with a warning (M1)."""
     maximum = work.rulebook.per_period(p.maximum_kwh_per_half_hour)
     at = np.flatnonzero(work.value > maximum)
-    at = at[(work.origin[at] == MEASURED) & ~work.decided[at] & work.days_for(p)[work.timeline.day[at]]]
+    at = at[
+        (work.origin[at] == MEASURED) & ~work.decided[at] & work.days_for(p)[work.timeline.day[at]]
+    ]
 
     def describe(n: int) -> str:
         return f"The value of {work.value_at(at[n])} is above the maximum of {kwh_text(maximum)}."
@@ -51,7 +53,9 @@ def alarm(work: Work, p: Parameters) -> None:
         when = instant_text(rows.starts[n]) + (f" ({said})" if said else "")
         message = f"An alarm was notified at {when}. Check the data near it."
         span = int(rows.starts[n]), int(rows.starts[n]) + 1
-        work.report(Finding("alarm", int(rows.channel[n]), *span, message, "warning", about=str(span[0])))
+        work.report(
+            Finding("alarm", int(rows.channel[n]), *span, message, "warning", about=str(span[0]))
+        )
 
 
 class SiteVisit(Parameters):
@@ -68,5 +72,12 @@ def site_visit(work: Work, p: SiteVisit) -> None:
             what = p.items[number - 1] if 0 < number <= len(p.items) else "not one of the list"
             message = f"The site visit at {instant_text(span[0])} found check {number} adverse: {what}. Follow it up."
             work.report(
-                Finding("site-visit", int(rows.channel[n]), *span, message, "warning", about=f"{span[0]} {number}")
+                Finding(
+                    "site-visit",
+                    int(rows.channel[n]),
+                    *span,
+                    message,
+                    "warning",
+                    about=f"{span[0]} {number}",
+                )
             )

@@ -5,15 +5,15 @@ from pydantic import PositiveInt
 
 from vee_spark.model.calendar import DAY, NO_END, instant_text
 from vee_spark.model.codes import CHANGES
+from vee_spark.model.columns import Rows
 from vee_spark.model.energy import Energy, scaled
-from vee_spark.model.rows import Rows
-from vee_spark.model.spans import changes, keyed, pick
+from vee_spark.model.spans import changes, keyed, take_or
+from vee_spark.rules.engine.gaps import Gaps
+from vee_spark.rules.engine.work import Work
 from vee_spark.rules.findings import Finding
-from vee_spark.rules.gaps import Gaps
 from vee_spark.rules.mhhs.advances import Advances
 from vee_spark.rules.mhhs.history_methods import at_rate
-from vee_spark.rules.registry import Parameters, check
-from vee_spark.rules.work import Work
+from vee_spark.rules.rulebook.registry import Parameters, check
 
 
 class Deeming(Parameters):
@@ -24,10 +24,15 @@ class Deeming(Parameters):
 def deemed_readings(work: Work, p: Deeming) -> None:
     """With no reading on the date of a change, deem one by Method 7, forwards or backwards."""
     events = work.batch.events(*CHANGES)
-    events = events[~work.batch.is_export[events.channel] & (work.timeline.day_of(events.channel, events.date) >= 0)]
+    events = events[
+        ~work.batch.is_export[events.channel]
+        & (work.timeline.day_of(events.channel, events.date) >= 0)
+    ]
     events = events.sorted_by(events.channel, events.starts, events.value != "incoming")
     events, anchors = events[changes(events.channel, events.starts)], work.register.anchors
-    events = events[~np.isin(keyed(events.channel, events.date), keyed(anchors.channel, anchors.date))]
+    events = events[
+        ~np.isin(keyed(events.channel, events.date), keyed(anchors.channel, anchors.date))
+    ]
     bounding = [_deem(work, events[[n]], p) for n in range(len(events))]
     if any(bounding):
         work.register.insert(Rows.joined([reading for reading in bounding if reading]))
@@ -38,28 +43,47 @@ def _deem(work: Work, event: Rows, p: Deeming) -> Rows | None:
     """Deem one reading. It is returned if it is to bound a period advance, as an incoming service's does."""
     readings, advances, time = work.register.readings, work.derived(Advances), int(event.starts[0])
     at = np.searchsorted(keyed(readings.channel, readings.time), keyed(event.channel, event.starts))
-    has_earlier = pick(readings.channel, at - 1, -1)[0] == event.channel[0]
-    rate, side = advances.rate_before(event.channel, event.date, p.daily_advances), event.value[0].lower()
+    has_earlier = take_or(readings.channel, at - 1, -1)[0] == event.channel[0]
+    rate, side = (
+        advances.rate_before(event.channel, event.date, p.daily_advances),
+        event.value[0].lower(),
+    )
     forwards = side == "outgoing" or (side != "incoming" and has_earlier and rate.ends[0] > 0)
     if not forwards:
         rate = _rate_after(advances, event, p)
     work.notes.watch("registers", event.channel, time, time + DAY if forwards else rate.settled_by)
     base = at - forwards
     used = None
-    if rate.ends[0] and pick(readings.channel, base, -1)[0] == event.channel[0]:
+    if rate.ends[0] and take_or(readings.channel, base, -1)[0] == event.channel[0]:
         used = _used(work, event, int(readings.time[base[0]]), rate)
     if used is None:
         why = "there is no period advance or load shape to go by yet"
         message = f"No reading could be deemed for the change at {instant_text(time)}: {why}."
-        work.report(Finding("deemed-reading", int(event.channel[0]), time, time + 1, message, "warning"))
+        work.report(
+            Finding("deemed-reading", int(event.channel[0]), time, time + 1, message, "warning")
+        )
         return None
     total, off_peak = used * (1 if forwards else -1)
-    _record(work, event, int(readings.point[base[0]]), total, off_peak, "forwards" if forwards else "backwards")
+    _record(
+        work,
+        event,
+        int(readings.point[base[0]]),
+        total,
+        off_peak,
+        "forwards" if forwards else "backwards",
+    )
     deemed = readings[base]
     deemed = deemed.plus(
-        time=event.starts, deemed=np.array([True]), level=deemed.level + total, off_peak=deemed.off_peak + off_peak
+        time=event.starts,
+        deemed=np.array([True]),
+        level=deemed.level + total,
+        off_peak=deemed.off_peak + off_peak,
     )
-    falls = has_earlier and readings.chain[at[0] - 1] == deemed.chain[0] and readings.level[at[0] - 1] > deemed.level[0]
+    falls = (
+        has_earlier
+        and readings.chain[at[0] - 1] == deemed.chain[0]
+        and readings.level[at[0] - 1] > deemed.level[0]
+    )
     return None if forwards or falls else deemed
 
 
@@ -84,7 +108,9 @@ def _used(work: Work, event: Rows, read_at: int, rate: Rows) -> Energy | None:
     estimate = at_rate(gaps, rate[np.zeros(len(gaps), np.int64)])
     if len(estimate.gaps) < len(gaps):
         return None
-    return np.array([estimate.values.sum(), estimate.values[gaps.is_off_peak()].sum() * rate.switched[0]])
+    return np.array(
+        [estimate.values.sum(), estimate.values[gaps.is_off_peak()].sum() * rate.switched[0]]
+    )
 
 
 def _record(work: Work, event: Rows, point: int, total: int, off_peak: int, way: str) -> None:
@@ -93,7 +119,11 @@ def _record(work: Work, event: Rows, point: int, total: int, off_peak: int, way:
     names, raw, is_off_peak = points.name[point], points.raw[point], points.is_off_peak[point]
     named = names != ""
     if named.sum() == 2 and is_off_peak.sum() == 1 and off_peak:
-        names, raw, moved = names[named], raw[named], np.where(is_off_peak[named], off_peak, total - off_peak)
+        names, raw, moved = (
+            names[named],
+            raw[named],
+            np.where(is_off_peak[named], off_peak, total - off_peak),
+        )
     else:
         names, raw, moved = (
             np.array([names[0] if named.sum() == 1 else "total"], object),
@@ -101,6 +131,15 @@ def _record(work: Work, event: Rows, point: int, total: int, off_peak: int, way:
             np.array([total]),
         )
     above, below = (part[points.registration[point]] for part in work.registrations.multiplier)
-    shown = points.wrapped(raw + np.sign(moved) * scaled([np.abs(moved), below], [above], 1000), point)
+    shown = points.wrapped(
+        raw + np.sign(moved) * scaled([np.abs(moved), below], [above], 1000), point
+    )
     why = f"by Method 7, {way} from the reading at {instant_text(points.time[point])}"
-    work.notes.judged(event.channel.repeat(len(names)), event.starts.repeat(len(names)), names, shown, "deemed", why)
+    work.notes.judged(
+        event.channel.repeat(len(names)),
+        event.starts.repeat(len(names)),
+        names,
+        shown,
+        "deemed",
+        why,
+    )

@@ -1,0 +1,42 @@
+"""The base of every typed table of NumPy arrays."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from typing import Any, Self, TypeVar, dataclass_transform
+
+import numpy as np
+
+Class = TypeVar("Class")
+
+
+@dataclass_transform(frozen_default=True, kw_only_default=True, eq_default=False)
+def records(cls: type[Class]) -> type[Class]:
+    """Declare a subclass of `Records`: a frozen dataclass whose fields are its columns."""
+    return dataclass(frozen=True, kw_only=True, eq=False)(cls)
+
+
+@records
+class Records:
+    """Equally long columns, with one entry a record. Indexing takes the same records from each."""
+
+    def columns(self) -> dict[str, Any]:
+        """The columns by name, as a wider kind of record takes them."""
+        return {field.name: getattr(self, field.name) for field in fields(self)}
+
+    def __len__(self) -> int:
+        return len(getattr(self, fields(self)[0].name))
+
+    def __getitem__(self, which: Any) -> Self:
+        """The records at some positions, or where a mask is true."""
+        return type(self)(**{name: column[which] for name, column in self.columns().items()})
+
+    def sorted_by(self, *keys: Any) -> Self:
+        """In order of the first key, then of the second, and so on. Equals keep their order."""
+        return self[np.lexsort(keys[::-1])]
+
+    @classmethod
+    def joined(cls, parts: Sequence["Records"]) -> Self:
+        """One part after another. A part may be of a wider kind, whose other columns are left."""
+        names = [field.name for field in fields(cls)]
+        columns = {name: np.concatenate([getattr(part, name) for part in parts]) for name in names}
+        return cls(**columns)

@@ -1,0 +1,1 @@
+"""Getting rows out of a store, meter by meter."""

@@ -1,0 +1,1 @@
+"""Checks and methods that several markets use."""

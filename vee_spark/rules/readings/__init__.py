@@ -1,0 +1,1 @@
+"""Which register readings are valid, and the advances between them (R1 to R7)."""
