@@ -1,9 +1,11 @@
 """Read a rulebook file, resolve `extends`, and name what is wrong with it."""
 
 import json
+import logging
 import tomllib
 from collections.abc import Iterable
 from difflib import get_close_matches
+from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, get_args
 
@@ -11,8 +13,10 @@ from pydantic import BaseModel, ValidationError
 
 from vee_spark.model.conf import shipped
 from vee_spark.model.errors import UsageError
-from vee_spark.rules.rulebook.registry import known_rules
+from vee_spark.rules.rulebook.registry import Rule, known_rules, section_of
 from vee_spark.rules.rulebook.rulebook import Rulebook, Settings, Step
+
+log = logging.getLogger("vee_spark")
 
 BASE = "common"
 Model = TypeVar("Model", bound=BaseModel)
@@ -53,7 +57,20 @@ def from_source(source: dict[str, Any], where: str = "the store's rulebook") -> 
             raise UsageError(
                 f"In {where}, the stage {stage.name} needs the check {needed}: add it, or drop the stage."
             )
-    return Rulebook(source, settings, checks, methods, stages)
+    rulebook = Rulebook(source, settings, checks, methods, stages)
+    for rule in rulebook.replacing_rules:
+        _warn_once_of_replacement(rule)
+    return rulebook
+
+
+@cache  # one command loads its rulebook several times
+def _warn_once_of_replacement(rule: Rule) -> None:
+    log.warning(
+        "The plug-in %s replaces the built-in %s %r. If that is not meant, rename its rule.",
+        rule.module,
+        section_of(rule.kind),
+        rule.name,
+    )
 
 
 def _resolved(rules: str, folder: Path, seen: tuple[str, ...]) -> dict[str, Any]:

@@ -2,8 +2,9 @@
 
 import importlib
 import pkgutil
+import sys
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from decimal import Decimal
 from functools import cache
 from importlib.metadata import entry_points
@@ -87,6 +88,12 @@ class Rule:
     name: str
     function: Callable[..., Any]
     parameters: type[Parameters]
+    module: str
+    replaces_built_in: bool = False
+
+    @property
+    def is_built_in(self) -> bool:
+        return self.module.startswith("vee_spark.")
 
     @property
     def summary(self) -> str:
@@ -106,10 +113,27 @@ def _registrar(kind: Kind, name: str) -> Callable[[Function], Function]:
         hints = [
             hint for argument, hint in get_type_hints(function).items() if argument != "return"
         ]
-        _RULES[section_of(kind), name] = Rule(kind, name, function, hints[-1])
+        # Not `function.__module__`, which a plug-in's wrapper copies from the rule that it wraps.
+        registering_module = sys._getframe(1).f_globals["__name__"]
+        _add(Rule(kind, name, function, hints[-1], registering_module))
         return function
 
     return register
+
+
+def _add(rule: Rule) -> None:
+    """Hold a rule. A plug-in's wins over a built-in one of its name, whichever came first."""
+    key = (section_of(rule.kind), rule.name)
+    earlier = _RULES.get(key)
+    if earlier is None:
+        _RULES[key] = rule
+    elif not rule.is_built_in:
+        name_is_built_in = earlier.is_built_in or earlier.replaces_built_in
+        _RULES[key] = replace(rule, replaces_built_in=name_is_built_in)
+    elif not earlier.is_built_in:
+        _RULES[key] = replace(earlier, replaces_built_in=True)
+    else:
+        _RULES[key] = rule
 
 
 def value_check(name: str) -> Callable[[Function], Function]:

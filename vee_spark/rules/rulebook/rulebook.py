@@ -20,7 +20,7 @@ from pydantic import (
 from vee_spark.model.calendar import FIRST_DATE, MarketCalendar
 from vee_spark.model.codes import EVENTS, REGISTRATION_DETAILS
 from vee_spark.model.energy import from_kwh
-from vee_spark.rules.rulebook.registry import WORD, Parameters, Reach, Rule, Section
+from vee_spark.rules.rulebook.registry import WORD, Parameters, Reach, Rule, Section, section_of
 
 Amount = Annotated[Decimal, Field(ge=0)]
 Positive = Annotated[Decimal, Field(gt=0)]
@@ -221,6 +221,19 @@ class Rulebook:
 
     def per_period(self, kwh_per_half_hour: Decimal) -> int:
         return from_kwh(kwh_per_half_hour * self.settings.period_minutes / 30)
+
+    @property
+    def replacing_rules(self) -> list[Rule]:
+        """The plug-ins' rules that this rulebook uses in place of built-in ones, each once."""
+        rules = [step.rule for step in (*self.checks, *self.methods, *self.stages)]
+        return [rule for rule in dict.fromkeys(rules) if rule.replaces_built_in]
+
+    @property
+    def replaced_rules(self) -> list[str]:
+        """The built-in rules in use that plug-ins replace, such as "method shape by my_rules"."""
+        return [
+            f"{section_of(rule.kind)} {rule.name} by {rule.module}" for rule in self.replacing_rules
+        ]
 
     @property
     def midnight_seconds(self) -> int:
