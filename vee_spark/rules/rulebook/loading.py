@@ -9,6 +9,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, get_args
 
+from deepmerge import Merger
 from pydantic import BaseModel, ValidationError
 
 from vee_spark.model.conf import shipped
@@ -20,6 +21,12 @@ log = logging.getLogger("vee_spark")
 
 BASE = "common"
 Model = TypeVar("Model", bound=BaseModel)
+
+_MERGER = Merger([(dict, "merge")], ["override"], ["override"])
+"""Tables merge key by key; any other value, a list too, replaces.
+
+It changes its first argument, which must therefore be freshly read and never a caller's.
+"""
 
 
 def shipped_names() -> list[str]:
@@ -33,11 +40,11 @@ def shipped_names() -> list[str]:
 
 def load_rulebook(rules: str | Path, **overrides: Any) -> Rulebook:
     """A shipped rulebook by name, or a TOML file, with any keys overridden."""
-    return from_source(_merged(_resolved(str(rules), Path(), ()), overrides), str(rules))
+    return from_source(_MERGER.merge(_resolved(str(rules), Path(), ()), overrides), str(rules))
 
 
 def from_source(source: dict[str, Any], where: str = "the store's rulebook") -> Rulebook:
-    source = _merged(
+    source = _MERGER.merge(
         _resolved(BASE, Path(), ()), source
     )  # a key newer than the store takes its default
     source = json.loads(json.dumps(source, default=str))  # just as the ledger will give it back
@@ -90,16 +97,7 @@ def _resolved(rules: str, folder: Path, seen: tuple[str, ...]) -> dict[str, Any]
     if rules == BASE:
         return own
     parent = _resolved(str(own.pop("extends", BASE)), Path(str(file)).parent, (*seen, str(file)))
-    return _merged(parent, {"name": Path(rules).stem, **own})
-
-
-def _merged(base: dict[str, Any], over: dict[str, Any]) -> dict[str, Any]:
-    """Tables merge key by key; any other value, a list too, replaces."""
-    merged = dict(base)
-    for key, value in over.items():
-        both_tables = isinstance(value, dict) and isinstance(base.get(key), dict)
-        merged[key] = _merged(base[key], value) if both_tables else value
-    return merged
+    return _MERGER.merge(parent, {"name": Path(rules).stem, **own})
 
 
 def _step(section: str, name: str, tables: dict[str, dict[str, Any]], where: str) -> Step:
