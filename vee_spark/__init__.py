@@ -1,10 +1,23 @@
-"""Validate, estimate and reconcile electricity meter data for settlement, on PySpark and Delta Lake.
+"""Validate, estimate and reconcile electricity meter data for settlement, on PySpark and Delta.
 
-The names below are the public surface, with the command `vee`, the rulebook keys and the store's
-tables. A program written against them keeps working in later releases. Everything else is internal.
+A program written against these names keeps working in later releases:
 
-To use a store:        Vee, Summary, estimate, and the errors VeeError and UsageError
-To add a rule:         check, method, Parameters, MethodParameters, Reach, Work, Gaps, Estimate
+    To use a store
+        vee_spark                  Vee, Summary, estimate, VeeError, UsageError
+    To add a rule (vee_spark has these names too)
+        vee_spark.rules.registry   check, method, Parameters, MethodParameters, Reach
+        vee_spark.rules.work       Work
+        vee_spark.rules.gaps       Gaps, Estimate
+    To make synthetic data
+        vee_spark.demo             Population
+        vee_spark.demo.twists      Story, Twist
+    To run a command from a job
+        vee_spark.cli              main
+
+So does one written against the commands `vee` and `python -m vee_spark.formats`, the rulebook keys
+or the store's tables. Of `Work`, `Gaps` and `Population`, the members that the docs and notebooks
+show are public. `tests/release/surface.txt` lists the names, arguments, flags and keys. Other
+modules and members are internal, and may change.
 """
 
 from importlib import import_module
@@ -13,9 +26,9 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from vee_spark.api import Summary, Vee, estimate
     from vee_spark.model.errors import UsageError, VeeError
-    from vee_spark.rules.engine.gaps import Estimate, Gaps
-    from vee_spark.rules.engine.work import Work
-    from vee_spark.rules.rulebook.registry import MethodParameters, Parameters, Reach, check, method
+    from vee_spark.rules.gaps import Estimate, Gaps
+    from vee_spark.rules.registry import MethodParameters, Parameters, Reach, check, method
+    from vee_spark.rules.work import Work
 
 __all__ = [
     "Estimate",
@@ -32,15 +45,21 @@ __all__ = [
     "estimate",
     "method",
 ]
-_HOMES = ("model.errors", "rules.registry", "rules.gaps", "rules.work", "api")
+
+_NAMES_BY_MODULE = {
+    "vee_spark.api": ("Summary", "Vee", "estimate"),
+    "vee_spark.model.errors": ("UsageError", "VeeError"),
+    "vee_spark.rules.gaps": ("Estimate", "Gaps"),
+    "vee_spark.rules.registry": ("MethodParameters", "Parameters", "Reach", "check", "method"),
+    "vee_spark.rules.work": ("Work",),
+}
 
 
 def __getattr__(name: str) -> Any:
-    """Import on first use, so that `vee --help` and the executors do not pay for what they leave alone."""
-    if name in __all__:
-        for home in _HOMES:
-            if hasattr(module := import_module(f"{__name__}.{home}"), name):
-                return getattr(module, name)
+    """Import a name on first use, so that `vee --help` and executors load only what they need."""
+    for module, names in _NAMES_BY_MODULE.items():
+        if name in names:
+            return getattr(import_module(module), name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 
