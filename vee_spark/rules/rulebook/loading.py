@@ -3,9 +3,10 @@
 import json
 import logging
 import tomllib
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
 from functools import cache
+from importlib.resources.abc import Traversable
 from pathlib import Path
 from typing import Any, TypeVar, get_args
 
@@ -14,60 +15,159 @@ from pydantic import BaseModel, ValidationError
 
 from vee_spark.model.conf import shipped
 from vee_spark.model.errors import UsageError
-from vee_spark.rules.rulebook.registry import Rule, known_rules, section_of
-from vee_spark.rules.rulebook.rulebook import Rulebook, Settings, Step
+from vee_spark.rules.rulebook.registry import Rule, RuleKey, known_rules
+from vee_spark.rules.rulebook.rulebook import Rulebook, Step
+from vee_spark.rules.rulebook.settings import Settings
 
 log = logging.getLogger("vee_spark")
 
 BASE = "common"
+"""The shipped file that every rulebook starts from. It is not a rulebook itself."""
+
+Table = dict[str, Any]
+"""A rulebook file, or one of its tables, as it was read."""
 Model = TypeVar("Model", bound=BaseModel)
 
-_MERGER = Merger([(dict, "merge")], ["override"], ["override"])
-"""Tables merge key by key; any other value, a list too, replaces.
+_MERGER = Merger(
+    type_strategies=[(dict, "merge")],
+    fallback_strategies=["override"],
+    type_conflict_strategies=["override"],
+)
+"""Tables merge key by key, and keep their order. Any other value, a list too, replaces.
 
 It changes its first argument, which must therefore be freshly read and never a caller's.
 """
 
 
-def shipped_names() -> list[str]:
-    files = (file.name for file in shipped().iterdir())
-    return sorted(
-        name.removesuffix(".toml")
-        for name in files
-        if name.endswith(".toml") and name != f"{BASE}.toml"
-    )
-
-
 def load_rulebook(rules: str | Path, **overrides: Any) -> Rulebook:
-    """A shipped rulebook by name, or a TOML file, with any keys overridden."""
-    return from_source(_MERGER.merge(_resolved(str(rules), Path(), ()), overrides), str(rules))
+    """Load a rulebook, or raise a `UsageError` that names its mistake.
+
+    Args:
+        rules: The name of a shipped rulebook, or the path of a TOML file.
+        overrides: Keys that are laid over the file's, as if by a file that extends it.
+    """
+    source = _MERGER.merge(_read(str(rules)), overrides)
+    return from_source(source, where=str(rules))
 
 
-def from_source(source: dict[str, Any], where: str = "the store's rulebook") -> Rulebook:
-    source = _MERGER.merge(
-        _resolved(BASE, Path(), ()), source
-    )  # a key newer than the store takes its default
+def from_source(source: Table, where: str = "the store's rulebook") -> Rulebook:
+    """Validate a rulebook's keys, and find the rules that they name.
+
+    Args:
+        source: The keys with `extends` resolved, from a file or from a store's ledger.
+        where: What a message calls the rulebook.
+    """
+    source = _MERGER.merge(_read(BASE), source)  # a key newer than the store takes its default
     source = json.loads(json.dumps(source, default=str))  # just as the ledger will give it back
-    settings = _validated(Settings, source, where, "")
-
-    def steps(section: str, names: list[str]) -> tuple[Step, ...]:
-        tables: dict[str, dict[str, Any]] = getattr(settings, section)
-        found = {name: _step(section, name, tables, where) for name in [*names, *tables]}
-        return tuple(found[name] for name in dict.fromkeys(names))
-
-    checks = steps("check", settings.checks + settings.extra_checks)
-    methods, stages = steps("method", settings.methods), steps("stage", settings.stages)
-    for stage in stages:
-        if (needed := stage.parameters.needs_check()) and needed not in (
-            step.rule.name for step in checks
-        ):
-            raise UsageError(
-                f"In {where}, the stage {stage.name} needs the check {needed}: add it, or drop the stage."
-            )
-    rulebook = Rulebook(source, settings, checks, methods, stages)
+    settings = _validated(Settings, source, where)
+    rulebook = Rulebook(
+        source,
+        settings,
+        checks=_steps("check", settings.checks + settings.extra_checks, settings.check, where),
+        methods=_steps("method", settings.methods, settings.method, where),
+        stages=_steps("stage", settings.stages, settings.stage, where),
+    )
+    _require_checks_of_stages(rulebook, where)
     for rule in rulebook.replacing_rules:
         _warn_once_of_replacement(rule)
     return rulebook
+
+
+def shipped_names() -> list[str]:
+    """The names of the rulebooks that come with the package."""
+    file_names = [file.name for file in shipped().iterdir()]
+    names = [name.removesuffix(".toml") for name in file_names if name.endswith(".toml")]
+    return sorted(name for name in names if name != BASE)
+
+
+def nearest(word: str, right: Iterable[str], cutoff: float = 0.6) -> str:
+    """The words " (did you mean …?)" for a message, or nothing if no right word is close.
+
+    Args:
+        word: What the user wrote.
+        right: The words that would have been taken.
+        cutoff: How alike the two must be, from 0 for not at all to 1 for the same.
+    """
+    close = get_close_matches(word, list(right), n=1, cutoff=cutoff)
+    return f" (did you mean {close[0]!r}?)" if close else ""
+
+
+def _read(rules: str, folder: Path = Path(), extended_by: tuple[str, ...] = ()) -> Table:
+    """A file's keys, laid over those of the file that it extends.
+
+    Args:
+        rules: A shipped name, or a path.
+        folder: Where a relative path starts.
+        extended_by: The files that led to this one, by which a circle is noticed.
+    """
+    file = _find_file(rules, folder)
+    if str(file) in extended_by:
+        raise UsageError(f"The rulebook {rules} extends itself.")
+    try:
+        own_keys = tomllib.loads(file.read_text(encoding="utf-8-sig"))
+    except (tomllib.TOMLDecodeError, UnicodeDecodeError) as error:
+        raise UsageError(f"The rulebook {rules} is not TOML in UTF-8: {error}.") from None
+    if rules == BASE:
+        return own_keys
+    parent = str(own_keys.pop("extends", BASE))
+    own_folder = Path(str(file)).parent
+    inherited_keys = _read(parent, own_folder, extended_by=(*extended_by, str(file)))
+    return _MERGER.merge(inherited_keys, {"name": Path(rules).stem, **own_keys})
+
+
+def _find_file(rules: str, folder: Path) -> Traversable:
+    names = shipped_names()
+    if rules in (BASE, *names):
+        return shipped() / f"{rules}.toml"
+    file = (folder / rules).resolve()
+    if not file.is_file():
+        raise UsageError(
+            f"There is no rulebook {rules!r}{nearest(rules, names)}: "
+            f"give a file or {', '.join(names)}."
+        )
+    return file
+
+
+def _steps(
+    section: str, names: list[str], tables: dict[str, Table], where: str
+) -> tuple[Step, ...]:
+    """The named steps in order, each once. A table that no step names is validated all the same.
+
+    Args:
+        section: "check", "method" or "stage".
+        names: The rulebook's list of that section's steps.
+        tables: The section's tables, by name.
+        where: What a message calls the rulebook.
+    """
+    steps = {name: _step(section, name, tables, where) for name in [*names, *tables]}
+    return tuple(steps[name] for name in dict.fromkeys(names))
+
+
+def _step(section: str, name: str, tables: dict[str, Table], where: str) -> Step:
+    """A step's rule is the one that its table says to `use`, or else the one of its own name."""
+    table = dict(tables.get(name, {}))
+    rule_name = str(table.pop("use", name))
+    rule = known_rules().get(RuleKey(section, rule_name))
+    if rule is None:
+        rule_names = {known.name for known in known_rules().values() if known.section == section}
+        right_names = {*rule_names, *tables} - {rule_name}
+        raise UsageError(
+            f"In {where}, there is no {section} {rule_name!r}{nearest(rule_name, right_names)}; "
+            "`vee rules` lists them."
+        )
+    parameters = _validated(rule.parameters, table, where, key_prefix=f"{section}.{name}.")
+    return Step(name, rule, parameters)
+
+
+def _require_checks_of_stages(rulebook: Rulebook, where: str) -> None:
+    checks_in_use = {step.rule.name for step in rulebook.checks}
+    for stage in rulebook.stages:
+        needed = stage.parameters.needs_check()
+        if needed and needed not in checks_in_use:
+            raise UsageError(
+                f"In {where}, the stage {stage.name} needs the check {needed}: "
+                "add it, or drop the stage."
+            )
 
 
 @cache  # one command loads its rulebook several times
@@ -75,67 +175,49 @@ def _warn_once_of_replacement(rule: Rule) -> None:
     log.warning(
         "The plug-in %s replaces the built-in %s %r. If that is not meant, rename its rule.",
         rule.module,
-        section_of(rule.kind),
+        rule.section,
         rule.name,
     )
 
 
-def _resolved(rules: str, folder: Path, seen: tuple[str, ...]) -> dict[str, Any]:
-    is_shipped = rules in (BASE, *shipped_names())
-    file = shipped() / f"{rules}.toml" if is_shipped else (folder / rules).resolve()
-    if str(file) in seen:
-        raise UsageError(f"The rulebook {rules} extends itself.")
-    if not file.is_file():
-        names = shipped_names()
-        raise UsageError(
-            f"There is no rulebook {rules!r}{nearest(rules, names)}: give a file or {', '.join(names)}."
-        )
+def _validated(model: type[Model], table: Table, where: str, key_prefix: str = "") -> Model:
     try:
-        own = tomllib.loads(file.read_text(encoding="utf-8-sig"))
-    except (tomllib.TOMLDecodeError, UnicodeDecodeError) as error:
-        raise UsageError(f"The rulebook {rules} is not TOML in UTF-8: {error}.") from None
-    if rules == BASE:
-        return own
-    parent = _resolved(str(own.pop("extends", BASE)), Path(str(file)).parent, (*seen, str(file)))
-    return _MERGER.merge(parent, {"name": Path(rules).stem, **own})
-
-
-def _step(section: str, name: str, tables: dict[str, dict[str, Any]], where: str) -> Step:
-    table = dict(tables.get(name, {}))
-    use = str(table.pop("use", name))
-    rule = known_rules().get((section, use))
-    if rule is None:
-        names = {*(known for kind, known in known_rules() if kind == section), *tables} - {use}
-        raise UsageError(
-            f"In {where}, there is no {section} {use!r}{nearest(use, names)}; `vee rules` lists them."
-        )
-    return Step(name, rule, _validated(rule.parameters, table, where, f"{section}.{name}."))
-
-
-def _validated(model: type[Model], data: dict[str, Any], where: str, prefix: str) -> Model:
-    try:
-        return model.model_validate(data)
+        return model.model_validate(table)
     except ValidationError as failure:
-        error = min(failure.errors(), key=lambda error: error["type"] != "extra_forbidden")
-    key = prefix + ".".join(map(str, error["loc"]))
-    if error["type"] == "extra_forbidden":
-        right = nearest(str(error["loc"][-1]), _keys(model, error["loc"][:-1]), cutoff=0)
-        raise UsageError(f"In {where}, there is no key {key!r}{right}.")
-    raise UsageError(
-        f"In {where}, {key + ': ' if key else ''}{error['msg'].removeprefix('Value error, ')}."
-    )
+        raise UsageError(f"In {where}, {_first_mistake(failure, model, key_prefix)}.") from None
 
 
-def _keys(model: type[BaseModel], path: tuple[int | str, ...]) -> list[str]:
+def _first_mistake(failure: ValidationError, model: type[BaseModel], key_prefix: str) -> str:
+    """One mistake in words. An unknown key comes first, as a misspelt key is also a missing one."""
+    errors = failure.errors()
+    unknown_keys = [error["loc"] for error in errors if error["type"] == "extra_forbidden"]
+    if unknown_keys:
+        *table_path, wrong_word = unknown_keys[0]
+        key = key_prefix + _dotted(unknown_keys[0])
+        suggestion = nearest(str(wrong_word), _keys_of_table(model, table_path), cutoff=0)
+        return f"there is no key {key!r}{suggestion}"
+    error = errors[0]
+    key = key_prefix + _dotted(error["loc"])
+    problem = error["msg"].removeprefix("Value error, ")
+    return f"{key}: {problem}" if key else problem
+
+
+def _dotted(path: Sequence[int | str]) -> str:
+    return ".".join(str(part) for part in path)
+
+
+def _keys_of_table(model: type[BaseModel], path: Sequence[int | str]) -> list[str]:
+    """The keys that the table at a path within a model may have."""
     for part in path:
-        if field := model.model_fields.get(str(part)):
-            kinds = (field.annotation, *get_args(field.annotation))
-            model = next(
-                (k for k in kinds if isinstance(k, type) and issubclass(k, BaseModel)), model
-            )
+        field = model.model_fields.get(str(part))
+        if field is not None:  # else it is a place in a list, or a name of the user's own
+            model = _model_within(field.annotation) or model
     return list(model.model_fields)
 
 
-def nearest(word: str, right: Iterable[str], cutoff: float = 0.6) -> str:
-    close = get_close_matches(word, list(right), 1, cutoff)
-    return f" (did you mean {close[0]!r}?)" if close else ""
+def _model_within(annotation: Any) -> type[BaseModel] | None:
+    """The `Band` of an annotation such as `Band`, `Band | None` or `dict[str, Band]`."""
+    for candidate in (annotation, *get_args(annotation)):
+        if isinstance(candidate, type) and issubclass(candidate, BaseModel):
+            return candidate
+    return None

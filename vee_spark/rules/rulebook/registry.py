@@ -1,4 +1,8 @@
-"""The checks and methods that a rulebook can name, ours and those of installed packages."""
+"""The checks, methods and stages that a rulebook can name: the built-in ones, and plug-ins'.
+
+A rule is a function under one of the decorators below. Its last argument is annotated with the
+class of its parameters, whose fields are the keys of the rule's table in a rulebook.
+"""
 
 import importlib
 import pkgutil
@@ -15,8 +19,10 @@ from pydantic import BaseModel, ConfigDict, Field, field_validator
 from vee_spark.model.codes import REGISTRATION_DETAILS
 
 ENTRY_POINT = "vee_spark.rules"
+"""The group of entry points in which a plug-in names the module that registers its rules."""
 WORD = r"^[^|]+$"
-_OUR_PACKAGES = ("common", "mhhs", "esbn", "malaysia", "mhhs_plus")
+"""A name or a code that is stored with results. It has no "|", which joins the parts of a key."""
+_BUILT_IN_PACKAGES = ("common", "mhhs", "esbn", "malaysia", "mhhs_plus")
 
 Kind = Literal["value check", "check", "method", "stage"]
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -30,11 +36,14 @@ class Reach(NamedTuple):
 
 
 class Due(NamedTuple):
-    """Which waiting spans a reconciliation takes up: by their ends, and the energy at stake."""
+    """Which of the waiting spans a reconciliation takes up."""
 
     opened_from: int
+    """The span's opening reading is on this date or later."""
     closed_by: int
+    """Its closing reading is on this date or earlier."""
     above: int
+    """The energy at stake is more than this many milliwatt-hours."""
 
 
 class Section(BaseModel):
@@ -46,7 +55,8 @@ class Section(BaseModel):
 class Parameters(Section):
     """What every rule takes. A rule with numbers of its own extends this."""
 
-    when: dict[str, str] = {}  # registration columns, and the values for which the rule holds
+    when: dict[str, str] = {}
+    """Registration columns, each with the value for which the rule holds. Empty is all."""
 
     @field_validator("when")
     @classmethod
@@ -56,19 +66,33 @@ class Parameters(Section):
         return when
 
     def reach(self) -> Reach:
+        """How many other dates the rule reads. A rule that reads any must override this."""
         return Reach()
 
     def most_kw(self, registration: dict[str, str]) -> Decimal | None:
-        """The greatest mean demand that the rule lets through, against which edits are validated."""
+        """The greatest mean demand that the rule lets through. Edits are validated against it.
+
+        Args:
+            registration: A channel's registration columns, by name.
+
+        Returns:
+            The demand in kW, or None if the rule sets no limit.
+        """
         return None
 
 
 class MethodParameters(Parameters):
+    """What every method of estimation takes."""
+
     status: str = Field(pattern=WORD)
-    actual: bool = False  # the values are true ones, as an outage's zeros are
+    """The market's code for the values that the method gives."""
+    actual: bool = False
+    """Whether those values are true ones, as an outage's zeros are."""
 
 
 class StageParameters(Parameters):
+    """What every stage takes, and what a run must know of it."""
+
     def needs_check(self) -> str | None:
         """A check whose numbers the stage uses, and which the rulebook must therefore name."""
         return None
@@ -78,18 +102,32 @@ class StageParameters(Parameters):
         return False
 
     def due(self, as_of: int, look_back: bool) -> Due | None:
-        """For a stage that leaves spans waiting, which of them are due on a date."""
+        """Which waiting spans are due, or None for a stage that leaves none waiting.
+
+        Args:
+            as_of: The date of the run, in days since 1970.
+            look_back: Whether the run is a look-back over older spans, and not a routine one.
+        """
         return None
 
 
 @dataclass(frozen=True)
 class Rule:
+    """A registered function, with what a rulebook needs in order to name it."""
+
     kind: Kind
     name: str
     function: Callable[..., Any]
     parameters: type[Parameters]
     module: str
+    """The module that registered it."""
     replaces_built_in: bool = False
+    """Whether it is a plug-in's, and has the section and the name of a built-in rule."""
+
+    @property
+    def section(self) -> str:
+        """The rulebook's table for rules of this kind: "check", "method" or "stage"."""
+        return "check" if self.kind == "value check" else self.kind
 
     @property
     def is_built_in(self) -> bool:
@@ -97,47 +135,39 @@ class Rule:
 
     @property
     def summary(self) -> str:
-        return (self.function.__doc__ or "").strip().split("\n")[0]
+        """The first line of the function's docstring, which `vee rules` shows."""
+        docstring = self.function.__doc__ or ""
+        first_line, _, _ = docstring.strip().partition("\n")
+        return first_line
 
 
-_RULES: dict[tuple[str, str], Rule] = {}
+class RuleKey(NamedTuple):
+    """What a rulebook finds a rule by."""
+
+    section: str
+    name: str
 
 
-def section_of(kind: Kind) -> str:
-    """The rulebook table that holds a kind's parameters."""
-    return kind.removeprefix("value ")
+_RULES: dict[RuleKey, Rule] = {}
 
 
-def _registrar(kind: Kind, name: str) -> Callable[[Function], Function]:
-    def register(function: Function) -> Function:
-        hints = [
-            hint for argument, hint in get_type_hints(function).items() if argument != "return"
-        ]
-        # Not `function.__module__`, which a plug-in's wrapper copies from the rule that it wraps.
-        registering_module = sys._getframe(1).f_globals["__name__"]
-        _add(Rule(kind, name, function, hints[-1], registering_module))
-        return function
-
-    return register
-
-
-def _add(rule: Rule) -> None:
-    """Hold a rule. A plug-in's wins over a built-in one of its name, whichever came first."""
-    key = (section_of(rule.kind), rule.name)
-    earlier = _RULES.get(key)
-    if earlier is None:
-        _RULES[key] = rule
-    elif not rule.is_built_in:
-        name_is_built_in = earlier.is_built_in or earlier.replaces_built_in
-        _RULES[key] = replace(rule, replaces_built_in=name_is_built_in)
-    elif not earlier.is_built_in:
-        _RULES[key] = replace(earlier, replaces_built_in=True)
-    else:
-        _RULES[key] = rule
+@cache
+def known_rules() -> dict[RuleKey, Rule]:
+    """Every rule, by section and name. Importing a module registers its rules."""
+    for name in _BUILT_IN_PACKAGES:
+        package = importlib.import_module(f"vee_spark.rules.{name}")
+        for module in pkgutil.iter_modules(package.__path__, f"{package.__name__}."):
+            importlib.import_module(module.name)
+    for plug_in in entry_points(group=ENTRY_POINT):
+        plug_in.load()
+    return _RULES
 
 
 def value_check(name: str) -> Callable[[Function], Function]:
-    """Register `f(values: Values, p: Parameters)`, which judges each delivered value alone, before C4 chooses."""
+    """Register `f(values: Values, p: Parameters)`, which judges each delivered value alone.
+
+    It runs before C4 chooses among the deliveries of a period.
+    """
     return _registrar("value check", name)
 
 
@@ -147,7 +177,7 @@ def check(name: str) -> Callable[[Function], Function]:
 
 
 def method(name: str) -> Callable[[Function], Function]:
-    """Register `f(gaps: Gaps, p: MethodParameters) -> Estimate`."""
+    """Register `f(gaps: Gaps, p: MethodParameters) -> Estimate`, which fills lacking periods."""
     return _registrar("method", name)
 
 
@@ -156,13 +186,33 @@ def stage(name: str) -> Callable[[Function], Function]:
     return _registrar("stage", name)
 
 
-@cache
-def known_rules() -> dict[tuple[str, str], Rule]:
-    """Every rule by (section, name). An entry point names a module whose import registers its rules."""
-    for name in _OUR_PACKAGES:
-        package = importlib.import_module(f"vee_spark.rules.{name}")
-        for module in pkgutil.iter_modules(package.__path__, f"{package.__name__}."):
-            importlib.import_module(module.name)
-    for entry in entry_points(group=ENTRY_POINT):
-        entry.load()
-    return _RULES
+def _registrar(kind: Kind, name: str) -> Callable[[Function], Function]:
+    def register(function: Function) -> Function:
+        # Not `function.__module__`, which a plug-in's wrapper copies from the rule that it wraps.
+        registering_module = sys._getframe(1).f_globals["__name__"]
+        _add(Rule(kind, name, function, _class_of_parameters(function), registering_module))
+        return function
+
+    return register
+
+
+def _class_of_parameters(function: Callable[..., Any]) -> type[Parameters]:
+    """The annotation of a rule's last argument."""
+    annotations = get_type_hints(function)
+    arguments = [name for name in annotations if name != "return"]
+    return annotations[arguments[-1]]
+
+
+def _add(rule: Rule) -> None:
+    """Register a rule. A plug-in's wins over a built-in one of its name, whichever came first."""
+    key = RuleKey(rule.section, rule.name)
+    earlier = _RULES.get(key)
+    if earlier is None:
+        _RULES[key] = rule
+    elif not rule.is_built_in:
+        name_is_built_in = earlier.is_built_in or earlier.replaces_built_in
+        _RULES[key] = replace(rule, replaces_built_in=name_is_built_in)
+    elif not earlier.is_built_in:
+        _RULES[key] = replace(earlier, replaces_built_in=True)
+    else:  # a built-in module is imported anew
+        _RULES[key] = rule
