@@ -7,12 +7,14 @@ from typing import Annotated
 
 from typer import Argument, Option, Typer
 
-from vee_spark.cli import options as o
-from vee_spark.cli.output import console, finish, opened
+from vee_spark.cli import options
+from vee_spark.cli.output import console, finish
 from vee_spark.model.errors import UsageError
 
 app = Typer()
+
 _DEMO_MARK = "made-by-vee-demo"
+"""An empty file that marks a folder as a demo's store, which the next demo may replace."""
 
 
 @app.command(epilog="Example: vee demo --rules esbn")
@@ -21,31 +23,46 @@ def demo(
     store: Annotated[
         str, Option(metavar="PATH", help="A new folder, or an earlier demo's, which is replaced.")
     ] = "demo-store",
-    udf: o.UdfChoice = o.Udf.arrow,
-    as_json: o.Json = False,
+    udf: options.UdfChoice = options.Udf.ARROW,
+    as_json: options.Json = False,
 ) -> None:
     """Make a small synthetic population with real kinds of fault, and run the main job on it."""
     from vee_spark.demo.demos import demo_for
     from vee_spark.demo.files import Delivery
     from vee_spark.rules.rulebook.loading import load_rulebook
 
-    population, folder = demo_for(load_rulebook(rules).calendar), Path(store)
-    if (folder / _DEMO_MARK).exists():
-        shutil.rmtree(folder)
-    elif folder.exists() and (folder.is_file() or any(folder.iterdir())):
-        raise UsageError(
-            f"{store} is not an earlier demo's store, so it is left alone. Give a new folder with --store."
-        )
+    population = demo_for(load_rulebook(rules).calendar)
+    _clear_for_demo(store)
+    vee = options.open_store(store, rules, udf)
     with tempfile.TemporaryDirectory(prefix="vee-demo-") as files:
-        delivery, vee = Delivery(population, files), opened(store, rules, udf)
+        delivery = Delivery(population, files)
         for part in delivery.parts():
             delivery.write(part)
         try:
             summary = vee.run(files, as_of=population.as_of, received_at=population.received_at)
         finally:
-            if folder.is_dir():
-                (folder / _DEMO_MARK).touch()
-    finish(vee, summary, as_json)
+            _mark_as_demo(store)  # even after a failure, so that the demo can be tried again
+    finish(vee, summary, as_json=as_json)
+
+
+def _clear_for_demo(store: str) -> None:
+    """Remove an earlier demo's store, and refuse a place that holds anything else."""
+    folder = Path(store)
+    if not folder.exists():
+        return
+    if (folder / _DEMO_MARK).exists():
+        shutil.rmtree(folder)
+    elif folder.is_file() or any(folder.iterdir()):
+        raise UsageError(
+            f"{store} is not an earlier demo's store, so it is left alone. "
+            "Give a new folder with --store."
+        )
+
+
+def _mark_as_demo(store: str) -> None:
+    folder = Path(store)
+    if folder.is_dir():
+        (folder / _DEMO_MARK).touch()
 
 
 @app.command(epilog="Example: vee rules mhhs > mine.toml")
@@ -58,36 +75,43 @@ def rules(
             show_default=False,
         ),
     ] = None,
-    given: Annotated[str | None, Option("--rules", hidden=True)] = None,
+    name_as_option: Annotated[str | None, Option("--rules", hidden=True)] = None,
 ) -> None:
     """List the rulebooks, checks and methods, or print one rulebook."""
+    if rulebook_name := name or name_as_option:
+        _print_rulebook(rulebook_name)
+        return
+    _list_rulebooks()
+    for section in ("check", "method", "stage"):
+        _list_rules(section)
+
+
+def _print_rulebook(name: str) -> None:
     import tomli_w
 
+    from vee_spark.rules.rulebook.loading import load_rulebook
+
+    rulebook = load_rulebook(name)
+    print(tomli_w.dumps(rulebook.source), end="")
+
+
+def _list_rulebooks() -> None:
     from vee_spark.api.display import table
     from vee_spark.rules.rulebook.loading import load_rulebook, shipped_names
+
+    rows = [(name, load_rulebook(name).settings.title) for name in shipped_names()]
+    console().print(table(("rulebook", "is for"), rows, left=2))
+
+
+def _list_rules(section: str) -> None:
+    """Print the checks, the methods or the stages, in order of name."""
+    from vee_spark.api.display import table
     from vee_spark.rules.rulebook.registry import known_rules
 
-    if wanted := name or given:
-        print(tomli_w.dumps(load_rulebook(wanted).source), end="")
-        return
-    console().print(
-        table(
-            ("rulebook", "is for"),
-            ((one, load_rulebook(one).settings.title) for one in shipped_names()),
-            left=2,
-        )
-    )
-    for section in ("check", "method", "stage"):
-        own = sorted(
-            (rule for (kind, _), rule in known_rules().items() if kind == section),
-            key=lambda rule: rule.name,
-        )
-        rows = (
-            (
-                rule.name,
-                rule.summary,
-                ", ".join(key for key in rule.parameters.model_fields if key != "when"),
-            )
-            for rule in own
-        )
-        console().print("", table((section, "does", "parameters, beside `when`"), rows, left=3))
+    rows = []
+    for (rule_section, name), rule in known_rules().items():
+        if rule_section == section:
+            parameters = [key for key in rule.parameters.model_fields if key != "when"]
+            rows.append((name, rule.summary, ", ".join(parameters)))
+    headings = (section, "does", "parameters, beside `when`")
+    console().print("", table(headings, sorted(rows), left=3))

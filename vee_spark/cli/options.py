@@ -1,19 +1,24 @@
-"""The options that several commands share."""
+"""The options that several commands share, and what they are turned into."""
 
 from enum import StrEnum
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
 from vee_spark.model.errors import UsageError
 
+if TYPE_CHECKING:
+    from vee_spark.api import Vee
+
 
 class Udf(StrEnum):
-    arrow = "arrow"
-    pandas = "pandas"
+    ARROW = "arrow"
+    PANDAS = "pandas"
 
 
-_READING, _OUTPUT = "Reading files", "Output"
+# The headings under which `--help` groups options.
+_READING = "Reading files"
+_OUTPUT = "Output"
 
 Store = Annotated[
     str, Option("--store", metavar="PATH", help="A folder, a URI, or catalog.schema.")
@@ -154,10 +159,25 @@ SummaryUri = Annotated[
 ]
 
 
+def open_store(store: str, rules: str | None = None, udf: Udf = Udf.ARROW) -> "Vee":
+    """The store that `--store`, `--rules` and `--udf` describe."""
+    from vee_spark.api import Vee  # only now, so that --help is quick
+
+    return Vee(store, rules, udf=udf.value)
+
+
 def column_names(text: str | None) -> dict[str, str]:
-    pairs = [pair.partition("=") for pair in text.split(",")] if text else []
-    if not all(ours.strip() and theirs.strip() for ours, _, theirs in pairs):
-        raise UsageError(
-            f"--columns is {text!r}, but takes pairs such as meter=Site,end=Time,kwh=Usage."
-        )
-    return {ours.strip().lower(): theirs.strip() for ours, _, theirs in pairs}
+    """The files' name for each of our columns, from the text of `--columns`."""
+    if not text:
+        return {}
+    names = {}
+    for pair in text.split(","):
+        ours, _, theirs = pair.partition("=")
+        ours = ours.strip().lower()
+        theirs = theirs.strip()
+        if not ours or not theirs:
+            raise UsageError(
+                f"--columns is {text!r}, but takes pairs such as meter=Site,end=Time,kwh=Usage."
+            )
+        names[ours] = theirs
+    return names

@@ -2,16 +2,21 @@
 
 import json
 import sys
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Exit, Option, Typer
 
-from vee_spark.cli import options as o
-from vee_spark.cli.output import FAILED, INCOMPLETE, console, opened
+from vee_spark.cli import options
+from vee_spark.cli.exits import FAILED, INCOMPLETE
+from vee_spark.cli.output import console
 from vee_spark.model.codes import MESSAGES, TABLES
 
+if TYPE_CHECKING:
+    from pyspark.sql import DataFrame
+
 app = Typer()
-_MOST_SHOWN = 50
+
+_MOST_ROWS_SHOWN = 50
 
 
 @app.command(
@@ -21,7 +26,7 @@ def export(
     what: Annotated[
         str, Argument(metavar="WHAT", help=", ".join((*TABLES, *MESSAGES)), show_default=False)
     ],
-    store: o.Store,
+    store: options.Store,
     out: Annotated[
         str,
         Option(
@@ -29,10 +34,10 @@ def export(
             help="One .csv or .parquet file (.json or .xml for messages), or a new folder.",
         ),
     ],
-    first: o.First = None,
-    last: o.Last = None,
-    meter: o.Meter = None,
-    at_run: o.AtRun = None,
+    first: options.First = None,
+    last: options.Last = None,
+    meter: options.Meter = None,
+    at_run: options.AtRun = None,
     since_run: Annotated[
         int | None, Option(metavar="ID", help="Only what changed after this run.")
     ] = None,
@@ -51,7 +56,8 @@ def export(
     ] = "parquet",
 ) -> None:
     """Write a table of the store, or a market's messages."""
-    rows = opened(store).export(
+    vee = options.open_store(store)
+    rows = vee.export(
         what,
         out,
         first=first,
@@ -64,34 +70,48 @@ def export(
         format=folder_format,
     )
     print(f"Wrote {out}", file=sys.stderr)
-    if what.lower() in MESSAGES and (count := rows.count()):
-        print(
-            f"{count:,} channel-days were left out, since they would be rejected:", file=sys.stderr
-        )
-        for row in rows.limit(_MOST_SHOWN).collect():
-            print(*row, file=sys.stderr)
-        raise Exit(INCOMPLETE)
+    if what.lower() in MESSAGES:
+        # An export of messages gives back the channel-days that it did not write.
+        _exit_if_left_out(rows)
 
 
-@app.command(epilog="Example: vee verify --store gb")
-def verify(store: o.Store, udf: o.UdfChoice = o.Udf.arrow, as_json: o.Json = False) -> None:
-    """Recompute everything from the stored inputs, and exit with 1 if anything published disagrees."""
+def _exit_if_left_out(channel_days: "DataFrame") -> None:
+    """Show the first few channel-days that were left out, and exit with 3 if there are any."""
+    count = channel_days.count()
+    if not count:
+        return
+    print(f"{count:,} channel-days were left out, since they would be rejected:", file=sys.stderr)
+    for row in channel_days.limit(_MOST_ROWS_SHOWN).collect():
+        print(*row, file=sys.stderr)
+    raise Exit(INCOMPLETE)
+
+
+@app.command(
+    help=(
+        "Recompute everything from the stored inputs, "
+        "and exit with 1 if anything published disagrees."
+    ),
+    epilog="Example: vee verify --store gb",
+)
+def verify(
+    store: options.Store,
+    udf: options.UdfChoice = options.Udf.ARROW,
+    as_json: options.Json = False,
+) -> None:
     from vee_spark.api.display import table
 
-    rows = opened(store, udf=udf).verify()
-    shown = rows.limit(_MOST_SHOWN).collect()
-    count = len(shown) if len(shown) < _MOST_SHOWN else rows.count()
+    vee = options.open_store(store, udf=udf)
+    differences = vee.verify()
+    shown = differences.limit(_MOST_ROWS_SHOWN).collect()
+    # Counting is another job for Spark, so it is done only if there may be more.
+    count = len(shown) if len(shown) < _MOST_ROWS_SHOWN else differences.count()
     if as_json:
-        print(
-            json.dumps(
-                {"differences": count, "days": [row.asDict() for row in shown]},
-                default=str,
-                indent=1,
-            )
-        )
+        result = {"differences": count, "days": [row.asDict() for row in shown]}
+        print(json.dumps(result, default=str, indent=1))
     elif count:
-        console().print(table(rows.columns, shown, left=4))
+        console().print(table(differences.columns, shown, left=4))
         print(f"{count:,} differences.")
     else:
         print("Every published day is what its stored inputs give.")
-    raise Exit(FAILED if count else 0)
+    if count:
+        raise Exit(FAILED)

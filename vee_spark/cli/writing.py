@@ -5,39 +5,39 @@ from typing import Annotated
 
 from typer import Argument, Option, Typer
 
-from vee_spark.cli import options as o
-from vee_spark.cli.output import finish, opened
+from vee_spark.cli import options
+from vee_spark.cli.output import finish
 
 app = Typer()
 
 
 @app.command(epilog="Example: vee run data/*.csv --rules mhhs --store gb")
 def run(
-    store: o.Store,
-    files: o.Files = None,
-    rules: o.Rules = None,
-    as_of: o.AsOf = None,
-    first: o.First = None,
-    last: o.Last = None,
-    before_final: o.BeforeFinal = None,
-    look_back: o.LookBack = False,
-    udf: o.UdfChoice = o.Udf.arrow,
-    received_at: o.ReceivedAt = None,
-    delivery_id: o.DeliveryId = None,
-    tables: o.Tables = None,
-    columns: o.Columns = None,
-    meter: o.FileMeter = None,
-    timezone: o.Timezone = None,
-    date_order: o.DateOrder = None,
-    dry_run: o.DryRun = False,
-    strict: o.Strict = False,
-    as_json: o.Json = False,
-    summary: o.SummaryUri = None,
+    store: options.Store,
+    files: options.Files = None,
+    rules: options.Rules = None,
+    as_of: options.AsOf = None,
+    first: options.First = None,
+    last: options.Last = None,
+    before_final: options.BeforeFinal = None,
+    look_back: options.LookBack = False,
+    udf: options.UdfChoice = options.Udf.ARROW,
+    received_at: options.ReceivedAt = None,
+    delivery_id: options.DeliveryId = None,
+    tables: options.Tables = None,
+    columns: options.Columns = None,
+    meter: options.FileMeter = None,
+    timezone: options.Timezone = None,
+    date_order: options.DateOrder = None,
+    dry_run: options.DryRun = False,
+    strict: options.Strict = False,
+    as_json: options.Json = False,
+    summary_uri: options.SummaryUri = None,
 ) -> None:
     """The main job: ingest, settle and reconcile, as one run."""
-    vee = opened(store, rules, udf)
-    result = vee.run(
-        *files or (),
+    vee = options.open_store(store, rules, udf)
+    summary = vee.run(
+        *(files or ()),
         as_of=as_of,
         first=first,
         last=last,
@@ -46,60 +46,59 @@ def run(
         received_at=received_at,
         delivery_id=delivery_id,
         tables=tables or (),
-        columns=o.column_names(columns),
+        columns=options.column_names(columns),
         meter=meter,
         timezone=timezone,
         date_order=date_order,
         dry_run=dry_run,
     )
-    finish(vee, result, as_json, summary, strict)
+    finish(vee, summary, as_json=as_json, summary_uri=summary_uri, strict=strict)
 
 
 @app.command(
-    epilog="Example: vee ingest usage.csv --meter 1200023305967 --date-order dmy --store gb --dry-run"
+    epilog=(
+        "Example: vee ingest usage.csv --meter 1200023305967 --date-order dmy --store gb --dry-run"
+    )
 )
 def ingest(
-    store: o.Store,
-    files: o.Files = None,
-    rules: o.Rules = None,
-    received_at: o.ReceivedAt = None,
-    delivery_id: o.DeliveryId = None,
-    tables: o.Tables = None,
-    columns: o.Columns = None,
-    meter: o.FileMeter = None,
-    timezone: o.Timezone = None,
-    date_order: o.DateOrder = None,
-    dry_run: o.DryRun = False,
-    strict: o.Strict = False,
-    as_json: o.Json = False,
-    summary: o.SummaryUri = None,
+    store: options.Store,
+    files: options.Files = None,
+    rules: options.Rules = None,
+    received_at: options.ReceivedAt = None,
+    delivery_id: options.DeliveryId = None,
+    tables: options.Tables = None,
+    columns: options.Columns = None,
+    meter: options.FileMeter = None,
+    timezone: options.Timezone = None,
+    date_order: options.DateOrder = None,
+    dry_run: options.DryRun = False,
+    strict: options.Strict = False,
+    as_json: options.Json = False,
+    summary_uri: options.SummaryUri = None,
 ) -> None:
     """Recognise files and store them. The next run settles them."""
-    vee = opened(store, rules)
-    reading = {
-        "meter": meter,
-        "timezone": timezone,
-        "date_order": date_order,
-        "delivery_id": delivery_id,
-    }
-    result = vee.ingest(
-        *files or (),
+    vee = options.open_store(store, rules)
+    summary = vee.ingest(
+        *(files or ()),
         received_at=received_at,
+        delivery_id=delivery_id,
         tables=tables or (),
-        columns=o.column_names(columns),
+        columns=options.column_names(columns),
+        meter=meter,
+        timezone=timezone,
+        date_order=date_order,
         dry_run=dry_run,
-        **reading,
     )
-    finish(vee, result, as_json, summary, strict)
+    finish(vee, summary, as_json=as_json, summary_uri=summary_uri, strict=strict)
 
 
 @app.command(epilog="Example: vee settle --from 2025-01-06 --to 2025-01-12 --store gb")
 def settle(
-    store: o.Store,
-    rules: o.Rules = None,
-    as_of: o.AsOf = None,
-    first: o.First = None,
-    last: o.Last = None,
+    store: options.Store,
+    rules: options.Rules = None,
+    as_of: options.AsOf = None,
+    first: options.First = None,
+    last: options.Last = None,
     contingency: Annotated[
         bool,
         Option("--contingency", help="Fill dates with nothing issued from what was issued before."),
@@ -107,15 +106,15 @@ def settle(
     refresh_shapes: Annotated[
         bool, Option("--refresh-shapes", help="Derive the load shapes again, from --from on.")
     ] = False,
-    udf: o.UdfChoice = o.Udf.arrow,
-    dry_run: o.DryRun = False,
-    strict: o.Strict = False,
-    as_json: o.Json = False,
-    summary: o.SummaryUri = None,
+    udf: options.UdfChoice = options.Udf.ARROW,
+    dry_run: options.DryRun = False,
+    strict: options.Strict = False,
+    as_json: options.Json = False,
+    summary_uri: options.SummaryUri = None,
 ) -> None:
     """Validate and estimate what is new or changed. With --from, settle that range afresh."""
-    vee = opened(store, rules, udf)
-    result = vee.settle(
+    vee = options.open_store(store, rules, udf)
+    summary = vee.settle(
         as_of=as_of,
         first=first,
         last=last,
@@ -123,39 +122,42 @@ def settle(
         refresh_shapes=refresh_shapes,
         dry_run=dry_run,
     )
-    finish(vee, result, as_json, summary, strict)
+    finish(vee, summary, as_json=as_json, summary_uri=summary_uri, strict=strict)
 
 
 @app.command(epilog="Example: vee reconcile --before-final 14 --strict --store gb")
 def reconcile(
-    store: o.Store,
-    rules: o.Rules = None,
-    as_of: o.AsOf = None,
-    before_final: o.BeforeFinal = None,
-    look_back: o.LookBack = False,
-    meter: o.Meter = None,
-    udf: o.UdfChoice = o.Udf.arrow,
-    dry_run: o.DryRun = False,
-    strict: o.Strict = False,
-    as_json: o.Json = False,
-    summary: o.SummaryUri = None,
+    store: options.Store,
+    rules: options.Rules = None,
+    as_of: options.AsOf = None,
+    before_final: options.BeforeFinal = None,
+    look_back: options.LookBack = False,
+    meter: options.Meter = None,
+    udf: options.UdfChoice = options.Udf.ARROW,
+    dry_run: options.DryRun = False,
+    strict: options.Strict = False,
+    as_json: options.Json = False,
+    summary_uri: options.SummaryUri = None,
 ) -> None:
     """Settle what is outstanding, then run the monthly MAR or the smearing for all that is due."""
-    vee = opened(store, rules, udf)
-    result = vee.reconcile(
+    vee = options.open_store(store, rules, udf)
+    summary = vee.reconcile(
         as_of=as_of, before_final=before_final, look_back=look_back, meter=meter, dry_run=dry_run
     )
-    finish(vee, result, as_json, summary, strict)
+    finish(vee, summary, as_json=as_json, summary_uri=summary_uri, strict=strict)
 
 
 @app.command(
-    epilog='Example: vee decide accept --finding F0A1B2C3D4E5F6071 --by asha --why "site confirmed" --store gb'
+    epilog=(
+        "Example: vee decide accept --finding F0A1B2C3D4E5F6071 "
+        '--by asha --why "site confirmed" --store gb'
+    )
 )
 def decide(
     decision: Annotated[str, Argument(metavar="accept|reject|edit|adjust|add", show_default=False)],
-    store: o.Store,
-    by: o.By,
-    why: o.Why,
+    store: options.Store,
+    by: options.By,
+    why: options.Why,
     finding: Annotated[
         str | None, Option(metavar="ID", help="A finding, which gives the meter and the span.")
     ] = None,
@@ -176,13 +178,13 @@ def decide(
             help="Each period's for edit, the span's for adjust, on top of it for add.",
         ),
     ] = None,
-    dry_run: o.DryRun = False,
-    as_json: o.Json = False,
-    summary: o.SummaryUri = None,
+    dry_run: options.DryRun = False,
+    as_json: options.Json = False,
+    summary_uri: options.SummaryUri = None,
 ) -> None:
     """Record one operator's decision. The next run applies it."""
-    vee = opened(store)
-    result = vee.decide(
+    vee = options.open_store(store)
+    summary = vee.decide(
         decision,
         by=by,
         why=why,
@@ -194,7 +196,7 @@ def decide(
         kwh=kwh,
         dry_run=dry_run,
     )
-    finish(vee, result, as_json, summary)
+    finish(vee, summary, as_json=as_json, summary_uri=summary_uri)
 
 
 @app.command(
@@ -207,28 +209,31 @@ def withdraw(
             metavar="ID", help="From `export deliveries` or `export decisions`.", show_default=False
         ),
     ],
-    store: o.Store,
-    by: o.By,
-    why: o.Why,
-    dry_run: o.DryRun = False,
-    as_json: o.Json = False,
-    summary: o.SummaryUri = None,
+    store: options.Store,
+    by: options.By,
+    why: options.Why,
+    dry_run: options.DryRun = False,
+    as_json: options.Json = False,
+    summary_uri: options.SummaryUri = None,
 ) -> None:
     """Stop a delivery or a decision from counting. It stays on record."""
-    vee = opened(store)
-    finish(vee, vee.withdraw(name, by=by, why=why, dry_run=dry_run), as_json, summary)
+    vee = options.open_store(store)
+    summary = vee.withdraw(name, by=by, why=why, dry_run=dry_run)
+    finish(vee, summary, as_json=as_json, summary_uri=summary_uri)
 
 
 @app.command(epilog="Example: vee maintain --store gb")
-def maintain(store: o.Store, dry_run: o.DryRun = False, as_json: o.Json = False) -> None:
+def maintain(
+    store: options.Store, dry_run: options.DryRun = False, as_json: options.Json = False
+) -> None:
     """Compact the tables and purge dead attempts. History is never touched."""
-    counts = opened(store).maintain(dry_run=dry_run)
-    purged = (
-        f"{'Would purge' if dry_run else 'Purged'} {counts['dead_rows']:,} rows of dead attempts"
-    )
-    files = (
-        f"compact {counts['files_before']:,} files"
-        if dry_run
-        else f"compacted {counts['files_before']:,} files to {counts['files_after']:,}"
-    )
-    print(json.dumps(counts) if as_json else f"{purged}, and {files}.")
+    vee = options.open_store(store)
+    counts = vee.maintain(dry_run=dry_run)
+    dead_rows = f"{counts['dead_rows']:,} rows of dead attempts"
+    files = f"{counts['files_before']:,} files"
+    if as_json:
+        print(json.dumps(counts))
+    elif dry_run:
+        print(f"Would purge {dead_rows}, and compact {files}.")
+    else:
+        print(f"Purged {dead_rows}, and compacted {files} to {counts['files_after']:,}.")
