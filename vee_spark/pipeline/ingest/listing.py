@@ -1,9 +1,8 @@
-"""What a caller names as input: paths, globs, URIs, tables and DataFrames, each as a list of inputs to read."""
+"""Turn what a caller names (paths, globs, URIs, tables and DataFrames) into inputs to read."""
 
 import glob
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import pyarrow as pa
 from pyspark.errors import AnalysisException
@@ -12,9 +11,21 @@ from pyspark.sql import DataFrame, SparkSession
 from vee_spark.model.errors import UsageError
 from vee_spark.store.tables import local_path
 
+_HIDDEN_PREFIXES = (".", "_", "~$")
+"""Of hidden files, Spark's markers such as `_SUCCESS`, and Excel's lock files."""
+
 
 @dataclass(frozen=True)
 class Input:
+    """One file, table or DataFrame. With no `path` and no `frame`, it is a file at a URI.
+
+    Attributes:
+        name: Its path or URI, or what else the user is to know it by.
+        size: A file's size in bytes.
+        path: Where a file is on a mounted disk.
+        frame: The rows of a table or DataFrame.
+    """
+
     name: str
     size: int = 0
     path: Path | None = None
@@ -22,63 +33,92 @@ class Input:
 
 
 def local_files(pattern: str) -> list[Input] | None:
-    """The files of a path, folder or glob on this machine, or None for a URI. Hidden and `_` files are passed over."""
-    if (path := local_path(pattern)) is None:
+    """The files of a path, folder or glob on this machine, or None for a URI."""
+    path = local_path(pattern)
+    if path is None:
         return None
-    found = (
-        [path]
-        if path.exists()
-        else [Path(match) for match in sorted(glob.glob(str(path), recursive=True))]
-    )
-    files = [
-        file
-        for one in found
-        for file in (sorted(one.rglob("*")) if one.is_dir() else [one])
-        if file.is_file()
-        and not any(part.startswith((".", "_", "~$")) for part in file.relative_to(one).parts)
-    ]
-    if not files:
-        raise UsageError(f"There is no file {'in' if found else 'at'} {pattern}. Check the path.")
-    return [
-        Input(pattern if file == path else str(file), file.stat().st_size, file) for file in files
-    ]
+    matches = _matches(path)
+    if not matches:
+        raise UsageError(f"There is no file at {pattern}. Check the path.")
+    inputs = []
+    for match in matches:
+        for file in _files_at(match):
+            name = pattern if file == path else str(file)
+            inputs.append(Input(name, file.stat().st_size, file))
+    if not inputs:
+        raise UsageError(f"There is no file in {pattern}. Check the path.")
+    return inputs
+
+
+def _matches(path: Path) -> list[Path]:
+    """A path that exists stands for itself, even with a name like `a[1]`. Any other is a glob."""
+    if path.exists():
+        return [path]
+    names = glob.glob(str(path), recursive=True)
+    return [Path(name) for name in sorted(names)]
+
+
+def _files_at(path: Path) -> list[Path]:
+    """A file itself, or the files at any depth in a folder that are not hidden there."""
+    if path.is_file():
+        return [path]
+    if not path.is_dir():
+        return []
+    files = [entry for entry in sorted(path.rglob("*")) if entry.is_file()]
+    return [file for file in files if not _is_hidden(file.relative_to(path))]
+
+
+def _is_hidden(path: Path) -> bool:
+    return any(part.startswith(_HIDDEN_PREFIXES) for part in path.parts)
 
 
 def remote_files(spark: SparkSession, uri: str) -> list[Input]:
+    """The files of a path, folder or glob that only Spark can open."""
     try:
         reader = spark.read.format("binaryFile").option("recursiveFileLookup", "true")
-        listed = reader.load(uri).select("path", "length").collect()
+        files = reader.load(uri).select("path", "length").collect()
     except AnalysisException as error:
         raise UsageError(
             f"There is no file at {uri} ({error.getCondition()}). Check the path."
         ) from None
-    return [Input(row.path, row.length) for row in sorted(listed)]
-
-
-def as_frame(spark: SparkSession, table: Any) -> DataFrame:
-    """A pandas DataFrame or an Arrow table. Times without a zone stay so, to be read on the market's clock."""
-    if not isinstance(table, pa.Table):
-        try:
-            table = pa.Table.from_pandas(table, preserve_index=False)
-        except (AttributeError, TypeError, pa.ArrowException) as error:
-            raise UsageError(
-                f"An input must be a path, a DataFrame or an Arrow table of plain columns ({error})."
-            ) from None
-    naive = [
-        (pa.types.is_timestamp(f.type) and not f.type.tz) or pa.types.is_null(f.type)
-        for f in table.schema
-    ]
-    columns = [
-        column.cast(pa.string()) if as_text else column
-        for column, as_text in zip(table.columns, naive, strict=True)
-    ]
-    return spark.createDataFrame(pa.table(columns, table.column_names))
+    return [Input(file.path, file.length) for file in sorted(files)]
 
 
 def catalog_table(spark: SparkSession, name: str) -> Input:
+    """A table or view of the session's catalog."""
     try:
         frame = spark.table(name).select("*")
         frame.schema  # noqa: B018  Spark Connect looks only now
     except AnalysisException:
         raise UsageError(f"The session's catalog has no table {name}. Check the name.") from None
     return Input(name, frame=frame)
+
+
+def as_frame(spark: SparkSession, table: object) -> DataFrame:
+    """The Spark DataFrame of a pandas DataFrame or an Arrow table."""
+    arrow_table = _as_arrow(table)
+    columns = [
+        column.cast(pa.string()) if _goes_as_text(column.type) else column
+        for column in arrow_table.columns
+    ]
+    return spark.createDataFrame(pa.table(columns, arrow_table.column_names))
+
+
+def _as_arrow(table: object) -> pa.Table:
+    if isinstance(table, pa.Table):
+        return table
+    try:
+        return pa.Table.from_pandas(table, preserve_index=False)
+    except (AttributeError, TypeError, pa.ArrowException) as error:
+        raise UsageError(
+            f"An input must be a path, a DataFrame or an Arrow table of plain columns ({error})."
+        ) from None
+
+
+def _goes_as_text(column_type: pa.DataType) -> bool:
+    """Whether a column is of times without a zone, or of nothing but nulls, which have no type.
+
+    As text, such times stay without a zone, to be read on the market's clock and not the session's.
+    """
+    is_time_without_zone = pa.types.is_timestamp(column_type) and not column_type.tz
+    return is_time_without_zone or pa.types.is_null(column_type)

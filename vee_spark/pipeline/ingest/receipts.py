@@ -1,10 +1,12 @@
-"""What each block of an input held. A receipt is a row among the block's own, so it is as durable as they are."""
+"""What each block of an input held.
+
+A receipt is a row among the block's own, so it is as durable as they are.
+"""
 
 import json
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import asdict, dataclass, field
-from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -12,73 +14,105 @@ import pyarrow.compute as pc
 
 from vee_spark.formats.context import ReadContext, Report
 from vee_spark.model.columns import coded, numbers, to_table
+from vee_spark.model.energy import Ints
 from vee_spark.model.errors import RefusedFile
-from vee_spark.model.inputs import INPUT
+from vee_spark.model.inputs import INPUT, InputKind
 from vee_spark.model.ranges import to_ranges
+
+BYTES_HASH_BITS = 128
+"""The width of a hash of a file's bytes."""
+ROWS_HASH_BITS = 64
+"""The width of a hash of the rows or lines that Spark read."""
 
 
 @dataclass
 class Block:
-    """A part of an input that one task reads. `number` orders the blocks of a file."""
+    """A part of an input that one task reads, with what has been seen in it so far.
+
+    Attributes:
+        file: The input's number within the attempt.
+        number: Orders the blocks of an input. It is the offset of a first byte, or a partition.
+        context: What the reader is given beside the bytes.
+        report: What the reader took the input for.
+        hash: Of the block's content. The hashes of an input's blocks add up to the input's.
+        hash_bits: The width in which they are added.
+        counts: The rows of each kind; for intervals and shapes, the values.
+        dates: Those with intervals or daily values.
+        reading_times: The instants of each date's first and last register readings.
+        has_check_meters: Whether any registration names a check meter.
+    """
 
     file: int
     number: int
     context: ReadContext
     report: Report = field(default_factory=Report)
     hash: int = 0
-    hash_bits: int = 128
+    hash_bits: int = BYTES_HASH_BITS
     counts: Counter[str] = field(default_factory=Counter)
     dates: set[int] = field(default_factory=set)
     reading_times: list[int] = field(default_factory=list)
     has_check_meters: bool = False
 
     def rows(self, tables: Iterable[pa.Table]) -> Iterator[pa.RecordBatch]:
-        """The tables' rows, and then the receipt. A refusal ends the rows, and goes on the receipt."""
+        """The tables' rows, then the receipt. A refusal ends the rows, and goes on the receipt."""
         cause = ""
         try:
             for table in tables:
-                self._count(table)
-                yield from self._placed(table)
+                self._note_table(table)
+                yield from self._with_file_and_block(table)
         except RefusedFile as refusal:
             cause = str(refusal)
-        receipt: dict[str, Any] = {
+        yield from self._with_file_and_block(self._receipt(cause))
+
+    def _note_table(self, table: pa.Table) -> None:
+        codes, kinds = coded(table["kind"])
+        for code, kind in enumerate(kinds):
+            # Most tables are of one kind, and need no filter.
+            rows = table if len(kinds) == 1 else table.filter(codes == code)
+            self._note_rows(kind, rows)
+
+    def _note_rows(self, kind: str, rows: pa.Table) -> None:
+        if kind in (InputKind.INTERVALS, InputKind.SHAPE):
+            values_per_row = pc.list_value_length(rows["values"])
+            self.counts[kind] += pc.sum(values_per_row).as_py()
+        else:
+            self.counts[kind] += len(rows)
+
+        if kind in (InputKind.INTERVALS, InputKind.DAILY):
+            dates = np.unique(numbers(rows["date"]))
+            self.dates.update(dates.tolist())
+        elif kind == InputKind.READING:
+            self._note_reading_times(numbers(rows["starts"]))
+        elif kind == InputKind.REGISTRATION:
+            check_meters = rows["name"]
+            self.has_check_meters |= check_meters.null_count < len(rows)
+
+    def _note_reading_times(self, new_times: Ints) -> None:
+        """Keep each date's first and last, which are enough to tell which dates have data."""
+        kept_times = np.array(self.reading_times, np.int64)
+        times = np.union1d(new_times, kept_times)
+        dates = self.context.calendar.date_of(times - 1)  # midnight is of the date that it closes
+        is_first_of_date = np.diff(dates, prepend=-1) > 0
+        is_last_of_date = np.diff(dates, append=-1) != 0
+        self.reading_times = times[is_first_of_date | is_last_of_date].tolist()
+
+    def _receipt(self, cause: str) -> pa.Table:
+        """The receipt's row. `cause` is why the input is refused, and is empty if it is not."""
+        receipt = {
             **asdict(self.report),
-            **{
-                name: getattr(self, name)
-                for name in ("hash", "hash_bits", "counts", "reading_times", "has_check_meters")
-            },
+            "hash": self.hash,
+            "hash_bits": self.hash_bits,
+            "counts": self.counts,
+            "reading_times": self.reading_times,
+            "has_check_meters": self.has_check_meters,
             "cause": cause,
             "dates": to_ranges(np.array(list(self.dates))),
         }
-        yield from self._placed(to_table(INPUT, 1, kind="receipt", detail=json.dumps(receipt)))
+        return to_table(INPUT, 1, kind=InputKind.RECEIPT.value, detail=json.dumps(receipt))
 
-    def _placed(self, table: pa.Table) -> list[pa.RecordBatch]:
-        table = table.append_column("file", pa.repeat(pa.scalar(self.file, pa.int32()), len(table)))
-        return table.append_column(
-            "block", pa.repeat(pa.scalar(self.number, pa.int64()), len(table))
-        ).to_batches()
-
-    def _count(self, table: pa.Table) -> None:
-        codes, kinds = coded(table["kind"])
-        for code, kind in enumerate(kinds):
-            rows = table if len(kinds) == 1 else table.filter(codes == code)
-            self.counts[kind] += (
-                pc.sum(pc.list_value_length(rows["values"])).as_py()
-                if kind in ("intervals", "shape")
-                else len(rows)
-            )
-            if kind in ("intervals", "daily"):
-                self.dates.update(np.unique(numbers(rows["date"])).tolist())
-            elif kind == "reading":
-                times = np.unique(
-                    np.concatenate(
-                        [numbers(rows["starts"]), np.array(self.reading_times, np.int64)]
-                    )
-                )
-                dates = self.context.calendar.date_of(times - 1)
-                # Each date's first and last reading are enough to tell which dates have data.
-                self.reading_times = times[
-                    (np.diff(dates, prepend=-1) > 0) | (np.diff(dates, append=-1) != 0)
-                ].tolist()
-            elif kind == "registration":
-                self.has_check_meters |= rows["name"].null_count < len(rows)
+    def _with_file_and_block(self, table: pa.Table) -> list[pa.RecordBatch]:
+        file = pa.scalar(self.file, pa.int32())
+        block = pa.scalar(self.number, pa.int64())
+        table = table.append_column("file", pa.repeat(file, len(table)))
+        table = table.append_column("block", pa.repeat(block, len(table)))
+        return table.to_batches()

@@ -1,235 +1,207 @@
-"""Read files, tables and DataFrames on the executors.
+"""Read files, tables and DataFrames on the executors, each in the way that suits it.
 
-A file on a mounted disk is opened by the Python workers themselves, a range of bytes each, which
-spares the JVM a row for every line. Any other comes through Spark's own readers.
+| input | how it reaches the Python workers |
+|---|---|
+| a file on a mounted disk | they open it themselves, a range of bytes each |
+| a DataFrame, a table, or large Parquet at a URI | as the rows of Spark's partitions |
+| large delimited text at a URI | as the lines of Spark's splits |
+| any other file at a URI | whole, from Spark |
+
+The first is the fast path, since it spares the JVM a row for every line.
 """
 
-import io
-from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator
-from contextlib import suppress
+from collections import Counter, deque
 from functools import partial
-from hashlib import sha256
-from itertools import chain, groupby
-from typing import BinaryIO, NamedTuple
 
 import numpy as np
-import pyarrow as pa
-import pyarrow.compute as pc
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 
-from vee_spark.formats.context import ReadContext, Source
-from vee_spark.formats.read import read_batches, read_lines, read_range, splittable
-from vee_spark.model.errors import RefusedFile
+from vee_spark.formats.context import ReadContext
+from vee_spark.formats.read import splittable
+from vee_spark.pipeline.ingest import workers
 from vee_spark.pipeline.ingest.listing import Input
-from vee_spark.pipeline.ingest.receipts import Block
+from vee_spark.pipeline.ingest.workers import BLOCK_COLUMN, HASH_COLUMN, HASHED, MB, ByteRange, Task
 from vee_spark.store.tables import STORED_INPUT, parallelism, spark_schema
 
-MB = 1 << 20
-HASHED = 4 * MB
-"""A file's digest is the sum of the hashes of its pieces of this size, so it does not depend on how it is cut."""
 RANGE = (2 * HASHED, 128 * HASHED)
 """The least and most bytes for one task. Long ranges pack a file in time order into fewer rows."""
 WHOLE = 64 * MB
-"""Up to this size, a file that only Spark can open is handed to a worker whole."""
-_FILE_COST = 100_000  # bytes' worth of opening one
+"""Up to this many bytes, a file that only Spark can open is handed to a worker whole."""
 
-
-class _Range(NamedTuple):
-    file: int
-    path: str
-    size: int
-    start: int
-    end: int
-
-    @property
-    def source(self) -> Source:
-        return Source(self.path, self.size, partial(_open, self.path))
-
-
-def _literal(uri: str) -> str:
-    return "".join(f"\\{c}" if c in "[]{}*?" else c for c in uri)
+_OPENING_COST_BYTES = 100_000
+"""Opening a file takes about as long as reading this much of it."""
+_HEAD_LINES = 200
+_PARQUET_SIGNATURE = b"PAR1"
+_GLOB_CHARACTERS = "[]{}*?"
+_STORED_SCHEMA = spark_schema(STORED_INPUT)
 
 
 def read(spark: SparkSession, inputs: dict[int, Input], context: ReadContext) -> DataFrame:
-    """The rows of all the inputs, each with its input's number, and a receipt for every block."""
-    schema, frames = spark_schema(STORED_INPUT), []
-    if tasks := _tasks(inputs, parallelism(spark)):
-        frames.append(
-            spark.range(len(tasks), numPartitions=len(tasks)).mapInArrow(
-                partial(_read_ranges, tasks, context), schema
-            )
-        )
-    whole: dict[str, int] = {}
-    for file, one in inputs.items():
-        if one.path:
+    """The rows of all the inputs, each with its input's number, and a receipt for every block.
+
+    Args:
+        spark: The session.
+        inputs: At least one, by their numbers within the attempt.
+        context: What the readers are given beside the bytes.
+    """
+    frames = []
+    if tasks := _plan_tasks(inputs, parallelism(spark)):
+        frames.append(_read_mounted(spark, tasks, context))
+
+    whole_files: dict[str, int] = {}
+    for file, source in inputs.items():
+        if source.path:
             continue
-        frame = one.frame
-        if frame is None and one.size > WHOLE:
-            head = (
-                "\n".join(
-                    row[0] for row in spark.read.text(_literal(one.name)).limit(200).collect()
-                ).encode()
-                + b"\n"
-            )
-            if head.startswith(b"PAR1"):
-                frame = spark.read.parquet(_literal(one.name))
-            elif splittable(head):
-                lines = spark.read.text(_literal(one.name)).selectExpr(
-                    "CAST(value AS binary) AS line",
-                    "_metadata.file_block_start AS block",
-                    "xxhash64(value) AS hash",
-                )
-                frames.append(lines.mapInArrow(partial(_read_lines, file, head, context), schema))
-                continue
+        frame = _read_in_parts(spark, file, source, context)
         if frame is None:
-            whole[one.name] = file
+            whole_files[source.name] = file
         else:
-            marked = frame.select(
-                "*", F.spark_partition_id().alias("__block"), F.xxhash64("*").alias("__hash")
-            )
-            frames.append(marked.mapInArrow(partial(_read_frame, file, context), schema))
-    if whole:
-        contents = (
-            spark.read.format("binaryFile")
-            .load([_literal(name) for name in whole])
-            .select("path", "content")
-        )
-        frames.append(contents.mapInArrow(partial(_read_whole, whole, context), schema))
-    while len(frames) > 1:
-        frames = [*frames[2:], frames[0].union(frames[1])]
-    return frames[0]
+            frames.append(frame)
+    if whole_files:
+        frames.append(_read_whole(spark, whole_files, context))
+    return _union(frames)
 
 
 def content_hashes(spark: SparkSession, inputs: dict[int, Input]) -> Counter[int]:
-    """The hashes of some files on a mounted disk, without parsing them."""
-    tasks, totals = _tasks(inputs, parallelism(spark)), Counter[int]()
-    if tasks:
-        rows = spark.range(len(tasks), numPartitions=len(tasks)).mapInArrow(
-            partial(_hash_ranges, tasks), "file long, hash string"
-        )
-        for file, part in rows.collect():
-            totals[file] += int(part)
-    return totals
+    """The hashes of some files on a mounted disk, by their numbers, without parsing them."""
+    hashes: Counter[int] = Counter()
+    tasks = _plan_tasks(inputs, parallelism(spark))
+    if not tasks:
+        return hashes
+    hash_ranges = partial(workers.hash_ranges, tasks)
+    ranges = _task_numbers(spark, tasks).mapInArrow(hash_ranges, "file long, hash string")
+    for file, range_hash in ranges.collect():
+        hashes[file] += int(range_hash)
+    return hashes
 
 
-def _tasks(inputs: dict[int, Input], wanted: int) -> list[list[_Range]]:
-    """Cut large files and bundle small ones, into tasks of about one size."""
-    files = [(file, one) for file, one in inputs.items() if one.path]
-    total = sum(one.size + _FILE_COST for _, one in files)
-    rounds = -(-total // (wanted * RANGE[1]))
-    count = min(rounds * wanted, -(-total // RANGE[0]))
-    share = -(-total // max(count, 1))
-    ranges = []
-    for file, one in files:
-        step = -(-one.size // (max(round(one.size / share), 1) * HASHED)) * HASHED or HASHED
-        ranges += [
-            _Range(file, str(one.path), one.size, start, start + step)
-            for start in range(0, one.size or 1, step)
-        ]
-    tasks: dict[int, list[_Range]] = defaultdict(list)
-    loads = np.zeros(count, np.int64)
-    for piece in sorted(ranges, key=lambda r: r.start - min(r.end, r.size)):
-        task = int(loads.argmin())
-        loads[task] += min(piece.end, piece.size) - piece.start + _FILE_COST
-        tasks[task].append(piece)
-    return list(tasks.values())
+def _read_mounted(spark: SparkSession, tasks: list[Task], context: ReadContext) -> DataFrame:
+    read_ranges = partial(workers.read_ranges, tasks, context)
+    return _task_numbers(spark, tasks).mapInArrow(read_ranges, _STORED_SCHEMA)
 
 
-def _open(path: str) -> BinaryIO:
-    return open(path, "rb")
+def _task_numbers(spark: SparkSession, tasks: list[Task]) -> DataFrame:
+    """A partition for each task, which holds only the task's number as `id`."""
+    return spark.range(len(tasks), numPartitions=len(tasks))
 
 
-def _hashed(source: Source, start: int, end: int) -> int:
-    total = 0
-    with source.open() as stream:
-        stream.seek(start)
-        for offset in range(start, min(end, source.size), HASHED):
-            digest = sha256(offset.to_bytes(8, "big"))
-            digest.update(stream.read(HASHED))
-            total += int.from_bytes(digest.digest()[:16], "big")
-    return total
+def _read_in_parts(
+    spark: SparkSession, file: int, source: Input, context: ReadContext
+) -> DataFrame | None:
+    """Read a DataFrame or a large file at a URI. Give None for a file that must be read whole."""
+    if source.frame is not None:
+        return _read_frame(source.frame, file, context)
+    if source.size <= WHOLE:
+        return None
+    path = _escape_glob(source.name)
+    head = _first_lines(spark, path)
+    if head.startswith(_PARQUET_SIGNATURE):
+        return _read_frame(spark.read.parquet(path), file, context)
+    if splittable(head):
+        return _read_text(spark.read.text(path), file, head, context)
+    return None
 
 
-def _read_source(block: Block, source: Source, start: int, end: int) -> Iterator[pa.Table]:
-    try:
-        block.hash = _hashed(source, start, end)
-    except OSError as error:
-        raise RefusedFile(
-            f"A worker could not open it ({error.strerror}). On a cluster, give a URI that all can reach."
-        ) from None
-    yield from read_range(source, block.context, block.report, start, end)
+def _first_lines(spark: SparkSession, path: str) -> bytes:
+    rows = spark.read.text(path).limit(_HEAD_LINES).collect()
+    text = "\n".join(row.value for row in rows)
+    return text.encode() + b"\n"
 
 
-def _hash_ranges(
-    tasks: list[list[_Range]], batches: Iterable[pa.RecordBatch]
-) -> Iterator[pa.RecordBatch]:
-    for piece in (
-        piece for batch in batches for task in batch["id"].to_pylist() for piece in tasks[task]
-    ):
-        with suppress(OSError):  # reading it will say so
-            yield pa.record_batch(
-                {"file": [piece.file], "hash": [str(_hashed(piece.source, piece.start, piece.end))]}
-            )
+def _read_frame(frame: DataFrame, file: int, context: ReadContext) -> DataFrame:
+    rows = frame.select(
+        "*",
+        F.spark_partition_id().alias(BLOCK_COLUMN),
+        F.xxhash64("*").alias(HASH_COLUMN),
+    )
+    return rows.mapInArrow(partial(workers.read_partition, file, context), _STORED_SCHEMA)
 
 
-def _read_ranges(
-    tasks: list[list[_Range]], context: ReadContext, batches: Iterator[pa.RecordBatch]
-) -> Iterator[pa.RecordBatch]:
-    for piece in (
-        piece for batch in batches for task in batch["id"].to_pylist() for piece in tasks[task]
-    ):
-        block = Block(piece.file, piece.start, context)
-        yield from block.rows(_read_source(block, piece.source, piece.start, piece.end))
+def _read_text(text: DataFrame, file: int, head: bytes, context: ReadContext) -> DataFrame:
+    lines = text.select(
+        F.col("value").cast("binary").alias("line"),
+        F.col("_metadata.file_block_start").alias(BLOCK_COLUMN),
+        F.xxhash64("value").alias(HASH_COLUMN),
+    )
+    return lines.mapInArrow(partial(workers.read_text_splits, file, head, context), _STORED_SCHEMA)
 
 
 def _read_whole(
-    files: dict[str, int], context: ReadContext, batches: Iterator[pa.RecordBatch]
-) -> Iterator[pa.RecordBatch]:
-    for name, content in (
-        pair for batch in batches for pair in zip(batch["path"], batch["content"], strict=True)
-    ):
-        data, block = content.as_py(), Block(files[name.as_py()], 0, context)
-        yield from block.rows(
-            _read_source(
-                block, Source(name.as_py(), len(data), partial(io.BytesIO, data)), 0, len(data)
-            )
-        )
+    spark: SparkSession, file_of_uri: dict[str, int], context: ReadContext
+) -> DataFrame:
+    paths = [_escape_glob(uri) for uri in file_of_uri]
+    files = spark.read.format("binaryFile").load(paths).select("path", "content")
+    return files.mapInArrow(partial(workers.read_whole_files, file_of_uri, context), _STORED_SCHEMA)
 
 
-def _hashing(
-    block: Block, batches: Iterator[pa.RecordBatch], column: str
-) -> Iterator[pa.RecordBatch]:
-    for batch in batches:
-        block.hash = (block.hash + int(batch[column].to_numpy().view(np.uint64).sum())) % 2**64
-        block.hash_bits = 64
-        yield batch
+def _escape_glob(uri: str) -> str:
+    """Spark takes every path for a glob. This one matches only the file of that very name."""
+    for character in _GLOB_CHARACTERS:
+        uri = uri.replace(character, f"\\{character}")
+    return uri
 
 
-def _read_frame(
-    file: int, context: ReadContext, batches: Iterator[pa.RecordBatch]
-) -> Iterator[pa.RecordBatch]:
-    if first := next((batch for batch in batches if len(batch)), None):
-        block = Block(file, first["__block"][0].as_py(), context)
-        own = (
-            batch.drop_columns(["__block", "__hash"])
-            for batch in _hashing(block, chain([first], batches), "__hash")
-        )
-        yield from block.rows(read_batches(own, context, block.report))
+def _union(frames: list[DataFrame]) -> DataFrame:
+    """Unite them in pairs, so that the plan of many inputs stays shallow."""
+    waiting = deque(frames)
+    while len(waiting) > 1:
+        first = waiting.popleft()
+        second = waiting.popleft()
+        waiting.append(first.union(second))
+    return waiting.pop()
 
 
-def _read_lines(
-    file: int, head: bytes, context: ReadContext, batches: Iterator[pa.RecordBatch]
-) -> Iterator[pa.RecordBatch]:
-    pieces = (
-        batch.filter(pc.equal(batch["block"], start))
-        for batch in batches
-        for start in pc.unique(batch["block"])
-    )
-    for start, own in groupby(pieces, lambda piece: piece["block"][0].as_py()):
-        block = Block(file, start, context)
-        chunks = (
-            b"\n".join(piece["line"].to_pylist()) + b"\n" for piece in _hashing(block, own, "hash")
-        )
-        yield from block.rows(read_lines(head, chunks, context, block.report, first=start == 0))
+def _plan_tasks(inputs: dict[int, Input], tasks_at_once: int) -> list[Task]:
+    """Cut large files and bundle small ones, into tasks of about one size.
+
+    Args:
+        inputs: By their numbers. Those that are not on a mounted disk are passed over.
+        tasks_at_once: How many tasks keep the cluster busy.
+    """
+    files = {file: source for file, source in inputs.items() if source.path}
+    if not files:
+        return []
+    total_bytes = sum(source.size + _OPENING_COST_BYTES for source in files.values())
+    task_count = _task_count(total_bytes, tasks_at_once)
+    task_bytes = _divide_up(total_bytes, task_count)
+    ranges = []
+    for file, source in files.items():
+        ranges += _cut(file, source, task_bytes)
+    return _bundle(ranges, task_count)
+
+
+def _task_count(total_bytes: int, tasks_at_once: int) -> int:
+    """The fewest full rounds of tasks that are not too large, unless they would be too small."""
+    least_task_bytes, most_task_bytes = RANGE
+    rounds = _divide_up(total_bytes, tasks_at_once * most_task_bytes)
+    most_tasks = _divide_up(total_bytes, least_task_bytes)
+    return min(rounds * tasks_at_once, most_tasks)
+
+
+def _cut(file: int, source: Input, task_bytes: int) -> list[ByteRange]:
+    """Ranges of about `task_bytes`, each a whole number of hashed pieces. An empty file has one."""
+    size_bytes = max(source.size, 1)
+    range_count = max(round(source.size / task_bytes), 1)
+    pieces_per_range = _divide_up(size_bytes, range_count * HASHED)
+    range_bytes = pieces_per_range * HASHED
+    return [
+        ByteRange(file, str(source.path), source.size, start, start + range_bytes)
+        for start in range(0, size_bytes, range_bytes)
+    ]
+
+
+def _bundle(ranges: list[ByteRange], task_count: int) -> list[Task]:
+    """Give each range, the longest first, to the task that has the least to do so far."""
+    tasks: list[Task] = [[] for _ in range(task_count)]
+    load_bytes = np.zeros(task_count, np.int64)
+    longest_first = sorted(ranges, key=lambda byte_range: byte_range.length_bytes, reverse=True)
+    for byte_range in longest_first:
+        lightest = int(load_bytes.argmin())
+        tasks[lightest].append(byte_range)
+        load_bytes[lightest] += byte_range.length_bytes + _OPENING_COST_BYTES
+    return [task for task in tasks if task]
+
+
+def _divide_up(total: int, divisor: int) -> int:
+    return (total + divisor - 1) // divisor
