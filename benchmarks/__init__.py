@@ -1,1 +1,4 @@
-"""Whole `vee run` processes, timed beside a floor and a baseline. Run `python -m benchmarks --help`."""
+"""Whole `vee run` processes, timed beside a floor and a baseline.
+
+Run `python -m benchmarks --help`.
+"""

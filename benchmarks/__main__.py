@@ -15,7 +15,7 @@ def main() -> int:
     parser = argparse.ArgumentParser(
         "python -m benchmarks",
         description=__doc__,
-        epilog="cases:\n" + "\n".join(f"  {name:15}{case.__doc__}" for name, case in CASES.items()),
+        epilog="cases:\n" + "\n".join(_help_line(name) for name in CASES),
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
     parser.add_argument("cases", nargs="*", metavar="CASE", help="default: all")
@@ -44,11 +44,16 @@ def main() -> int:
         except Failed as failure:
             print(f"Case {name} failed: {failure}", file=sys.stderr)
             status = 1
-        (bench.work / "report.md").write_text(
-            report(comparisons, bench.measurements, arguments.scale)
-        )  # if stopped
+        # After each case, so that a benchmark that is stopped still leaves a report.
+        so_far = report(comparisons, bench.measurements, arguments.scale)
+        (bench.work / "report.md").write_text(so_far)
     print(report(comparisons, bench.measurements, arguments.scale))
     return status
+
+
+def _help_line(case: str) -> str:
+    words = (CASES[case].__doc__ or "").split()
+    return f"  {case:15}{' '.join(words)}"
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""The baseline: Method 1 alone, as a pandas UDF with one group a meter, from GB's CSV files to Delta.
+"""The baseline: Method 1 alone, as a pandas UDF with one group a meter, from GB's CSV to Delta.
 
 python -m benchmarks.baseline TABLE FOLDER...
 """
@@ -21,7 +21,8 @@ def method_1(
 ) -> pd.DataFrame:
     """Share what each daily advance leaves over among the day's lacking periods, by the shape."""
     kwh = intervals.set_index("start")["kwh"].reindex(shape.index)
-    lacking, dates = kwh.isna(), shape.index.normalize()
+    lacking = kwh.isna()
+    dates = shape.index.normalize()
     if lacking.any():
         register = readings.groupby("read_at")["reading"].sum()
         advance = (

@@ -59,7 +59,8 @@ class Bench:
         return self.measurements[name]
 
     def demo_and_bare(self) -> tuple[Measurement, Measurement]:
-        store, table = self._empty("store"), self._empty("table")
+        store = self._empty("store")
+        table = self._empty("table")
         self._measure("vee demo", [_VEE, "demo", "--store", str(store), "--json"], store)
         self._measure("bare Spark", [sys.executable, "-m", "benchmarks.bare", str(table)], table)
         return self.measurements["vee demo"], self.measurements["bare Spark"]

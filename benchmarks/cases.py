@@ -25,7 +25,8 @@ Rows = Iterator[Comparison]
 
 def gb(bench: Bench, loads: Workloads) -> Rows:
     """GB from CSV, 500,000 meters for two days, 5% estimated: the first row."""
-    floor, run = bench.reference("floor", loads.two_days()), bench.vee(loads.two_days())
+    floor = bench.reference("floor", loads.two_days())
+    run = bench.vee(loads.two_days())
     yield Comparison("GB from CSV", run.seconds, "floor", floor.seconds, 1.5)
     yield Comparison("GB from CSV, all memory", run.peak.together / GB, "budget", 8, 1, "GB")
 
@@ -69,7 +70,8 @@ def malaysia(bench: Bench, loads: Workloads) -> Rows:
 
 def smearing(bench: Bench, loads: Workloads) -> Rows:
     """A year of Ireland, with reference days and smearing, against a year of GB."""
-    esbn, mhhs = bench.vee(loads.year("ireland")), bench.vee(loads.year("gb"))
+    esbn = bench.vee(loads.year("ireland"))
+    mhhs = bench.vee(loads.year("gb"))
     yield Comparison(
         "Ireland, a year, with smearing", esbn.seconds, "GB, a year", mhhs.seconds, 1.5
     )
@@ -77,7 +79,8 @@ def smearing(bench: Bench, loads: Workloads) -> Rows:
 
 def daily(bench: Bench, loads: Workloads) -> Rows:
     """One new day with 1% late data, on a store of 100,000 meters and 90 days."""
-    new, first = bench.vee(loads.new_day()), bench.vee(loads.first_day())
+    new = bench.vee(loads.new_day())
+    first = bench.vee(loads.first_day())
     yield Comparison("A new day on 90 days", new.seconds, "the first day", first.seconds, 2)
 
 
@@ -90,7 +93,8 @@ def bad_day(bench: Bench, loads: Workloads) -> Rows:
 
 def daily_bad_day(bench: Bench, loads: Workloads) -> Rows:
     """The daily case with half the meters sending nothing, so that they need their history."""
-    bad, ordinary = bench.vee(loads.new_day(silent=0.5)), bench.vee(loads.new_day())
+    bad = bench.vee(loads.new_day(silent=0.5))
+    ordinary = bench.vee(loads.new_day())
     yield Comparison(
         "A new day on 90 days, half silent", bad.seconds, "an ordinary new day", ordinary.seconds, 2
     )
@@ -98,19 +102,23 @@ def daily_bad_day(bench: Bench, loads: Workloads) -> Rows:
 
 def growth(bench: Bench, loads: Workloads) -> Rows:
     """From 100,000 meters to a million."""
-    small, large = (bench.vee(loads.two_days(meters=meters)) for meters in (100_000, 1_000_000))
+    small = bench.vee(loads.two_days(meters=100_000))
+    large = bench.vee(loads.two_days(meters=1_000_000))
     yield Comparison("Ten times the meters", large.seconds, "a tenth", small.seconds, 11)
     for part, label in (
         ("jvm", "JVM"),
         ("driver", "driver's Python"),
         ("worker", "largest worker"),
     ):
-        after, before = (getattr(run.peak, part) / GB for run in (large, small))
+        before = getattr(small.peak, part) / GB
+        after = getattr(large.peak, part) / GB
         yield Comparison(f"Ten times the meters, {label}", after, "a tenth", before, 1.5, "GB")
 
 
 def skew(bench: Bench, loads: Workloads) -> Rows:
-    """The first row with one meter of ten years among the others, and with nearly all in one category."""
+    """The first row with one meter of ten years among the others,
+    and with nearly all in one category.
+    """
     yield _against_first(
         "One meter with ten years", bench.vee(loads.one_old_meter()).seconds, bench, loads
     )

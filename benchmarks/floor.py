@@ -1,4 +1,4 @@
-"""The floor: Spark reads the input files, CSV as text columns, and writes them to one Delta table unchanged.
+"""The floor: Spark copies the input files to one Delta table unchanged, CSV as text columns.
 
 python -m benchmarks.floor TABLE FOLDER...
 """

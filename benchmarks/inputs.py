@@ -25,7 +25,8 @@ def generated(delivery: Delivery, work: Path) -> list[Path]:
     """The delivery's folders, one a kind of file. Its own `folder` is only a label."""
     folder = work / "inputs" / f"{delivery.folder}-{fingerprint(replace(delivery, folder=''))}"
     if not folder.is_dir():
-        started, partial = time.perf_counter(), folder.with_name("partial")
+        started = time.perf_counter()
+        partial = folder.with_name("partial")
         shutil.rmtree(partial, ignore_errors=True)
         partial.mkdir(parents=True)
         with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:

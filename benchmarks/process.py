@@ -37,15 +37,18 @@ class Timing(NamedTuple):
 def timed(command: list[str], log: Path) -> Timing:
     """Standard error goes to `log`, and standard output to a file beside it."""
     log.parent.mkdir(parents=True, exist_ok=True)
-    output, peak = log.with_suffix(".out"), Memory()
-    scratch, shuffles = log.parent / "scratch", dict[str, int]()
+    output = log.with_suffix(".out")
+    peak = Memory()
+    scratch = log.parent / "scratch"
+    shuffles: dict[str, int] = {}
     shutil.rmtree(scratch, ignore_errors=True)
     options: dict[str, Any] = {
         "cwd": Path(__file__).parents[1],
         "env": {**os.environ, "SPARK_LOCAL_DIRS": str(scratch)},
     }
     seen: set[psutil.Process] = set()
-    os.sync()  # or writing out the files that were just made for it would be counted against the command
+    # Otherwise, writing out the files that were just made for the command would count against it.
+    os.sync()
     with output.open("wb") as out, log.open("wb") as err:
         started = time.perf_counter()
         with subprocess.Popen(command, stdout=out, stderr=err, **options) as child:
@@ -71,7 +74,9 @@ def timed(command: list[str], log: Path) -> Timing:
 
 
 def _sample(driver: psutil.Process, descendants: list[psutil.Process]) -> Memory:
-    jvms, workers, own = [0], [0], driver.memory_info().rss
+    jvms = [0]
+    workers = [0]
+    own = driver.memory_info().rss
     for process in descendants:
         with suppress(psutil.Error):
             if process.name() == "java":

@@ -13,7 +13,8 @@ from benchmarks.cases import GB, Comparison
 def report(
     comparisons: Iterable[Comparison], measurements: Mapping[str, Measurement], scale: float
 ) -> str:
-    machine = f"{os.cpu_count()} cores, {psutil.virtual_memory().total / GB:.0f} GB, pyspark {version('pyspark')}"
+    memory_gb = psutil.virtual_memory().total / GB
+    machine = f"{os.cpu_count()} cores, {memory_gb:.0f} GB, pyspark {version('pyspark')}"
     size = "full size" if scale == 1 else f"{scale:g} of the meters; the targets are for full size"
     processes = ["process", "seconds", "JVM GB", "driver GB", "worker GB", "all GB"]
     processes += [
@@ -37,20 +38,19 @@ def report(
 
 def _comparison(row: Comparison) -> list[str]:
     ratio = row.measured / row.reference if row.reference else float("inf")
-    target = (
-        ""
-        if row.at_most is None
-        else f"at most {row.at_most:g}: {'met' if ratio <= row.at_most else 'MISSED'}"
-    )
-    measured, reference = (
-        f"{value:.{1 if row.unit == 's' else 2}f} {row.unit}"
-        for value in (row.measured, row.reference)
-    )
+    target = ""
+    if row.at_most is not None:
+        outcome = "met" if ratio <= row.at_most else "MISSED"
+        target = f"at most {row.at_most:g}: {outcome}"
+    decimals = 1 if row.unit == "s" else 2
+    measured = f"{row.measured:.{decimals}f} {row.unit}"
+    reference = f"{row.reference:.{decimals}f} {row.unit}"
     return [row.what, measured, row.against, reference, f"{ratio:.2f}", target]
 
 
 def _measurement(one: Measurement) -> list[str]:
-    days, estimated = one.summary.get("channel_days"), one.summary.get("estimated_channel_days")
+    days = one.summary.get("channel_days")
+    estimated = one.summary.get("estimated_channel_days")
     return [
         f"{one.seconds:.1f}",
         *(f"{size / GB:.2f}" for size in one.peak),

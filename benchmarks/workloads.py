@@ -9,7 +9,8 @@ from vee_spark.demo.twists import Story, Twist
 
 RULES = {"gb": "mhhs", "ireland": "esbn", "malaysia": "malaysia"}
 DAY = dt.timedelta(days=1)
-_HISTORY_DAYS, _LATE_DAYS = 90, 30
+_HISTORY_DAYS = 90
+_LATE_DAYS = 30
 
 
 @dataclass(frozen=True)
@@ -29,7 +30,7 @@ class Workload:
 
     @property
     def options(self) -> list[str]:
-        """A run is on the morning after the last date, but in Ireland late enough for smearing to be due."""
+        """A run is on the morning after the last date, or in Ireland when smearing is due."""
         as_of = self.last + DAY * (12 if self.market == "ireland" else 1)
         received_at = f"{self.last + DAY}T06:00:00Z"
         return ["--rules", RULES[self.market], "--received-at", received_at, "--as-of", str(as_of)]
@@ -62,7 +63,8 @@ class Workloads:
 
     def one_old_meter(self) -> Workload:
         ordinary = self._two_days()
-        number, days = ordinary.meters, 3_653
+        number = ordinary.meters
+        days = 3_653
         story = Story(
             "Ten years, with a month lost", (Twist("silence", "2020-03-01", "2020-04-01"),)
         )
@@ -79,8 +81,9 @@ class Workloads:
         return Workload("first-day", (Delivery(population, "first-day", last=population.first),))
 
     def new_day(self, silent: float = 0.0) -> Workload:
-        """15 April, with late intervals for 1% of meters. Its store is built from Parquet, in one run."""
-        population, name = self._daily(), "new-bad-day" if silent else "new-day"
+        """15 April, with late intervals for 1% of meters. Its store is one run of Parquet."""
+        population = self._daily()
+        name = "new-bad-day" if silent else "new-day"
         today = population.last
         new = Delivery(replace(population, silent=silent, silent_from=today), name, first=today)
         late = Delivery(
