@@ -1,3 +1,5 @@
+"""The plain pandas estimate that the benchmark measures against."""
+
 import pandas as pd
 
 from benchmarks.baseline import method_1

@@ -1,3 +1,5 @@
+"""A synthetic population, written as files."""
+
 import datetime as dt
 import re
 
@@ -15,18 +17,21 @@ def write_all(delivery):
     return {folder for part in delivery.parts() for folder in delivery.write(part)}
 
 
+def read(path, schema):
+    if path.suffix == ".parquet":
+        return parquet.read_table(path)
+    return csv.read_csv(path, convert_options=csv.ConvertOptions(column_types=schema))
+
+
 @pytest.mark.parametrize("order", ["meter", "time"])
 @pytest.mark.parametrize("format", ["csv", "parquet"])
 def test_the_files_hold_the_tables(tmp_path, format, order):
     folders = write_all(Delivery(POPULATION, str(tmp_path), format, order))
     tables = POPULATION.tables()
     assert folders == {str(tmp_path / kind) for kind in tables}
+    assert {path.suffix for path in tmp_path.glob("*/*")} == {f".{format}"}
     for kind, expected in tables.items():
-        options = csv.ConvertOptions(column_types=expected.schema)
-        found = pa.concat_tables(
-            csv.read_csv(path, convert_options=options) if format == "csv" else parquet.read_table(path)
-            for path in sorted((tmp_path / kind).iterdir())
-        )
+        found = pa.concat_tables(read(path, expected.schema) for path in sorted((tmp_path / kind).iterdir()))
         keys = [(name, "ascending") for name in expected.column_names]
         assert found.sort_by(keys).equals(expected.sort_by(keys)), kind
         if kind == "intervals":

@@ -1,3 +1,5 @@
+"""The synthetic populations: their slices, their shares of faults, and the three demos."""
+
 import datetime as dt
 from collections import Counter, defaultdict
 from decimal import Decimal
@@ -8,6 +10,8 @@ import pyarrow.compute as pc
 import pytest
 
 from vee_spark.demo import Population, demo_population
+from vee_spark.demo.demos import demo_for
+from vee_spark.model.calendar import MarketCalendar
 from vee_spark.model.errors import UsageError
 
 MARKETS = ["gb", "ireland", "malaysia"]
@@ -46,7 +50,8 @@ def test_any_slices_add_up_to_the_whole(population):
 
 
 def test_the_seed_changes_the_data():
-    one, other = (Population("gb", 5, FIRST, 1, seed).tables()["intervals"] for seed in (1, 2))
+    one = Population("gb", 5, FIRST, 1, seed=1).tables()["intervals"]
+    other = Population("gb", 5, FIRST, 1, seed=2).tables()["intervals"]
     assert not one.equals(other)
 
 
@@ -75,7 +80,8 @@ def test_one_channel_day_in_twenty_needs_an_estimate(market):
 
 def test_late_intervals_are_those_held_back():
     population = Population("gb", 100, FIRST, 3, late=0.2)
-    on_time, late = population.tables()["intervals"], population.tables(late=True)["intervals"]
+    on_time = population.tables()["intervals"]
+    late = population.tables(late=True)["intervals"]
     assert late.num_rows / (late.num_rows + on_time.num_rows) == pytest.approx(0.2, abs=0.07)
     assert ordered(on_time, late).equals(ordered(Population("gb", 100, FIRST, 3).tables()["intervals"]))
 
@@ -89,14 +95,14 @@ def test_silent_meters_stop_on_their_date():
 def test_mpans_carry_their_check_digit():
     weights = [3, 5, 7, 13, 17, 19, 23, 29, 31, 37, 41, 43]
     for mpan in Population("gb", 200, FIRST, 1).tables()["registrations"]["meter"].to_pylist():
-        assert sum(int(digit) * weight for digit, weight in zip(mpan[:12], weights, strict=True)) % 11 % 10 == int(
-            mpan[12]
-        )
+        weighted_sum = sum(int(digit) * weight for digit, weight in zip(mpan[:12], weights, strict=True))
+        assert weighted_sum % 11 % 10 == int(mpan[12])
 
 
 def test_a_check_meter_measures_what_its_main_meter_does():
     population = Population("malaysia", 50, FIRST, 1, estimated=0)
-    main, check = population.tables(48, 49), population.tables(49, 50)
+    main = population.tables(48, 49)
+    check = population.tables(49, 50)
     assert main["registrations"]["check_meter"].to_pylist() == [population.meter_id(49)]
     assert main["intervals"]["kwh"].equals(check["intervals"]["kwh"])
     opening, closing = main["readings"]["reading"].to_pylist()
@@ -109,6 +115,11 @@ def test_a_demo_is_small_and_wholly_received(market):
     tables = population.tables()
     assert tables["registrations"].num_rows * population.days * 48 < 1_000_000
     assert pc.max(tables["readings"]["read_at"]).as_py() < dt.datetime.fromisoformat(population.received_at)
+
+
+def test_a_calendar_chooses_its_markets_demo():
+    zones = ["UTC", "Europe/Dublin", "Asia/Kuala_Lumpur"]
+    assert [demo_for(MarketCalendar(zone, 30)).market for zone in zones] == MARKETS
 
 
 def test_the_gb_demo_can_derive_a_shape_and_rolls_a_register_over():
@@ -127,6 +138,8 @@ def test_the_gb_demo_can_derive_a_shape_and_rolls_a_register_over():
         lambda: Population("gb", 1, FIRST, 1, estimated=5),
         lambda: Population("gb", 1, FIRST, 1).tables(last=FIRST + DAY),
         lambda: demo_population("france"),
+        lambda: demo_for(MarketCalendar("Europe/Paris", 30)),
+        lambda: demo_for(MarketCalendar("UTC", 15)),
     ],
 )
 def test_a_wrong_call_is_explained(call):

@@ -1,8 +1,9 @@
-"""The three demos: a few hundred ordinary meters each, and stories that show every method and verdict."""
+"""The three demos: a few hundred meters each, with stories that show every method and verdict."""
 
 import datetime as dt
+from collections.abc import Callable
 
-from vee_spark.demo.meters import Kind
+from vee_spark.demo.meters import CALENDARS, Kind, Market
 from vee_spark.demo.population import Population
 from vee_spark.demo.twists import Story, Twist
 from vee_spark.model.calendar import MarketCalendar
@@ -10,11 +11,26 @@ from vee_spark.model.errors import UsageError
 
 
 def demo_population(market: str) -> Population:
-    """For gb, ireland or malaysia. Its `stories` say which meter shows what."""
-    demos = {"gb": _gb, "ireland": _ireland, "malaysia": _malaysia}
+    """The demo for gb, ireland or malaysia. Its `stories` say which meter shows what."""
+    demos: dict[str, Callable[[], Population]] = {
+        Market.GB: _gb,
+        Market.IRELAND: _ireland,
+        Market.MALAYSIA: _malaysia,
+    }
     if market not in demos:
         raise UsageError(f"There is no demo for {market!r}. Choose {', '.join(demos)}.")
     return demos[market]()
+
+
+def demo_for(calendar: MarketCalendar) -> Population:
+    """The demo of the market that keeps this calendar."""
+    for market, own_calendar in CALENDARS.items():
+        if own_calendar == calendar:
+            return demo_population(market)
+    raise UsageError(
+        "The demo has half-hourly meters in Great Britain, Ireland and Malaysia. "
+        "Give one of their rulebooks."
+    )
 
 
 def _story(title: str, *twists: Twist, kind: Kind = Kind.SMART, solar: bool = False) -> Story:
@@ -22,15 +38,16 @@ def _story(title: str, *twists: Twist, kind: Kind = Kind.SMART, solar: bool = Fa
 
 
 def _switched_off(event: str, start: str, end: str | None = None) -> tuple[Twist, ...]:
+    """Nothing is used and nothing is sent, and an event says why."""
     return (
-        Twist("uses", start, end, 0),
+        Twist("uses", start, end, factor=0),
         Twist("silence", start, end),
         Twist("event", start, end, name=event),
     )
 
 
 def _gb() -> Population:
-    """All of March, for a monthly reconciliation, and Easter, for a day type with no advance to copy."""
+    """All of March, for a monthly reconciliation, and Easter, a day type with no advance yet."""
     stories = [
         _story(
             "One half hour is lost: Method 0", Twist("gap", "2026-03-10T18:00", "2026-03-10T18:30")
@@ -60,14 +77,15 @@ def _gb() -> Population:
         _story("A customer opts out: Method 2 on daily consumption", kind=Kind.OPTED_OUT),
         _story(
             "A day comes in kW: its reconciliation fails",
-            Twist("reports", "2026-03-17", "2026-03-18", 2),
+            Twist("reports", "2026-03-17", "2026-03-18", factor=2),
         ),
         _story(
             "March is 2% high: each day passes, the month fails",
-            Twist("reports", "2026-03-01", "2026-04-01", 1.02),
+            Twist("reports", "2026-03-01", "2026-04-01", factor=1.02),
         ),
         _story(
-            "A spike is invalid", Twist("reports", "2026-03-19T19:00", "2026-03-19T19:30", 1000)
+            "A spike is invalid",
+            Twist("reports", "2026-03-19T19:00", "2026-03-19T19:30", factor=1000),
         ),
         _story(
             "The register rolls over",
@@ -76,7 +94,12 @@ def _gb() -> Population:
         ),
     ]
     return Population(
-        "gb", 300, dt.date(2026, 2, 26), 42, crowded=0.25, stories=dict(enumerate(stories))
+        "gb",
+        meters=300,
+        first=dt.date(2026, 2, 26),
+        days=42,
+        crowded=0.25,
+        stories=dict(enumerate(stories)),
     )
 
 
@@ -89,7 +112,7 @@ def _ireland() -> Population:
 
     storm = _story(
         "A storm cuts the power, unrecorded: estimated, then smeared down to the register",
-        Twist("uses", "2026-04-15T14:00", "2026-04-16T20:00", 0),
+        Twist("uses", "2026-04-15T14:00", "2026-04-16T20:00", factor=0),
         Twist("silence", "2026-04-15T14:00", "2026-04-17T09:00"),
     )
     stories = [
@@ -111,7 +134,8 @@ def _ireland() -> Population:
         ),
         _story(
             "No whole holiday: the class profile, then a weekend day",
-            *map(small_hours, ["2026-03-17", "2026-04-06"]),
+            small_hours("2026-03-17"),
+            small_hours("2026-04-06"),
         ),
         _story(
             "Silent for over 30 days: the like day's second pass", Twist("silence", "2026-03-27")
@@ -122,14 +146,21 @@ def _ireland() -> Population:
             solar=True,
         ),
         _story(
-            "A day comes doubled: Sum Demand fails", Twist("reports", "2026-04-30", "2026-05-01", 2)
+            "A day comes doubled: Sum Demand fails",
+            Twist("reports", "2026-04-30", "2026-05-01", factor=2),
         ),
         _story(
             "The 46 periods of the clock change are lost", Twist("gap", "2026-03-29", "2026-03-30")
         ),
-        *[storm] * 30,
+        *[storm] * 30,  # the storm cuts off 30 more homes
     ]
-    return Population("ireland", 250, dt.date(2026, 3, 17), 49, stories=dict(enumerate(stories)))
+    return Population(
+        "ireland",
+        meters=250,
+        first=dt.date(2026, 3, 17),
+        days=49,
+        stories=dict(enumerate(stories)),
+    )
 
 
 def _malaysia() -> Population:
@@ -155,7 +186,7 @@ def _malaysia() -> Population:
         _story(
             "The power goes off and on: zeros that count as actual",
             Twist("flag", "2025-09-09T13:30", "2025-09-09T14:00", name="power-off"),
-            Twist("uses", "2025-09-09T14:00", "2025-09-09T18:00", 0),
+            Twist("uses", "2025-09-09T14:00", "2025-09-09T18:00", factor=0),
             Twist("gap", "2025-09-09T14:00", "2025-09-09T18:00"),
             Twist("flag", "2025-09-09T18:00", "2025-09-09T18:30", name="power-on"),
         ),
@@ -169,36 +200,29 @@ def _malaysia() -> Population:
         ),
         _story(
             "Demand beyond the meter's rating",
-            Twist("reports", "2025-09-18T19:00", "2025-09-18T19:30", 1000),
+            Twist("reports", "2025-09-18T19:00", "2025-09-18T19:30", factor=1000),
         ),
         _story("A week is estimated: inspect", Twist("silence", "2025-09-18", "2025-09-25")),
         _story("Use rises sixfold: hold", Twist("uses", "2025-09-01", factor=6)),
     ]
     lost_shift = Twist("gap", "2025-09-23T08:00", "2025-09-23T16:00")
-    large = {
+    # By meter number: the last two of each 50 are a large consumer's meter and its check meter.
+    large_consumers = {
         48: _story("A shift is lost: the check meter", lost_shift, kind=Kind.LARGE),
         49: _story("The check meter that has it", kind=Kind.CHECK),
         98: _story("Both meters lose a shift: the multi-week average", lost_shift, kind=Kind.LARGE),
         99: _story("The check meter that lacks it", lost_shift, kind=Kind.CHECK),
         148: _story(
             "A wrong CT ratio for a day, and a memory fault",
-            Twist("reports", "2025-09-17", "2025-09-18", 1.25),
+            Twist("reports", "2025-09-17", "2025-09-18", factor=1.25),
             Twist("flag", "2025-09-25T10:00", "2025-09-25T13:00", name="crc"),
             kind=Kind.LARGE,
         ),
     }
     return Population(
-        "malaysia", 250, dt.date(2025, 8, 15), 47, stories=dict(enumerate(stories)) | large
+        "malaysia",
+        meters=250,
+        first=dt.date(2025, 8, 15),
+        days=47,
+        stories=dict(enumerate(stories)) | large_consumers,
     )
-
-
-def demo_for(calendar: MarketCalendar) -> Population:
-    """The demo of the market that keeps this calendar."""
-    market = {"UTC": "gb", "Europe/Dublin": "ireland", "Asia/Kuala_Lumpur": "malaysia"}.get(
-        calendar.zone
-    )
-    if market is None or calendar.period_minutes != 30:
-        raise UsageError(
-            "The demo has half-hourly meters in Great Britain, Ireland and Malaysia. Give one of their rulebooks."
-        )
-    return demo_population(market)

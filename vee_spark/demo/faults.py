@@ -1,41 +1,75 @@
 """The everyday faults, spread by chance over all meters."""
 
+from enum import IntEnum
+
 import numpy as np
 
-from vee_spark.demo.chance import Chance
+from vee_spark.demo.chance import Chance, Floats
 from vee_spark.demo.grid import Grid
-from vee_spark.model.energy import Ints
 
 SPIKE_WH = 95_000
-_FORTNIGHT = 14
-_FORTNIGHTS_SHARE = 0.2
-_ONE_PERIOD, _HOURS, _SPIKE, _DAY, _DAY_AND_READING = range(5)
-_ONE_DAY_FAULTS = [_ONE_PERIOD] * 5 + [_HOURS] * 4 + [_SPIKE] + [_DAY] * 6 + [_DAY_AND_READING] * 4
+_LARGE_SPIKE_WH = 100 * SPIKE_WH
+_FORTNIGHT_DAYS = 14
+_SHARE_IN_FORTNIGHTS = 0.2
+"""The share of spoilt days that are in a silent fortnight. The others are spoilt one by one."""
+_STARTING_PERIODS = 44
+"""A fault starts in one of this many first periods, which even the shortest day has."""
+_FEWEST_PERIODS_LOST = 2
+_MOST_PERIODS_LOST = 15
 
 
-def add_faults(grid: Grid, share: Ints, chance: Chance) -> None:
+class _Fault(IntEnum):
+    """What goes wrong on one day."""
+
+    PERIOD_LOST = 0
+    HOURS_LOST = 1
+    SPIKE = 2
+    DAY_LOST = 3
+    DAY_AND_READING_LOST = 4
+
+
+_FAULTS_IN_PROPORTION = (
+    [_Fault.PERIOD_LOST] * 5
+    + [_Fault.HOURS_LOST] * 4
+    + [_Fault.SPIKE]
+    + [_Fault.DAY_LOST] * 6
+    + [_Fault.DAY_AND_READING_LOST] * 4
+)
+
+
+def add_faults(grid: Grid, share: Floats, chance: Chance) -> None:
     """Spoil each channel's `share` of days: a period, some hours, a spike, a day or a fortnight."""
-    number, share = grid.channels.number[:, None], share[:, None]
-    fortnight = (grid.dates + chance.below(_FORTNIGHT, "fortnight starts", number)) // _FORTNIGHT
-    away = chance.uniform("fortnight", number, fortnight) < share * _FORTNIGHTS_SHARE
-    grid.sent[away] = False
-    grid.read[:, 1:][away] = False
+    _silence_fortnights(grid, share * _SHARE_IN_FORTNIGHTS, chance)
+    _spoil_single_days(grid, share * (1 - _SHARE_IN_FORTNIGHTS), chance)
 
-    rows, days = np.nonzero(
-        chance.uniform("fault", number, grid.dates) < share * (1 - _FORTNIGHTS_SHARE)
-    )
-    keys = number[rows, 0], grid.dates[days]
-    fault = chance.choice(_ONE_DAY_FAULTS, "which fault", *keys)
-    first = np.where(fault >= _DAY, 0, chance.below(44, "fault starts", *keys))
-    hours = 2 + chance.below(14, "fault lasts", *keys)
-    length = np.select(
-        [fault == _ONE_PERIOD, fault == _HOURS, fault == _SPIKE], [1, hours, 0], grid.sent.shape[2]
-    )
-    slot = np.arange(grid.sent.shape[2])
-    grid.sent[rows, days] &= (slot < first[:, None]) | (slot >= (first + length)[:, None])
 
-    spike, unread = fault == _SPIKE, fault == _DAY_AND_READING
-    grid.wh[rows[spike], days[spike], first[spike]] += SPIKE_WH * np.where(
-        grid.channels.large[rows[spike]], 100, 1
-    )
-    grid.read[rows[unread], days[unread] + 1] = False
+def _silence_fortnights(grid: Grid, share: Floats, chance: Chance) -> None:
+    number = grid.channels.number[:, None]
+    offset_days = chance.below(_FORTNIGHT_DAYS, "fortnight starts", number)
+    fortnight = (grid.dates + offset_days) // _FORTNIGHT_DAYS
+    grid.silence(chance.happens(share[:, None], "fortnight", number, fortnight))
+
+
+def _spoil_single_days(grid: Grid, share: Floats, chance: Chance) -> None:
+    is_spoilt = chance.happens(share[:, None], "fault", grid.channels.number[:, None], grid.dates)
+    channel, day = np.nonzero(is_spoilt)
+    number = grid.channels.number[channel]
+    date = grid.dates[day]
+
+    fault = chance.choice(_FAULTS_IN_PROPORTION, "which fault", number, date)
+    start = chance.below(_STARTING_PERIODS, "fault starts", number, date)
+    lengths = range(_FEWEST_PERIODS_LOST, _MOST_PERIODS_LOST + 1)
+    length = chance.choice(lengths, "fault lasts", number, date)
+    length[fault == _Fault.PERIOD_LOST] = 1
+    length[fault == _Fault.SPIKE] = 0
+
+    period = np.arange(grid.period_count)
+    is_lost = (period >= start[:, None]) & (period < (start + length)[:, None])
+    loses_reading = fault == _Fault.DAY_AND_READING_LOST
+    is_lost[(fault == _Fault.DAY_LOST) | loses_reading] = True
+    grid.is_sent[channel, day] &= ~is_lost
+    grid.is_read_at_close[channel[loses_reading], day[loses_reading]] = False
+
+    is_spike = fault == _Fault.SPIKE
+    spike_wh = np.where(grid.channels.is_large[channel], _LARGE_SPIKE_WH, SPIKE_WH)
+    grid.wh[channel[is_spike], day[is_spike], start[is_spike]] += spike_wh[is_spike]

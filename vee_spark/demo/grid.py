@@ -6,7 +6,7 @@ import numpy as np
 
 from vee_spark.demo import usage
 from vee_spark.demo.chance import Chance
-from vee_spark.demo.meters import Channels, Kind
+from vee_spark.demo.meters import Channels
 from vee_spark.model.calendar import MarketCalendar
 from vee_spark.model.energy import Ints, Mask
 
@@ -15,43 +15,71 @@ _VISIT_EVERY_DAYS = 28
 
 @dataclass
 class Grid:
+    """What the meters report, and which of it arrives. Each day has the longest day's periods."""
+
     channels: Channels
     dates: Ints
-    starts: Ints  # dates × periods: instants
-    wh: Ints  # channels × dates × periods: what the meter reports
-    sent: Mask  # the same shape: whether it arrives
-    marks: Ints  # the same shape: flags
-    midnights: Ints  # instants, one more than there are dates
-    register_wh: Ints  # channels × midnights
-    read: Mask  # the same shape: whether the reading arrives
+    """Consecutive dates, in days since 1970."""
+    starts: Ints
+    """The instant at which each period starts, by date and period."""
+    wh: Ints
+    """The watt-hours that the meter reports, by channel, date and period."""
+    is_sent: Mask
+    """Whether each of those values arrives."""
+    marks: Ints
+    """The flags of each of those values, as the bits of `Mark`."""
+    midnights: Ints
+    """The instants that open and close the dates, so one more than there are dates."""
+    register_wh: Ints
+    """The energy since the meter was made, by channel and midnight."""
+    is_read: Mask
+    """Whether each of those readings arrives."""
+
+    @property
+    def period_count(self) -> int:
+        return self.wh.shape[2]
+
+    @property
+    def is_read_at_close(self) -> Mask:
+        """Whether the reading that closes a day arrives, by channel and date: a writable view."""
+        return self.is_read[:, 1:]
+
+    def silence(self, is_silent: Mask) -> None:
+        """Lose some days' intervals and closing readings. The mask is by channel and date."""
+        self.is_sent[is_silent] = False
+        self.is_read_at_close[is_silent] = False
 
 
 def faultless(
     channels: Channels, dates: Ints, chance: Chance, calendar: MarketCalendar, seasons: bool
 ) -> Grid:
-    """All that each kind of meter would send: a non-smart one only a reading every four weeks."""
-    edges = np.append(dates, dates[-1] + 1)
-    register_wh = usage.registers(channels, edges, chance, seasons)
+    """All that each kind of meter would send. `seasons` is whether use follows the time of year."""
+    reading_dates = np.append(dates, dates[-1] + 1)
+    register_wh = usage.registers(channels, reading_dates, chance, seasons)
     wh = usage.periods(channels, dates, np.diff(register_wh), chance, calendar)
-    midnights = calendar.midnight(edges)
-    starts = midnights[:-1, None] + np.arange(wh.shape[2]) * calendar.period_seconds
 
-    sends_intervals = ~channels.non_smart & (channels.kind != Kind.OPTED_OUT)
-    sent = sends_intervals[:, None, None] & (starts < midnights[1:, None])
-    visited = (
-        edges % _VISIT_EVERY_DAYS
-        == chance.below(_VISIT_EVERY_DAYS, "visit", channels.number)[:, None]
-    )
-    read = visited | ~channels.non_smart[:, None]
-    read[:, 0] = True
+    midnights = calendar.midnight(reading_dates)
+    day_starts = midnights[:-1, None]
+    day_ends = midnights[1:, None]
+    starts = day_starts + np.arange(wh.shape[2]) * calendar.period_seconds
+    sends_intervals = ~channels.is_non_smart & ~channels.is_opted_out
     return Grid(
-        channels,
-        dates,
-        starts,
-        wh,
-        sent,
-        np.zeros(wh.shape, np.int16),
-        midnights,
-        register_wh,
-        read,
+        channels=channels,
+        dates=dates,
+        starts=starts,
+        wh=wh,
+        is_sent=sends_intervals[:, None, None] & (starts < day_ends),
+        marks=np.zeros(wh.shape, np.int16),
+        midnights=midnights,
+        register_wh=register_wh,
+        is_read=_is_read(channels, reading_dates, chance),
     )
+
+
+def _is_read(channels: Channels, reading_dates: Ints, chance: Chance) -> Mask:
+    """A smart meter is read each midnight, and any other at the start and then every four weeks."""
+    visiting_day = chance.below(_VISIT_EVERY_DAYS, "visit", channels.number)
+    is_visited = reading_dates % _VISIT_EVERY_DAYS == visiting_day[:, None]
+    is_read = is_visited | ~channels.is_non_smart[:, None]
+    is_read[:, 0] = True
+    return is_read

@@ -1,7 +1,7 @@
 """A market's meters over a run of dates."""
 
 import datetime as dt
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -11,7 +11,17 @@ from vee_spark.demo import layouts
 from vee_spark.demo.chance import Chance
 from vee_spark.demo.faults import add_faults
 from vee_spark.demo.grid import Grid, faultless
-from vee_spark.demo.meters import CALENDARS, SOLAR_SHARE, Channels, Kind, details, kinds, meter_ids
+from vee_spark.demo.layouts import Event
+from vee_spark.demo.meters import (
+    CALENDARS,
+    SOLAR_SHARE,
+    Channels,
+    Kind,
+    Market,
+    details,
+    kinds,
+    meter_ids,
+)
 from vee_spark.demo.twists import Story, tell
 from vee_spark.model.calendar import MarketCalendar, date_number, instant_text
 from vee_spark.model.energy import Ints
@@ -19,6 +29,8 @@ from vee_spark.model.errors import UsageError
 
 _GB_WITHOUT_INTERVALS = 0.3
 """The part of GB's estimated share that comes from non-smart and opted-out meters."""
+_RECEIVED_AFTER_SECONDS = 6 * 60 * 60
+_ONE_DAY = dt.timedelta(days=1)
 
 
 @dataclass(frozen=True)
@@ -28,11 +40,14 @@ class Population:
     market: str
     """gb, ireland or malaysia."""
     meters: int
+    """How many meters there are."""
     first: dt.date
+    """The first date with data, from which every meter is registered."""
     days: int
+    """How many dates have data."""
     seed: int = 1
     estimated: float = 0.05
-    """The share of channel-days that need an estimate, those of non-smart and opted-out meters included."""
+    """The share of channel-days that need an estimate, non-smart and opted-out meters' included."""
     silent: float = 0.0
     """The share of meters that send nothing, from `silent_from` on or else throughout."""
     silent_from: dt.date | None = None
@@ -46,13 +61,13 @@ class Population:
     def __post_init__(self) -> None:
         if self.market not in CALENDARS:
             raise UsageError(
-                f"There is no synthetic population for {self.market!r}. Choose {', '.join(CALENDARS)}."
+                f"There is no synthetic population for {self.market!r}. "
+                f"Choose {', '.join(CALENDARS)}."
             )
         if self.meters < 1 or self.days < 1:
             raise UsageError("A population needs at least one meter and one day.")
-        if not all(
-            0 <= share <= 1 for share in (self.estimated, self.silent, self.late, self.crowded)
-        ):
+        shares = (self.estimated, self.silent, self.late, self.crowded)
+        if not all(0 <= share <= 1 for share in shares):
             raise UsageError("A population's shares lie between 0 and 1.")
 
     @property
@@ -61,20 +76,22 @@ class Population:
 
     @property
     def last(self) -> dt.date:
+        """The last date with data."""
         return self.first + dt.timedelta(days=self.days - 1)
 
     @property
     def as_of(self) -> dt.date:
         """The day after the last."""
-        return self.last + dt.timedelta(days=1)
+        return self.last + _ONE_DAY
 
     @property
     def received_at(self) -> str:
         """Six in the morning of `as_of`."""
-        return instant_text(self.calendar.instant(self.as_of) + 6 * 3600)
+        return instant_text(self.calendar.instant(self.as_of) + _RECEIVED_AFTER_SECONDS)
 
     def meter_id(self, number: int) -> str:
-        return str(meter_ids(self.market, np.array([number]))[0])
+        """The id that the files give to the meter with a number."""
+        return str(meter_ids(self.market, np.array([number])).item())
 
     def tables(
         self,
@@ -87,47 +104,39 @@ class Population:
     ) -> dict[str, pa.Table]:
         """Registrations, intervals, readings, daily and events, each in order of meter and time.
 
-        Meters exclude `meter_to`; dates include `last`. A date comes with the reading that closes it,
-        and the population's first date also with the registrations and the opening readings. With
-        `late`, the result is only the intervals that are otherwise held back.
+        A date comes with the reading that closes it. The population's first date also comes with
+        the registrations and the opening readings. So any slices add up to the whole.
+
+        Args:
+            meter_from: The number of the first meter.
+            meter_to: The number after the last meter's. The default is all the rest.
+            first: The first date. The default is the population's.
+            last: The last date, which is included. The default is the population's.
+            late: Give only the intervals that are otherwise held back.
         """
-        first, last = first or self.first, last or self.last
+        first = first or self.first
+        last = last or self.last
         if not self.first <= first <= last <= self.last:
             raise UsageError(
-                f"{first} to {last} is not within the population's dates, {self.first} to {self.last}."
+                f"{first} to {last} is not within the population's dates, "
+                f"{self.first} to {self.last}."
             )
-        channels = self._channels(
-            np.arange(meter_from, self.meters if meter_to is None else min(meter_to, self.meters))
-        )
-        grid = self._grid(channels, *((self.first, self.last) if self.stories else (first, last)))
-
-        wanted = (grid.dates >= date_number(first)) & (grid.dates <= date_number(last))
-        held = self._chance.uniform("late", channels.number[:, None], grid.dates) < self.late
-        grid.sent &= (wanted & (held == late))[:, :, None]
-        grid.read &= np.append(first == self.first, wanted)
+        meter_to = self.meters if meter_to is None else min(meter_to, self.meters)
+        channels = self._channels(np.arange(meter_from, meter_to))
+        grid = self._grid(channels, first, last)
+        self._keep_delivered(grid, first, last, late=late)
 
         ids = pa.array(meter_ids(self.market, channels.number)).cast(pa.string())
-        intervals = layouts.intervals(ids, grid, flags=self.market == "malaysia")
+        intervals = layouts.intervals(ids, grid, with_flags=self.market == Market.MALAYSIA)
         if late:
             return {"intervals": intervals}
-        registrations = layouts.registrations(
-            ids,
-            channels,
-            date_number(self.first),
-            details(self.market, channels, self._chance, self.crowded),
-        )
-        start, end = (
-            self.calendar.instant(first),
-            self.calendar.instant(last + dt.timedelta(days=1)),
-        )
+        registrations = self._registrations(ids, channels)
         return {
             "registrations": registrations if first == self.first else registrations.slice(0, 0),
             "intervals": intervals,
             "readings": layouts.readings(ids, grid),
             "daily": layouts.daily(ids, grid),
-            "events": layouts.events(
-                [row for row in self._events(channels) if start <= row[2] < end]
-            ),
+            "events": self._events_starting(channels, first, last),
         }
 
     @property
@@ -135,47 +144,76 @@ class Population:
         return Chance(self.seed)
 
     @property
-    def _without_intervals(self) -> float:
-        return self.estimated * _GB_WITHOUT_INTERVALS if self.market == "gb" else 0.0
+    def _share_without_intervals(self) -> float:
+        """The share of meters that are non-smart or opted out, and so are always estimated."""
+        return self.estimated * _GB_WITHOUT_INTERVALS if self.market == Market.GB else 0.0
+
+    @property
+    def _share_with_faults(self) -> float:
+        """The share of the other meters' days that must be spoilt to make up `estimated`."""
+        share_with_intervals = 1 - self._share_without_intervals
+        return (self.estimated - self._share_without_intervals) / share_with_intervals
 
     def _channels(self, numbers: Ints) -> Channels:
-        kind = kinds(self.market, numbers, self._chance, self._without_intervals)
-        solar = (kind == Kind.SMART) & (self._chance.uniform("solar", numbers) < SOLAR_SHARE)
+        """Every meter has an import channel, and one with a solar roof an export channel too."""
+        kind = kinds(self.market, numbers, self._chance, self._share_without_intervals)
+        is_solar = (kind == Kind.SMART) & self._chance.happens(SOLAR_SHARE, "solar", numbers)
         for number, story in self.stories.items():
-            kind[numbers == number], solar[numbers == number] = story.kind, story.solar
-        meter, export = np.nonzero(np.column_stack([np.ones_like(solar), solar]))
-        return Channels(numbers[meter], kind[meter], export == 1)
+            kind[numbers == number] = story.kind
+            is_solar[numbers == number] = story.solar
+        has_import_and_export = np.column_stack([np.ones_like(is_solar), is_solar])
+        meter, direction = np.nonzero(has_import_and_export)
+        return Channels(numbers[meter], kind[meter], is_export=direction.astype(bool))
 
     def _grid(self, channels: Channels, first: dt.date, last: dt.date) -> Grid:
+        """What the channels send, after faults and stories, on at least the dates given."""
+        if self.stories:  # a twist can move every later reading
+            first = self.first
+            last = self.last
         dates = np.arange(date_number(first), date_number(last) + 1)
-        grid = faultless(
-            channels, dates, self._chance, self.calendar, seasons=self.market != "malaysia"
-        )
-        share = (self.estimated - self._without_intervals) / (1 - self._without_intervals)
-        add_faults(grid, share * ~np.isin(channels.number, list(self.stories)), self._chance)
+        has_seasons = self.market != Market.MALAYSIA
+        grid = faultless(channels, dates, self._chance, self.calendar, seasons=has_seasons)
 
-        silent = self._chance.uniform("silent", channels.number)[:, None] < self.silent
-        quiet = silent & (dates >= date_number(self.silent_from or self.first))
-        grid.sent[quiet] = False
-        grid.read[:, 1:][quiet] = False
+        has_story = np.isin(channels.number, list(self.stories))
+        add_faults(grid, np.where(has_story, 0.0, self._share_with_faults), self._chance)
+
+        falls_silent = self._chance.happens(self.silent, "silent", channels.number)
+        silent_from = date_number(self.silent_from or self.first)
+        grid.silence(falls_silent[:, None] & (dates >= silent_from))
+
         for number, story in self.stories.items():
             tell(story, number, grid, self.calendar)
         return grid
 
-    def _events(self, channels: Channels) -> list[layouts.EventRow]:
-        instant = self.calendar.instant
-        opted_out = meter_ids(self.market, channels.number[channels.kind == Kind.OPTED_OUT])
-        rows: list[layouts.EventRow] = [
-            (str(meter), "opt-out", instant(self.first), None) for meter in opted_out
-        ]
-        return rows + [
-            (
-                self.meter_id(number),
-                twist.name,
-                instant(twist.start),
-                instant(twist.end) if twist.end else None,
-            )
-            for number, story in self.stories.items()
-            for twist in story.twists
-            if twist.what == "event" and number in channels.number
-        ]
+    def _keep_delivered(self, grid: Grid, first: dt.date, last: dt.date, *, late: bool) -> None:
+        """Leave in the grid only what comes with these dates: on time, or else late."""
+        is_wanted = (grid.dates >= date_number(first)) & (grid.dates <= date_number(last))
+        is_late = self._chance.happens(self.late, "late", grid.channels.number[:, None], grid.dates)
+        is_delivered = is_wanted & (is_late if late else ~is_late)
+        grid.is_sent &= is_delivered[:, :, None]
+        opening_reading_is_wanted = first == self.first
+        grid.is_read &= np.append(opening_reading_is_wanted, is_wanted)
+
+    def _registrations(self, ids: pa.Array, channels: Channels) -> pa.Table:
+        own_columns = details(self.market, channels, self._chance, self.crowded)
+        return layouts.registrations(ids, channels, date_number(self.first), own_columns)
+
+    def _events_starting(self, channels: Channels, first: dt.date, last: dt.date) -> pa.Table:
+        """The events that start on the dates from `first` to `last`."""
+        opens = self.calendar.instant(first)
+        closes = self.calendar.instant(last + _ONE_DAY)
+        events = [*self._opt_outs(channels), *self._events_of_stories(channels)]
+        return layouts.events(event for event in events if opens <= event.start < closes)
+
+    def _opt_outs(self, channels: Channels) -> list[Event]:
+        start = self.calendar.instant(self.first)
+        meters = meter_ids(self.market, channels.number[channels.is_opted_out])
+        return [Event(str(meter), "opt-out", start, end=None) for meter in meters]
+
+    def _events_of_stories(self, channels: Channels) -> Iterator[Event]:
+        for number, story in self.stories.items():
+            for twist in story.twists:
+                if twist.what == "event" and number in channels.number:
+                    start = self.calendar.instant(twist.start)
+                    end = self.calendar.instant(twist.end) if twist.end else None
+                    yield Event(self.meter_id(number), twist.name, start, end)

@@ -8,6 +8,7 @@ from pyspark.sql import SparkSession
 
 from vee_spark.demo.files import Delivery
 from vee_spark.demo.population import Population
+from vee_spark.demo.table_file import is_uri
 
 
 def write(
@@ -17,24 +18,30 @@ def write(
     format: str = "csv",
     order: str = "meter",
 ) -> list[str]:
-    """Write one sub-folder for each kind of file that has rows, in one Spark job, and return their paths.
+    """Write a population's files in one Spark job, with a task for each part.
 
-    The executors write with pyarrow, so `folder` is a path that they all share, or a URI that pyarrow opens.
+    Args:
+        spark: The session whose executors do the writing, with pyarrow.
+        population: The meters and the dates.
+        folder: A path that all the executors share, or a URI that pyarrow opens.
+        format: csv or parquet.
+        order: The order of the intervals: by meter, or by time.
+
+    Returns:
+        The paths of the sub-folders, one for each kind of file that has rows.
     """
     folder = os.fspath(folder)
-    delivery = Delivery(
-        population, folder if "://" in folder else os.path.abspath(folder), format, order
-    )
+    if not is_uri(folder):
+        folder = os.path.abspath(folder)  # an executor has a working folder of its own
+    delivery = Delivery(population, folder, format, order)
     parts = delivery.parts()
 
     def write_parts(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
         for batch in batches:
-            for number in batch["id"].to_pylist():
-                yield pa.record_batch(
-                    {"folder": pa.array(delivery.write(parts[number]), pa.string())}
-                )
+            for part_number in batch["id"].to_pylist():
+                sub_folders = delivery.write(parts[part_number])
+                yield pa.record_batch({"folder": pa.array(sub_folders, pa.string())})
 
-    written = spark.range(len(parts), numPartitions=len(parts)).mapInArrow(
-        write_parts, "folder string"
-    )
+    part_numbers = spark.range(len(parts), numPartitions=len(parts))
+    written = part_numbers.mapInArrow(write_parts, "folder string")
     return sorted({row.folder for row in written.collect()})
