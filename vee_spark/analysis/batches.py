@@ -3,6 +3,7 @@
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from vee_spark.model.inputs import InputKind
 from vee_spark.model.results import GATHERED
 from vee_spark.rules.inputs.batch import Batch
 
@@ -11,10 +12,11 @@ def inputs_of(batch: Batch, *kinds: str) -> pa.Table:
     """Gathered rows again. A check meter's copy keeps its joined name, and so needs no owner."""
     tables = []
     for kind in kinds:
-        rows = batch.rows(kind)
+        rows = batch.gathered.of_kind(InputKind(kind))
         own = {"owner": pa.nulls(len(rows), pa.string()), "meter": batch.meters.take(rows.meter)}
         columns = [
-            own[name] if name in own else batch.as_delivered(name, rows) for name in GATHERED.names
+            own[name] if name in own else batch.gathered.column(name, rows)
+            for name in GATHERED.names
         ]
         tables.append(pa.table(columns, schema=GATHERED))
     return pa.concat_tables(tables)

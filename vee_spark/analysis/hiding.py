@@ -40,7 +40,7 @@ class Hidden:
         dates = -(-minutes // 1440)
         opens = into == 1 + stable_hash(meter, block, "date") % (BLOCK_DAYS - dates)
         opens &= (
-            ~(batch.is_export | batch.is_guest)[channel]
+            ~(batch.is_export | batch.is_check_copy)[channel]
             & (date >= first)
             & (date + dates - 1 <= last)
         )
@@ -79,7 +79,7 @@ class Hidden:
 
     def _rows(self, kind: str, days: Ints, **columns: object) -> pa.Table:
         timeline = self.work.timeline
-        keys = self.batch.keys(timeline.day_channel[days])
+        keys = self.batch.key_columns(timeline.day_channel[days])
         return without_nulls(
             to_table(GATHERED, len(days), kind=kind, date=timeline.date[days], **keys, **columns)
         )

@@ -11,6 +11,7 @@ from vee_spark.analysis.showing import printable
 from vee_spark.model.codes import DIRECTIONS
 from vee_spark.model.energy import KWH, Ints
 from vee_spark.model.errors import UsageError, VeeError
+from vee_spark.model.results import ResultKind
 from vee_spark.model.spans import running
 from vee_spark.rules.engine.engine import choose_values
 from vee_spark.rules.engine.work import Work
@@ -47,7 +48,7 @@ def plot_meter(
     """The published values below; above, their running sum against the valid readings."""
     from matplotlib import dates
 
-    days, calendar = batch.issued("day"), batch.calendar
+    days, calendar = batch.issued.current(ResultKind.DAY), batch.calendar
     own = (batch.meter == batch.names.index(meter)) & (
         batch.is_export == DIRECTIONS.index(direction)
     )
@@ -55,7 +56,7 @@ def plot_meter(
     if not len(days):
         raise VeeError(f"The meter {meter!r} has no {direction} published on those dates.")
     days = days.sorted_by(days.date)
-    issued, length = IssuedDays(batch.issued_table(days)), calendar.period_seconds
+    issued, length = IssuedDays(batch.issued.table(days)), calendar.period_seconds
     opens, closes = calendar.midnight([days.date[0], days.date[-1] + 1]).tolist()
     edges = np.arange(opens, closes + 1, length)
     at = ((calendar.midnight(days.date) - edges[0]) // length - issued.periods.start)[
@@ -126,7 +127,7 @@ def _register(
 ) -> None:
     """Each chain of readings starts on the line, so a dot off the line is energy that is not reconciled."""
     choose_values(work := Work(batch, as_of))
-    rows, near = work.register.readings, batch.rulebook.midnight_seconds
+    rows, near = work.valid_readings.readings, batch.rulebook.midnight_seconds
     rows = rows[
         (rows.channel == channel) & (rows.time >= edges[0] - near) & (rows.time <= edges[-1] + near)
     ]

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from decimal import Decimal
+from typing import Any
 
 import numpy as np
 
@@ -10,26 +11,28 @@ from vee_spark.analysis.batches import inputs_of
 from vee_spark.analysis.workings import Record, passed_over, ranges, summary, workings
 from vee_spark.model.calendar import NO_END, instant_text, to_date
 from vee_spark.model.codes import DECISIONS, DIRECTIONS, EVENTS, Mark
-from vee_spark.model.columns import Rows
 from vee_spark.model.energy import Ints, to_kwh
 from vee_spark.model.inputs import STANDING
 from vee_spark.model.ranges import Dates
+from vee_spark.model.results import ResultKind
 from vee_spark.rules.engine.contingency import CONTINGENCY
 from vee_spark.rules.engine.engine import settle
+from vee_spark.rules.engine.origins import LACKING, MEASURED
+from vee_spark.rules.engine.trace import Trace
 from vee_spark.rules.engine.verdict import Verdict
-from vee_spark.rules.engine.work import LACKING, MEASURED, Trace, Work
+from vee_spark.rules.engine.work import Work
 from vee_spark.rules.inputs.batch import Batch
 from vee_spark.rules.inputs.issued import IssuedDays
 
 
 def trace_days(batch: Batch, as_of: int, meter: str | None, first: int, last: int) -> list[Record]:
     """A record for each published channel-day of a meter, or of all, between two dates."""
-    verdict, issued = settle(batch, as_of, Trace()), batch.issued("day")
+    verdict, issued = settle(batch, as_of, Trace()), batch.issued.current(ResultKind.DAY)
     issued = issued[(issued.date >= first) & (issued.date <= last)]
     if meter is not None:
         issued = issued[np.array(batch.names, object)[batch.meter[issued.channel]] == meter]
     issued = issued.sorted_by(issued.date, issued.channel)
-    published, days = IssuedDays(batch.issued_table(issued)), []
+    published, days = IssuedDays(batch.issued.table(issued)), []
     for n, (channel, date) in enumerate(
         zip(issued.channel.tolist(), issued.date.tolist(), strict=True)
     ):
@@ -52,14 +55,14 @@ def trace_days(batch: Batch, as_of: int, meter: str | None, first: int, last: in
 
 def _contingency(batch: Batch, as_of: int, date: int) -> Verdict:
     """The run that filled a date, from what stands for the dates before it."""
-    issued = batch.issued("day")
+    issued = batch.issued.current(ResultKind.DAY)
     dates = [Dates(min(int(issued.date.min()), date), date)]
     context = replace(
         batch.context, settled=dates, publish=[Dates(date, date)], owed_to=date, contingency=True
     )
     inputs, earlier = (
         inputs_of(batch, *STANDING, "intervals"),
-        batch.issued_table(issued[issued.date < date]),
+        batch.issued.table(issued[issued.date < date]),
     )
     return settle(Batch(inputs, earlier, batch.rulebook, context), as_of, Trace())
 
@@ -118,7 +121,7 @@ def _story(work: Work, at: Ints, published: Ints) -> Record:
 
 def _arrived(work: Work, at: Ints) -> Iterator[Record]:
     """The day's interval values, by the time of their receipt."""
-    assert work.trace is not None
+    assert work.trace is not None and work.trace.values is not None
     values = work.trace.values
     own = np.flatnonzero((values.position >= at[0]) & (values.position <= at[-1]))
     counts = np.isin(own, np.arange(len(values.value))[values.chosen])
@@ -131,7 +134,9 @@ def _arrived(work: Work, at: Ints) -> Iterator[Record]:
             {
                 "period": int(period[n]),
                 "kwh": None if values.marks[own[n]] & Mark.BLANK else to_kwh(values.value[own[n]]),
-                **dict(zip(("check", "why"), values.causes[values.failure[own[n]]], strict=True)),
+                **dict(
+                    zip(("check", "why"), values.causes[values.failure[own[n]]][:2], strict=True)
+                ),
             }
             for n in np.flatnonzero(came & (values.failure[own] > 0))
         ]
@@ -149,15 +154,15 @@ def _readings(work: Work, channel: int, starts: int, ends: int) -> Iterator[Reco
     """The readings taken on the day and the nearest on each side, and its daily consumption values."""
     rows, near = work.batch.readings, work.rulebook.midnight_seconds
     rows = rows[rows.channel == channel]
-    opens = max(rows.starts[rows.starts <= starts + near], default=starts)
-    closes = min(rows.starts[rows.starts >= ends - near], default=ends)
-    rows = rows[(rows.starts >= opens) & (rows.starts <= closes)]
-    daily = work.batch.daily
+    opens = max(rows.read_at[rows.read_at <= starts + near], default=starts)
+    closes = min(rows.read_at[rows.read_at >= ends - near], default=ends)
+    rows = rows[(rows.read_at >= opens) & (rows.read_at <= closes)]
+    daily = work.batch.daily_values
     daily = daily[(daily.channel == channel) & (daily.date == work.calendar.date_of(starts))]
-    told = [*zip(rows.starts, rows.name, rows.value, rows.received, strict=True)]
+    told = [*zip(rows.read_at, rows.register, rows.milliwh, rows.received, strict=True)]
     told += [
         (starts, "daily consumption", *pair)
-        for pair in zip(daily.value, daily.received, strict=True)
+        for pair in zip(daily.milliwh, daily.received, strict=True)
     ]
     for time, register, value, received in sorted(told):
         kwh = to_kwh(value) if value >= 0 else None
@@ -169,7 +174,7 @@ def _readings(work: Work, channel: int, starts: int, ends: int) -> Iterator[Reco
         }
 
 
-def _touching(rows: Rows, channel: int, starts: int, ends: int) -> Rows:
+def _touching(rows: Any, channel: int, starts: int, ends: int) -> Any:
     return rows[(rows.channel == channel) & (rows.starts < ends) & (rows.ends > starts)]
 
 
@@ -185,7 +190,7 @@ def _notices(work: Work, *span: int) -> Iterator[Record]:
 
 
 def _checks(work: Work, at: Ints, findings: list[Record]) -> Iterator[Record]:
-    assert work.trace is not None
+    assert work.trace is not None and work.trace.values is not None
     values = work.trace.values
     own = values.failure[(values.position >= at[0]) & (values.position <= at[-1])]
     objecting = {values.causes[code][0] for code in own.tolist()} | {
@@ -212,7 +217,7 @@ def _reconciliations(work: Work, *span: int) -> Iterator[Record]:
         for n in range(len(rows)):
             advance, total = int(rows.advance[n]), int(rows.before[n])
             yield {
-                "check": rows.name[n],
+                "check": rows.check[n],
                 "start": instant_text(rows.starts[n]),
                 "end": instant_text(rows.ends[n]),
                 "advance_kwh": to_kwh(advance) if advance >= 0 else None,

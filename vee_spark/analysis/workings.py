@@ -8,11 +8,10 @@ import numpy as np
 
 from vee_spark.model.calendar import instant_text, to_date
 from vee_spark.model.energy import Ints, to_kwh
-from vee_spark.rules.engine import decisions
 from vee_spark.rules.engine.contingency import CONTINGENCY
 from vee_spark.rules.engine.gaps import Estimate, Gaps
-from vee_spark.rules.engine.work import LACKING, MEASURED, Work
-from vee_spark.rules.esbn.smearing import SMEARED, smear, spread
+from vee_spark.rules.engine.origins import LACKING, MEASURED
+from vee_spark.rules.engine.work import Work
 from vee_spark.rules.shapes.shapes import SOURCES
 
 Record = dict[str, Any]
@@ -36,14 +35,12 @@ def summary(rule: Any) -> str:
 
 
 def _clause(work: Work, name: str) -> str:
-    rules = {step.name: step.rule.function for step in work.rulebook.methods}
-    rules["adjusted"] = decisions.apply_adjustments
-    if name == SMEARED:
-        return f"{summary(smear)} {summary(spread)}"
+    assert work.trace is not None
+    clauses = {estimated.rule: estimated.clause for estimated in work.trace.estimated}
     if name == CONTINGENCY and (settings := work.rulebook.settings.contingency):
         earlier = ", else ".join(f"{days} days before" for days in settings.days_before)
         return f"0 while {' or '.join(settings.zero_during)}; else what was issued {earlier}; else 0 (E7)."
-    return summary(rules[name]) if name in rules else _TAKEN.get(name, "")
+    return clauses.get(name) or _TAKEN.get(name, "")
 
 
 def _at(term: Any, n: int) -> Any:
@@ -82,7 +79,7 @@ def _steps(work: Work, position: int) -> list[tuple[str, Estimate, int]]:
     assert work.trace is not None
     method, wanted = work.origins[work.origin[position]].method, work.value[position]
     steps: list[tuple[str, Estimate, int]] = []
-    for name, estimate in reversed(work.trace.estimated):
+    for name, _, estimate in reversed(work.trace.estimated):
         n = int(np.searchsorted(estimate.gaps.position, position))
         covers = n < len(estimate.gaps) and estimate.gaps.position[n] == position
         if covers and estimate.values[n] == wanted and (steps or name == method):

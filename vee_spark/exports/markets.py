@@ -17,6 +17,7 @@ from vee_spark.formats.writers.wide import wide
 from vee_spark.model.columns import numbers
 from vee_spark.model.energy import LARGEST
 from vee_spark.model.errors import UsageError
+from vee_spark.model.results import Quality
 from vee_spark.pipeline.read.store_view import Selection, StoreView
 from vee_spark.rules.inputs.issued import IssuedDays
 
@@ -109,6 +110,6 @@ def _periods(days: pa.Table) -> pa.Table:
             **columns,
             "period": slot + 1,
             "start": start,
-            "milliwh": pa.array(issued.value, mask=issued.is_of_quality("missing")),
+            "milliwh": pa.array(issued.value, mask=issued.is_of_quality(Quality.MISSING)),
         }
     )

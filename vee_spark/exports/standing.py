@@ -17,7 +17,7 @@ from vee_spark.model.spans import changes
 from vee_spark.pipeline.read import gather
 from vee_spark.pipeline.read.store_view import Selection, StoreView
 from vee_spark.rules.common import months as billing
-from vee_spark.rules.inputs.batch import Batch, details
+from vee_spark.rules.inputs.batch import Batch
 from vee_spark.rules.readings.read_times import ReadTimes
 from vee_spark.rules.shapes.shapes import NONE, SOURCES, WEEK, Shapes
 from vee_spark.store import views
@@ -64,7 +64,7 @@ def with_registration(study: StoreView, selection: Selection, days: DataFrame) -
 
 def _registered_spans(batch: Batch) -> pa.Table:
     """A date on which a registration changes belongs to the one that it began with."""
-    rows, date_of = batch.registrations.rows, batch.calendar.date_of
+    rows, date_of = batch.registrations.spans, batch.calendar.date_of
     last = date_of(rows.ends - 1)
     first = np.where(
         changes(rows.channel),
@@ -77,13 +77,13 @@ def _registered_spans(batch: Batch) -> pa.Table:
     }
     delivered = batch.delivered_registrations
     as_written = dict(
-        zip(delivered.serial, batch.as_delivered("serial", delivered).to_pylist(), strict=True)
+        zip(delivered.serial, batch.gathered.column("serial", delivered).to_pylist(), strict=True)
     )
     serial = [as_written.get(serial) for serial in rows.serial]
     return to_table(
         _SPANS,
         len(rows),
-        **batch.keys(rows.channel),
+        **batch.key_columns(rows.channel),
         first=first,
         last=last,
         valid_from=rows.starts,
@@ -143,18 +143,18 @@ def _shown_readings(rows: DataFrame, *more: str) -> DataFrame:
 
 
 def _chosen_readings(batch: Batch) -> pa.Table:
-    rows = ReadTimes(batch).chosen
+    rows = ReadTimes(batch).counting_readings
     columns = {
-        "kind": details(rows.detail, "kind")["kind"],
-        "serial": batch.as_delivered("serial", rows),
+        "kind": rows.kind,
+        "serial": batch.gathered.column("serial", rows),
     }
     return to_table(
         _READINGS,
         len(rows),
-        **batch.keys(rows.channel),
-        starts=rows.starts,
-        name=rows.name,
-        milliwh=rows.value,
+        **batch.key_columns(rows.channel),
+        starts=rows.read_at,
+        name=rows.register,
+        milliwh=rows.milliwh,
         **columns,
     )
 
@@ -217,7 +217,7 @@ def _months(schema: pa.Schema, billing_day: int, batch: Batch) -> pa.Table:
     return to_table(
         schema,
         len(rows),
-        meter=batch.keys(rows.channel)["meter"],
+        meter=batch.key_columns(rows.channel)["meter"],
         month=month,
         verdict=rows.verdict,
         first_date=rows.first,

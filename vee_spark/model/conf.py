@@ -1,4 +1,4 @@
-"""Where the shipped rulebooks and Spark settings are: inside an installed package, or beside a checkout's."""
+"""Where the shipped rulebooks and Spark settings are: in the package, or beside it in a clone."""
 
 from importlib.resources import files
 from importlib.resources.abc import Traversable

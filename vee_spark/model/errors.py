@@ -1,4 +1,4 @@
-"""Failures that a user can act on. Each message is a whole explanation, shown without a traceback."""
+"""Failures that a user can act on. Each message explains itself, and is shown with no traceback."""
 
 
 class VeeError(Exception):

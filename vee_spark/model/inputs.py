@@ -3,7 +3,7 @@
 | kind | columns used, beside `line` |
 |---|---|
 | intervals | meter, direction, date, device, source, slots, values, marks, text |
-| reading | meter, direction, date, starts, value, name (register), serial, source, detail (kind), text |
+| reading | meter, direction, date, starts, value, name, serial, source, detail (kind), text |
 | daily | meter, direction, date, value, text |
 | registration | meter, direction, date, starts, ends, serial, device, name (check meter), detail |
 | event | meter, date, starts, ends, name, detail (value, note) |
@@ -14,9 +14,9 @@
 | reject | name (cause), text |
 
 An intervals row is one channel-day of one file, or a part of one: several rows may share a
-channel-day, and a period may repeat. `slots` gives each value's period within the day, from 0, and is
-empty when they are simply 0, 1, 2 and so on. `marks` holds each value's `Mark`s, and is empty when
-there are none. Arrays are never null.
+channel-day, and a period may repeat. `slots` gives each value's period within the day, from 0, and
+is empty when they are simply 0, 1, 2 and so on. `marks` holds each value's `Mark`s, and is empty
+when there are none. Arrays are never null. A reading's `name` is its register.
 
 `starts` and `ends` are instants; an open span has a null `ends`. Energy is in milliwatt-hours,
 rounded down, and a reading or daily value that is not a number is null. `text` keeps what was

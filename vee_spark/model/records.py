@@ -1,12 +1,15 @@
 """The base of every typed table of NumPy arrays."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, fields
 from typing import Any, Self, TypeVar, dataclass_transform
 
 import numpy as np
 
+from vee_spark.model.energy import Ints, Mask, Texts
+
 Class = TypeVar("Class")
+_DTYPES: dict[Any, type] = {Texts: object, Mask: bool}
 
 
 @dataclass_transform(frozen_default=True, kw_only_default=True, eq_default=False)
@@ -35,8 +38,44 @@ class Records:
         return self[np.lexsort(keys[::-1])]
 
     @classmethod
+    def empty(cls) -> Self:
+        columns: dict[str, Any] = {
+            field.name: np.zeros(0, _DTYPES.get(field.type, np.int64)) for field in fields(cls)
+        }
+        return cls(**columns)
+
+    @classmethod
+    def narrowed_from(cls, wider: "Records") -> Self:
+        """The columns of this kind, from records that have more."""
+        return cls(**{field.name: getattr(wider, field.name) for field in fields(cls)})
+
+    @classmethod
     def joined(cls, parts: Sequence["Records"]) -> Self:
         """One part after another. A part may be of a wider kind, whose other columns are left."""
+        if not parts:
+            return cls.empty()
         names = [field.name for field in fields(cls)]
         columns = {name: np.concatenate([getattr(part, name) for part in parts]) for name in names}
         return cls(**columns)
+
+
+@records
+class ChannelSpans(Records):
+    """Stretches of time, each of one channel."""
+
+    channel: Ints
+    starts: Ints  # an instant, which is included
+    ends: Ints  # an instant, which is not
+
+    def each(self) -> Iterator[tuple[int, int, int]]:
+        """The channel, start and end of each span, for the few that get a finding."""
+        return zip(self.channel.tolist(), self.starts.tolist(), self.ends.tolist(), strict=True)
+
+
+def repeated(value: Any, count: int) -> Any:
+    """A column of one text or number. An array is a column already, and is given back."""
+    if isinstance(value, np.ndarray) and value.ndim:
+        return value
+    if isinstance(value, str):
+        return np.full(count, str(value), object)
+    return np.full(count, value, np.int64)

@@ -1,7 +1,8 @@
-"""The one row layout in which everything that a run decides is stored, and the layout that a run gathers.
+"""The one row layout in which all that a run decides is stored, and the layouts that it gathers.
 
 A result is a *fact* named by (kind, meter, direction, date, key). A run adds a row only when the
-fact's `digest` differs from its last one, or to mark it `withdrawn`. docs/store.md lists the columns.
+fact's `digest` differs from its last one, or to mark it `withdrawn`. docs/store.md lists the
+columns.
 """
 
 from enum import StrEnum
@@ -125,7 +126,7 @@ RECONCILIATION_VALUES = ("opening", "closing", "advance", "before", "after")
 """What a reconciliation's `values` hold, in milliwatt-hours, with -1 for one that is not known."""
 
 BLANK = -(2**50)
-"""A gathered value that is null. Gathered integers are never null, since pandas would make floats of them."""
+"""Stands for a null `value`. Gathered integers are never null, as pandas would make them floats."""
 
 GATHERED = pa.schema(
     [

@@ -1,92 +1,138 @@
-"""What the rules have to say beside the values: findings, reconciliations, and what to look at again."""
+"""What the rules have to say beside the values: findings, reconciliations and watches."""
 
 from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple
 
-import numpy as np
-
-from vee_spark.model.columns import Rows
-from vee_spark.model.energy import Ints
+from vee_spark.model.energy import Energy, Ints, Texts
+from vee_spark.model.records import ChannelSpans, Records, records, repeated
+from vee_spark.model.results import ReadingState, Watch
 
 Severity = Literal["error", "warning", "info"]
 UNKNOWN = -1
-WAITING = ("awaiting", "too-recent", "too-old")
-"""Why a span that could be smeared is not. These hang on the as-of date, so a move among them is no new version."""
+"""An energy that is not known."""
 
 
 class Finding(NamedTuple):
-    """`about` tells apart the findings of one check on one channel-day, and must not change with the data."""
+    """Something about a channel that a person should look at."""
 
     check: str
     channel: int
-    starts: int
+    starts: int  # an instant
     ends: int
     message: str
     severity: Severity = "error"
-    at_stake: int = 0
-    about: str = ""
+    at_stake: int = 0  # in milliwatt-hours
+    about: str = ""  # goes into its id, so it must not change with the data: see finding_ids.py
     accepted: bool = False
     periods: Ints | None = None  # if given, what these positions are settled at is at stake
     date: int | None = None  # if not that of `starts`
 
 
 class Smear(NamedTuple):
-    """A span's values once aligned to its advance. They bind later runs while `fingerprint` holds (S5)."""
+    """A span's values once aligned to its advance (S5)."""
 
     channel: int
     starts: int
     ends: int
-    threshold: int
-    fingerprint: int
-    values: Ints
+    threshold: int  # in milliwatt-hours: the one that the span was held to
+    fingerprint: int  # of the span's own data; while it holds, the values bind later runs
+    values: Energy
+
+
+@records
+class AdvanceSpans(ChannelSpans):
+    """Spans over which a register's advance is known."""
+
+    advance: Energy
+    opening: Energy  # what the register showed at the start, or UNKNOWN
+    closing: Energy
+    resolution: Energy  # the least that the register can show (R7)
+
+
+@records
+class Reconciliations(AdvanceSpans):
+    """Spans whose periods were set against their advance."""
+
+    check: Texts
+    state: Texts  # a SpanState
+    before: Energy  # the sum of the periods
+    after: Energy  # the same, once the check has acted
+
+
+@records
+class JudgedReadings(Records):
+    """Readings that are not issued as they came."""
+
+    channel: Ints
+    read_at: Ints
+    register: Texts
+    milliwh: Energy
+    state: Texts  # a ReadingState
+    why: Texts
+
+
+@records
+class Watches(ChannelSpans):
+    """Requests that a channel be settled again from `starts`."""
+
+    name: Texts  # a Watch, which says when
+    milliwh: Energy  # at stake, for Watch.DUE
 
 
 @dataclass
 class Notes:
+    """All that the rules have said so far. An argument below is a column, or one value for all."""
+
     findings: list[Finding] = field(default_factory=list)
     smears: list[Smear] = field(default_factory=list)
-    reconciliations: list[Rows] = field(default_factory=list)
-    readings: list[Rows] = field(default_factory=list)
-    watches: list[Rows] = field(default_factory=list)
+    reconciliations: list[Reconciliations] = field(default_factory=list)
+    readings: list[JudgedReadings] = field(default_factory=list)
+    watches: list[Watches] = field(default_factory=list)
 
-    def reconciled(self, name: Any, spans: Rows, state: Any, before: Any, after: Any) -> None:
-        """Record spans (channel, starts, ends, opening, closing, advance) whose periods were set against an advance."""
-        columns = {
-            key: getattr(spans, key)
-            for key in ("channel", "starts", "ends", "opening", "closing", "advance")
-        }
-        self.reconciliations.append(
-            _rows(name=name, state=state, before=before, after=after, **columns)
-        )
-
-    def judged(
-        self, channel: Ints, instant: Ints, register: Any, value: Any, state: str, why: Any
+    def add_reconciliations(
+        self, check: Any, spans: AdvanceSpans, state: Any, *, before: Energy, after: Energy
     ) -> None:
-        """Record readings that are not issued as they came: invalid, withheld or deemed ones."""
-        self.readings.append(
-            _rows(
-                channel=channel, starts=instant, name=register, value=value, state=state, text=why
+        self.reconciliations.append(
+            Reconciliations(
+                **AdvanceSpans.narrowed_from(spans).columns(),
+                check=repeated(check, len(spans)),
+                state=repeated(state, len(spans)),
+                before=before,
+                after=after,
             )
         )
 
-    def watch(self, name: str, channel: Ints, starts: Any, ends: Any, milliwh: Any = 0) -> None:
-        """Ask that a channel be settled again from `starts`.
-
-        `data` and `registers` ask it when any input, or any reading, changes before `ends`.
-        `history` asks that its whole history always be gathered. `due` is for `StageParameters.due`.
-        """
-        self.watches.append(
-            _rows(channel=channel, name=name, starts=starts, ends=ends, milliwh=milliwh)
+    def add_readings(
+        self,
+        state: ReadingState,
+        *,
+        channel: Any,
+        read_at: Any,
+        register: Texts,
+        milliwh: Energy,
+        why: Any,
+    ) -> None:
+        count = len(register)
+        self.readings.append(
+            JudgedReadings(
+                channel=repeated(channel, count),
+                read_at=repeated(read_at, count),
+                register=register,
+                milliwh=milliwh,
+                state=repeated(state, count),
+                why=repeated(why, count),
+            )
         )
 
-
-def _rows(**columns: Any) -> Rows:
-    count = len(columns["channel"])
-    return Rows(
-        **{
-            name: np.full(count, value, object if isinstance(value, str) else np.int64)
-            if np.isscalar(value)
-            else value
-            for name, value in columns.items()
-        }
-    )
+    def watch(self, name: Watch, channel: Ints, starts: Any, ends: Any, milliwh: Any = 0) -> None:
+        """Ask that some channels be settled again from the instant `starts`. `name` says when."""
+        count = len(channel)
+        self.watches.append(
+            Watches(
+                channel=channel,
+                starts=repeated(starts, count),
+                ends=repeated(ends, count),
+                name=repeated(name, count),
+                milliwh=repeated(milliwh, count),
+            )
+        )

@@ -1,4 +1,4 @@
-"""How far back and forward each channel's dates are tied together by readings, months and adjustments."""
+"""How far back and forward a channel's dates are linked, by readings, months and adjustments."""
 
 from functools import cached_property
 
@@ -6,130 +6,171 @@ import numpy as np
 
 from vee_spark.model.calendar import LAST_DATE, NO_END, month_start
 from vee_spark.model.codes import CHANGES
-from vee_spark.model.columns import Rows
 from vee_spark.model.energy import Ints, Mask
-from vee_spark.model.spans import changes, keyed, take_or
+from vee_spark.model.records import Records, records
+from vee_spark.model.spans import NOT_FOUND, changes, take_or
+from vee_spark.model.time_index import TimeIndex
 from vee_spark.rules.inputs.batch import Batch
-from vee_spark.rules.readings.read_times import read_times_of
+from vee_spark.rules.readings.read_times import ReadTimes
 from vee_spark.selection.new_inputs import earliest
 
 READINGS_MARGIN = 3
-"""Dates of readings gathered before a window: enough to show that its opening reading is beyond doubt."""
+"""Dates of readings gathered before a window: enough to put its opening reading beyond doubt."""
+
+
+@records
+class _Blocks(Records):
+    """Stretches that are worked out as one."""
+
+    channel: Ints
+    first_date: Ints
+    ends: Ints  # an instant
 
 
 class LinkedDates:
     """Every method takes and gives a date for each channel, with LAST_DATE for none.
 
-    `unseen` marks the channels for which some answer hung on readings that were not gathered.
+    A *firm* reading is one that is valid whatever came earlier or later. Nothing on one side of it
+    bears on an advance on the other, so it is where a link ends.
+
+    Attributes:
+        needs_older_readings: By channel, whether some answer hung on readings that were not
+            gathered. The methods set it as they go.
     """
 
-    def __init__(self, batch: Batch, all_readings: bool) -> None:
-        self.batch, self.rulebook, self.calendar = batch, batch.rulebook, batch.calendar
-        self.points, self.all_readings = read_times_of(batch), all_readings
-        self.unseen = np.zeros(batch.channel_count, bool)
+    def __init__(self, batch: Batch, has_all_readings: bool) -> None:
+        self._batch = batch
+        self._calendar = batch.calendar
+        self._has_all_readings = has_all_readings
         self._channels = np.arange(batch.channel_count)
-        self._keys = keyed(self.points.channel, self.points.time)
+        self._read_times = batch.derived(ReadTimes)
+        self._readings = TimeIndex(self._read_times.channel, self._read_times.time)
+        self.needs_older_readings = np.zeros(batch.channel_count, bool)
 
     def back(self, dates: Ints) -> Ints:
-        """A date's values hang on its advance, that on the checks of the spans it overlaps, and those on the month."""
+        """The first date that must be settled with each date.
+
+        A date's values hang on its advance, that on the checks of the spans that it overlaps, and
+        those on a reconciled month, which in turn has an advance and spans of its own.
+        """
         if (dates >= LAST_DATE).all():
             return dates
-        checked = self.step(self.step(self._block(dates)))
-        return self._block(self.step(self.step(self.month(checked))))
+        dates = self._block_start(dates)
+        dates = self._advance_and_its_checks(dates)
+        dates = self.month_start_if_reconciled(dates)
+        dates = self._advance_and_its_checks(dates)
+        return self._block_start(dates)
 
-    def step(self, dates: Ints, further: Mask | bool = False, *, always: bool = False) -> Ints:
-        """Back to the last firm reading at or before each date's start, if a reading follows it.
+    def to_opening_reading(self, dates: Ints, one_further: Mask | bool = False) -> Ints:
+        """Back to the last firm reading at or before each date's start, if any reading follows.
 
-        With no firm one, back to the date that the oldest reading closes, which is that of its findings.
+        Args:
+            dates: By channel.
+            one_further: By channel, whether to go on to the firm reading before that one.
         """
-        firm, points, channels = self._firm, self.points, self._channels
-        start = keyed(channels, self.calendar.midnight(dates))
-        tied = (dates < LAST_DATE) & (self._is_read_after(start) | always)
-        at = np.searchsorted(firm.key, start, "right") - 1 - further
-        found = take_or(firm.channel, at, -1) == channels
-        self.unseen |= tied & ~found & (not self.all_readings)
-        oldest = np.searchsorted(self._keys, keyed(channels, 0))
-        oldest = np.where(
-            take_or(points.channel, oldest, -1) == channels,
-            take_or(points.time, oldest, 0) - 1,
-            NO_END,
-        )
-        time = np.where(found, take_or(firm.time, at, 0), oldest)
-        return np.where(tied, np.minimum(dates, self.calendar.date_of(time)), dates)
-
-    def forward(self, dates: Ints) -> Ints:
-        """On to the end of a reconciled month or an adjustment, and then to the next firm reading."""
-        firm, channels = self._firm, self._channels
-        dates = np.where(self.is_reconciled(dates), month_start(dates, 1) - 1, dates)
-        blocks = self._blocks[self._blocks.date <= dates[self._blocks.channel]]
-        np.maximum.at(dates, blocks.channel, self.calendar.date_of(blocks.ends - 1))
-        end = keyed(channels, self.calendar.midnight(dates + 1))
-        at = np.searchsorted(firm.key, end)
-        found = take_or(firm.channel, at, -1) == channels
-        until = np.where(found, self.calendar.date_of(take_or(firm.time, at, 0) - 1), LAST_DATE)
-        return np.where(self._is_read_after(end), np.maximum(dates, until), dates)
+        is_in_advance = self._is_read_after(self._calendar.midnight(dates))
+        return self._to_firm_reading(dates, is_in_advance, one_further)
 
     def before_changes(self, dates: Ints) -> Ints:
-        """A reading is deemed from the last one before a change, however long before (M18)."""
-        events = self.batch.events(*CHANGES)
-        return self.step(
-            earliest(self.batch, events[events.date >= dates[events.channel]]), always=True
-        )
+        """Back to the reading from which one is deemed for a change on or after each date (M18).
+
+        That is the last one before the change, however long before.
+        """
+        events = self._batch.events(*CHANGES)
+        events = events[events.date >= dates[events.channel]]
+        first_change = earliest(self._batch, events.channel, events.date)
+        return self._to_firm_reading(first_change, is_linked=True, one_further=False)
+
+    def forward(self, dates: Ints) -> Ints:
+        """On to the end of a reconciled month or a block, and then to the next firm reading."""
+        dates = np.where(self.is_reconciled(dates), month_start(dates, 1) - 1, dates)
+        begun = self._blocks[self._blocks.first_date <= dates[self._blocks.channel]]
+        np.maximum.at(dates, begun.channel, self._calendar.date_of(begun.ends - 1))
+
+        ends = self._calendar.midnight(dates + 1)
+        firm = self._firm_readings.first_at_or_after(self._channels, ends)
+        closed_by_it = self._calendar.date_of(take_or(self._read_times.time, firm, 0) - 1)
+        until = np.where(firm == NOT_FOUND, LAST_DATE, closed_by_it)
+        return np.where(self._is_read_after(ends), np.maximum(dates, until), dates)
 
     def is_reconciled(self, dates: Ints) -> Mask:
-        return (month_start(dates, 1) <= self.batch.reconciled) & self.rulebook.is_monthly
+        """Whether each date's month is judged as a whole."""
+        is_over = month_start(dates, 1) <= self._batch.reconciled_as_of
+        return is_over & self._batch.rulebook.is_monthly
 
-    def month(self, dates: Ints) -> Ints:
+    def month_start_if_reconciled(self, dates: Ints) -> Ints:
         return np.where(self.is_reconciled(dates), month_start(dates), dates)
 
-    def _is_read_after(self, keys: Ints) -> Mask:
-        return (
-            take_or(self.points.channel, np.searchsorted(self._keys, keys, "right"), -1)
-            == self._channels
-        )
+    def _advance_and_its_checks(self, dates: Ints) -> Ints:
+        advance_start = self.to_opening_reading(dates)
+        return self.to_opening_reading(advance_start)
+
+    def _to_firm_reading(
+        self, dates: Ints, is_linked: Mask | bool, one_further: Mask | bool
+    ) -> Ints:
+        """With no firm one, back to the date that the oldest closes, which has its findings."""
+        is_linked = is_linked & (dates < LAST_DATE)
+        time = self._read_times.time
+        firm = self._firm_readings.last_at_or_before(self._channels, self._calendar.midnight(dates))
+        if np.any(one_further):
+            previous = self._firm_readings.last_before(self._channels, take_or(time, firm, 0))
+            firm = np.where(one_further, previous, firm)
+        if not self._has_all_readings:
+            self.needs_older_readings |= is_linked & (firm == NOT_FOUND)
+
+        oldest = self._readings.first_at_or_after(self._channels, 0)
+        before_oldest = take_or(time - 1, oldest, NO_END)
+        link_starts = np.where(firm == NOT_FOUND, before_oldest, take_or(time, firm, 0))
+        return np.where(is_linked, np.minimum(dates, self._calendar.date_of(link_starts)), dates)
+
+    def _is_read_after(self, instants: Ints) -> Mask:
+        return self._readings.first_after(self._channels, instants) != NOT_FOUND
 
     @cached_property
-    def _firm(self) -> Rows:
-        """The points that are valid whatever came earlier or later: those with three sound steps about them."""
-        points, near = self.points, self.rulebook.midnight_seconds
-        opens = changes(points.channel)
-        unsound = np.logical_or.reduce(
-            [*points.steps, changes(points.series), points.deemed, np.roll(points.deemed, 1)]
-        )
-        unsound[opens] = not self.all_readings
-        firm = ~(
-            unsound | np.roll(unsound, 1) & ~opens | np.roll(unsound & ~opens, -1) | points.deemed
-        )
-        if self.rulebook.leaves_spans_waiting:
-            firm &= (
-                np.abs(
-                    points.time - self.calendar.midnight(self.calendar.date_of(points.time + near))
-                )
-                <= near
-            )
-        return Rows(channel=points.channel, time=points.time, key=self._keys)[firm]
+    def _firm_readings(self) -> TimeIndex:
+        """A reading is firm if the step to it, the step before and the step after are all sound."""
+        read_times = self._read_times
+        is_channels_first = changes(read_times.channel)
+        is_beside_deemed = read_times.is_deemed | np.roll(read_times.is_deemed, 1)
+        is_new_meter = changes(read_times.series)
+        step_is_unsound = read_times.step_faults.is_doubtful | is_new_meter | is_beside_deemed
+        # The step to a channel's first reading is unknown, unless there is none before it.
+        step_is_unsound[is_channels_first] = not self._has_all_readings
+
+        step_before_is_unsound = np.roll(step_is_unsound, 1) & ~is_channels_first
+        step_after_is_unsound = np.roll(step_is_unsound & ~is_channels_first, -1)
+        is_in_doubt = step_before_is_unsound | step_is_unsound | step_after_is_unsound
+        is_firm = ~is_in_doubt & ~read_times.is_deemed
+        if self._batch.rulebook.leaves_spans_waiting:  # whose spans end only at midnight readings
+            midnight = self._calendar.midnight(self._batch.date_opened_at(read_times.time))
+            is_firm &= np.abs(read_times.time - midnight) <= self._batch.rulebook.midnight_seconds
+        return TimeIndex(read_times.channel, read_times.time, among=is_firm)
 
     @cached_property
-    def _blocks(self) -> Rows:
-        """Spans that are worked out as one: adjustments, and a change of service with the next reading."""
-        batch, events = self.batch, self.batch.events(*CHANGES)
-        after = np.searchsorted(self._keys, keyed(events.channel, events.starts))
-        follows = take_or(self.points.channel, after, -1) == events.channel
-        events = events.plus(ends=take_or(self.points.time, after, 0))[follows]
-        if not self.all_readings:  # the next reading may be an older one, which was not gathered
-            events = events[
-                events.date >= batch.window[0][batch.meter[events.channel]] - READINGS_MARGIN
-            ]
-        parts = events, batch.decisions("adjust", "add")
-        return Rows.joined(
-            [Rows(channel=rows.channel, date=rows.date, ends=rows.ends) for rows in parts]
-        )
+    def _blocks(self) -> _Blocks:
+        """Adjustments, and each change of supplier or service up to the next reading."""
+        batch = self._batch
+        events = batch.events(*CHANGES)
+        if (
+            not self._has_all_readings
+        ):  # the next reading may be an older one, which was not gathered
+            readings_from = batch.window.first[batch.meter[events.channel]] - READINGS_MARGIN
+            events = events[events.date >= readings_from]
+        next_reading = self._readings.first_at_or_after(events.channel, events.starts)
+        next_read_at = take_or(self._read_times.time, next_reading, 0)
+        of_changes = _Blocks(channel=events.channel, first_date=events.date, ends=next_read_at)
 
-    def _block(self, dates: Ints) -> Ints:
+        adjusts = batch.decisions("adjust", "add")
+        of_adjusts = _Blocks(channel=adjusts.channel, first_date=adjusts.date, ends=adjusts.ends)
+        return _Blocks.joined([of_changes[next_reading != NOT_FOUND], of_adjusts])
+
+    def _block_start(self, dates: Ints) -> Ints:
+        """Back to the start of any block that ends after each date's start, and so on."""
+        blocks = self._blocks
         while True:
-            own = dates[self._blocks.channel]
-            reached = (own < LAST_DATE) & (self._blocks.ends > self.calendar.midnight(own))
-            earlier = np.minimum(dates, earliest(self.batch, self._blocks[reached]))
+            date = dates[blocks.channel]
+            reached = blocks[(date < LAST_DATE) & (blocks.ends > self._calendar.midnight(date))]
+            earlier = np.minimum(dates, earliest(self._batch, reached.channel, reached.first_date))
             if (earlier == dates).all():
                 return dates
             dates = earlier

@@ -5,27 +5,27 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from vee_spark.model.columns import to_table
-from vee_spark.model.results import RESULT
-from vee_spark.rules.engine.verdict import day_digests
+from vee_spark.model.results import RESULT, ResultKind
+from vee_spark.rules.engine.labels import Labelled, day_digests
 from vee_spark.rules.inputs.issued import IssuedDays
 
 
 def altered_days(issued: pa.Table) -> pa.Table:
-    """Every version, old and frozen ones too, whose periods do not give its own digest and total."""
-    table = issued.filter(pc.and_(pc.equal(issued["kind"], "day"), pc.invert(issued["withdrawn"])))
-    days = IssuedDays(table)
-    digests = day_digests(
-        days.value, days.periods, days.labels, np.arange(len(days.value)), days.code
-    )
-    intact = (
-        days.well_formed
-        & (digests == table["digest"].to_numpy())
-        & (days.periods.sum(days.value) == table["milliwh"].to_numpy())
-    )
-    table = table.filter(~intact)
+    """A row for each version, old and frozen ones too, whose periods belie its digest or total."""
+    is_day = pc.equal(issued["kind"], ResultKind.DAY)
+    stored = issued.filter(pc.and_(is_day, pc.invert(issued["withdrawn"])))
+    days = IssuedDays(stored)
+    every_period = np.arange(len(days.value))
+    digests = day_digests(days.value, days.periods, Labelled(days.labels, days.code), every_period)
+    has_its_digest = digests == stored["digest"].to_numpy()
+    has_its_total = days.periods.sum(days.value) == stored["milliwh"].to_numpy()
+    altered = stored.filter(~(days.well_formed & has_its_digest & has_its_total))
     return to_table(
         RESULT,
-        len(table),
-        kind="altered",
-        **{name: table[name] for name in ("meter", "direction", "date", "version")},
+        len(altered),
+        kind=ResultKind.ALTERED,
+        meter=altered["meter"],
+        direction=altered["direction"],
+        date=altered["date"],
+        version=altered["version"],
     )

@@ -1,124 +1,208 @@
-"""Setting a span's periods against its advance: what MAR, Sum Demand and usage tolerance share (M5, M6)."""
+"""Setting a span's periods against its advance: what MAR, Sum Demand and usage tolerance share.
 
+A reading may cut a period, which then counts pro rata (M6). So that this is exact, sums and
+tolerances here are in *milliwatt-hour seconds*: milliwatt-hours × the period's length in seconds.
+"""
+
+from decimal import Decimal
 from typing import Any, Literal
 
 import numpy as np
 
 from vee_spark.model.calendar import instant_text
-from vee_spark.model.columns import Rows
-from vee_spark.model.energy import Energy, Mask, kwh_text
+from vee_spark.model.energy import Energy, Ints, Mask, Texts, kwh_text, scaled
+from vee_spark.model.records import records, repeated
+from vee_spark.model.results import SpanState
 from vee_spark.model.spans import take_or
-from vee_spark.rules.engine.work import MEASURED, Work
-from vee_spark.rules.findings import Finding
-from vee_spark.rules.inputs.batch import overlaps
-from vee_spark.rules.rulebook.registry import Parameters
+from vee_spark.model.time_index import overlaps
+from vee_spark.rules.engine.work import Work
+from vee_spark.rules.findings import AdvanceSpans, Finding
 
 OnFailure = Literal["estimate", "doubt", "report"]
 _OUTCOMES = {
     "estimate": "The span is estimated unless you accept its data.",
-    "doubt": "The values are issued as estimates, and the closing reading is not, unless you accept them.",
+    "doubt": (
+        "The values are issued as estimates, and the closing reading is not, unless you accept "
+        "them."
+    ),
     "report": "The values are used as they are: reject them if they are wrong.",
 }
-_CAUSES = {
+_LIKELY_CAUSES = {
     2: "kW sent as kWh",
     10: "a wrong multiplier or decimal point",
     1000: "Wh sent as kWh, or a wrong multiplier",
 }
+"""By the factor between a span's sum and its advance (M8)."""
+_NEAR_A_FACTOR = 0.1  # a share of the factor
 
 
-def summed(work: Work, spans: Rows, values: Energy, present: Mask, measured: Mask) -> Rows:
-    """Those of some spans (channel, starts, ends) that have a measured value, with the sum of their periods.
+@records
+class SummedSpans(AdvanceSpans):
+    given: Ints  # its position among the spans that were given to be summed
+    sum_milliwh_seconds: Ints  # of its periods
+    total: Energy  # the same in milliwatt-hours, rounded, as it is reported
+    slack_milliwh_seconds: Ints  # the most by which counting cut periods pro rata can be wrong
+    is_complete: Mask  # every period that it touches has a value
+    is_decided: Mask  # an operator answers for one of them
 
-    A period that a reading cuts counts pro rata. So that this is exact, `sum` and `slack`, the most
-    by which it can be wrong, are multiplied by the period's length. Absent periods must hold 0.
+
+def sum_periods(
+    work: Work, spans: AdvanceSpans, values: Energy, has_value: Mask, is_measured: Mask
+) -> SummedSpans:
+    """Sum the periods of each span. A span with no measured value is left out (M7).
+
+    Args:
+        work: The batch.
+        spans: Between the true times of two readings.
+        values: By period, in milliwatt-hours, with 0 where there is none.
+        has_value: By period.
+        is_measured: By period.
     """
-    length = work.calendar.period_seconds
-    touched = work.timeline.touching(spans.channel, spans.starts, spans.ends)
-    checked = touched.any(measured)
-    spans, touched = spans[checked], touched[checked]
-    first, stop = spans.starts // length, -(-spans.ends // length)
-    held = touched.size == stop - first
-    total, slack = touched.sum(values) * length, np.zeros(len(spans), np.int64)
-    if ((spans.starts % length > 0) | (spans.ends % length > 0)).any():
-        single = stop - first == 1
-        for period, counted in ((first, True), (stop - 1, ~single)):
-            inside = np.minimum(spans.ends, (period + 1) * length) - np.maximum(
-                spans.starts, period * length
-            )
-            at = work.timeline.spans(spans.channel, period, period + 1)
-            value = take_or(values, at.start, 0) * (at.size > 0) * (inside < length) * counted
-            total -= value * (length - inside)
-            slack += value * np.maximum(inside, length - inside)
-    complete = held & (touched.count(present) == touched.size)
-    return spans.plus(sum=total, slack=slack, complete=complete, decided=touched.any(work.decided))
-
-
-def measured_sums(work: Work, spans: Rows, p: Parameters) -> Rows:
-    """`summed` over the valid measured values, for the spans that a rule holds for."""
-    if p.when:
-        spans = spans[
-            work.registrations.matching(p.when)[work.registrations.at(spans.channel, spans.starts)]
-        ]
-    measured = work.origin == MEASURED
-    return summed(work, spans, work.value * measured, measured, measured)
-
-
-def judge(work: Work, names: Any, spans: Rows, tolerance: Energy, on_failure: OnFailure) -> Rows:
-    """Record each summed span as passed, failed or accepted, act on the failures, and return them.
-
-    `tolerance` is multiplied by the period's length too. A span with gaps fails only by excess.
-    """
-    length = work.calendar.period_seconds
-    names = np.broadcast_to(np.asarray(names, object), len(spans))
-    excess = spans.sum - spans.advance * length
-    beyond = np.where(spans.complete, np.abs(excess), excess) > tolerance + spans.slack
-    accepts = work.batch.accepts(*set(names[beyond].tolist()), "mar-daily", "mar-period")
-    accepted = spans.decided | overlaps(accepts, spans.channel, spans.starts, spans.ends)
-    total = (spans.sum + length // 2) // length
-    state = np.where(beyond, np.where(accepted, "accepted", "failed"), "passed").astype(object)
-    work.notes.reconciled(names, spans, state, total, total)
-    for n in np.flatnonzero(beyond).tolist():
-        span, difference = (
-            (int(spans.starts[n]), int(spans.ends[n])),
-            abs(int(total[n] - spans.advance[n])),
-        )
-        message = _message(
-            span,
-            int(total[n]),
-            int(spans.advance[n]),
-            int(tolerance[n] // length),
-            _OUTCOMES[on_failure],
-        )
-        work.report(
-            Finding(
-                names[n],
-                int(spans.channel[n]),
-                *span,
-                message,
-                "error",
-                difference,
-                str(span[0]),
-                bool(accepted[n]),
-            )
-        )
-    failed = spans[beyond & ~accepted]
-    periods = work.timeline.nearest(failed.channel, failed.starts, failed.ends).members
-    if on_failure == "estimate":
-        work.invalidate(periods)
-    elif on_failure == "doubt":
-        work.doubted[periods] = True
-    return failed
-
-
-def _message(span: tuple[int, int], total: int, advance: int, tolerance: int, outcome: str) -> str:
-    ratio = hint = ""
-    if advance:
-        ratio = f", a ratio of {total / advance:.4g}"
-        times = max(total, advance) / max(min(total, advance), 1)
-        for factor, cause in _CAUSES.items():
-            if abs(times / factor - 1) <= 0.1:
-                hint = f" A factor of {factor:,} suggests {cause}."
-    return (
-        f"From {instant_text(span[0])} to {instant_text(span[1])} the periods sum to {kwh_text(total)} and the advance "
-        f"is {kwh_text(advance)}{ratio}; they may differ by {kwh_text(tolerance)}.{hint} {outcome}"
+    periods = work.touched_by(spans)
+    given = np.flatnonzero(periods.any(is_measured))
+    spans = AdvanceSpans.narrowed_from(spans)[given]
+    periods = periods[given]
+    outside, slack = _cut_periods(work, spans, values)
+    calendar = work.calendar
+    periods_touched = calendar.next_boundary(spans.ends) - calendar.last_boundary(spans.starts)
+    exact_sum = periods.sum(values) * calendar.period_seconds - outside
+    return SummedSpans(
+        **spans.columns(),
+        given=given,
+        sum_milliwh_seconds=exact_sum,
+        total=scaled([exact_sum], [calendar.period_seconds]),
+        slack_milliwh_seconds=slack,
+        is_complete=periods.count(has_value) == periods_touched,
+        is_decided=periods.any(work.decided),
     )
+
+
+def sum_measured(work: Work, spans: AdvanceSpans) -> SummedSpans:
+    """Sum the valid measured periods of each span for which the running check's `when` holds."""
+    is_measured = work.is_measured
+    summed = sum_periods(work, spans, work.value * is_measured, is_measured, is_measured)
+    return summed[work.check_holds_at(summed.channel, summed.starts)]
+
+
+def percent_of_advance(work: Work, spans: AdvanceSpans, percent: Decimal) -> Ints:
+    """A tolerance for each span, in milliwatt-hour seconds, rounded down."""
+    numerator, denominator = percent.as_integer_ratio()
+    above = [spans.advance, work.calendar.period_seconds, numerator]
+    return scaled(above, [denominator, 100], down=True)
+
+
+def reconcile(
+    work: Work, check: Any, spans: SummedSpans, tolerance: Ints, on_failure: OnFailure
+) -> SummedSpans:
+    """Record each span as passed, failed or accepted, and act on the failures (M5 to M8).
+
+    A complete span fails if |sum − advance| > tolerance + slack.
+    One with gaps fails only if sum − advance > tolerance + slack.
+
+    Args:
+        work: The batch.
+        check: The name to record the spans under: one for all, or an array with one for each.
+        spans: With their sums.
+        tolerance: By span, in milliwatt-hour seconds.
+        on_failure: Whether a failed span's periods are estimated, doubted or only reported.
+
+    Returns:
+        The spans that failed, and that no operator has accepted.
+    """
+    check = repeated(check, len(spans))
+    excess = spans.sum_milliwh_seconds - spans.advance * work.calendar.period_seconds
+    error = np.where(spans.is_complete, np.abs(excess), excess)
+    is_beyond = error > tolerance + spans.slack_milliwh_seconds
+    is_accepted = _is_accepted(work, spans, check[is_beyond])
+    has_failed = is_beyond & ~is_accepted
+
+    state = repeated(SpanState.PASSED, len(spans))
+    state[is_beyond] = SpanState.ACCEPTED
+    state[has_failed] = SpanState.FAILED
+    work.notes.add_reconciliations(check, spans, state, before=spans.total, after=spans.total)
+    for n in np.flatnonzero(is_beyond).tolist():
+        tolerance_milliwh = int(tolerance[n]) // work.calendar.period_seconds
+        finding = _finding(check[n], spans, n, tolerance_milliwh, on_failure)
+        work.report(finding._replace(accepted=bool(is_accepted[n])))
+    _act_on(work, spans[has_failed], on_failure)
+    return spans[has_failed]
+
+
+def _cut_periods(work: Work, spans: AdvanceSpans, values: Energy) -> tuple[Ints, Ints]:
+    """By span, what to take from its sum for the periods that its readings cut, and the slack (M6).
+
+    outside = value × the period's seconds outside the span
+    slack = value × the greater of its seconds outside and inside, as all of it may lie on one side
+    """
+    period_seconds = work.calendar.period_seconds
+    outside = np.zeros(len(spans), np.int64)
+    slack = np.zeros(len(spans), np.int64)
+    if not (spans.starts % period_seconds).any() and not (spans.ends % period_seconds).any():
+        return outside, slack
+    first_period = work.calendar.last_boundary(spans.starts)
+    last_period = work.calendar.next_boundary(spans.ends) - 1
+    first_value = _value_of_period(work, spans.channel, first_period, values)
+    last_value = _value_of_period(work, spans.channel, last_period, values)
+    last_value[last_period == first_period] = 0  # one period must not count twice
+
+    for period, value in ((first_period, first_value), (last_period, last_value)):
+        enters = np.maximum(spans.starts, period * period_seconds)
+        leaves = np.minimum(spans.ends, (period + 1) * period_seconds)
+        seconds_inside = leaves - enters
+        seconds_outside = period_seconds - seconds_inside
+        cut_value = np.where(seconds_outside == 0, 0, value)
+        outside += cut_value * seconds_outside
+        slack += cut_value * np.maximum(seconds_inside, seconds_outside)
+    return outside, slack
+
+
+def _value_of_period(work: Work, channel: Ints, period: Ints, values: Energy) -> Energy:
+    """0 where the timeline does not hold the period."""
+    place = work.timeline.spans(channel, period, period + 1)
+    return np.where(place.size == 0, 0, take_or(values, place.start, 0))
+
+
+def _is_accepted(work: Work, spans: SummedSpans, failing_checks: Texts) -> Mask:
+    """What an operator accepted, edited or adjusted fails no span (M7).
+
+    So a day that was accepted against its own MAR does not then fail its month's.
+    """
+    accepts = work.batch.accepts(*set(failing_checks.tolist()), "mar-daily", "mar-period")
+    return spans.is_decided | overlaps(accepts, spans.channel, spans.starts, spans.ends)
+
+
+def _act_on(work: Work, failed: SummedSpans, on_failure: OnFailure) -> None:
+    if on_failure == "estimate":
+        work.invalidate_spans(failed)
+    elif on_failure == "doubt":
+        periods = work.timeline.nearest(failed.channel, failed.starts, failed.ends)
+        work.doubted[periods.members] = True
+
+
+def _finding(
+    check: str, spans: SummedSpans, n: int, tolerance_milliwh: int, on_failure: OnFailure
+) -> Finding:
+    """About the nth span, which is beyond its tolerance (M8)."""
+    starts = int(spans.starts[n])
+    ends = int(spans.ends[n])
+    total = int(spans.total[n])
+    advance = int(spans.advance[n])
+    ratio = f", a ratio of {total / advance:.4g}" if advance else ""
+    message = (
+        f"From {instant_text(starts)} to {instant_text(ends)} the periods sum to {kwh_text(total)} "
+        f"and the advance is {kwh_text(advance)}{ratio}; they may differ by "
+        f"{kwh_text(tolerance_milliwh)}.{_likely_cause(total, advance)} {_OUTCOMES[on_failure]}"
+    )
+    channel = int(spans.channel[n])
+    at_stake = abs(total - advance)
+    return Finding(check, channel, starts, ends, message, at_stake=at_stake, about=str(starts))
+
+
+def _likely_cause(total: int, advance: int) -> str:
+    if not advance:
+        return ""
+    times = max(total, advance) / max(min(total, advance), 1)
+    for factor, cause in _LIKELY_CAUSES.items():
+        if abs(times / factor - 1) <= _NEAR_A_FACTOR:
+            return f" A factor of {factor:,} suggests {cause}."
+    return ""

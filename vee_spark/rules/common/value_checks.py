@@ -7,64 +7,79 @@ import numpy as np
 from pydantic import field_validator
 
 from vee_spark.model.codes import FLAGS, Mark
-from vee_spark.model.energy import Ints, kwh_text
-from vee_spark.model.mpan import bad_check_digit
-from vee_spark.model.spans import changes
-from vee_spark.rules.engine.values import Values
-from vee_spark.rules.engine.work import Work
-from vee_spark.rules.findings import Finding
-from vee_spark.rules.readings.read_times import is_expected
-from vee_spark.rules.rulebook.registry import Parameters, check, value_check
-
-
-def holding(values: Values, which: Ints, p: Parameters) -> Ints:
-    """Those of some values for whose channels a rule holds."""
-    return (
-        which[values.work.days_for(p)[values.work.timeline.day[values.position[which]]]]
-        if p.when
-        else which
-    )
+from vee_spark.model.energy import kwh_text, to_kwh
+from vee_spark.rules import finding_ids
+from vee_spark.rules.engine.values import PASSED, Cause, Values
+from vee_spark.rules.readings.single_readings import is_expected_source
+from vee_spark.rules.rulebook.registry import Parameters, value_check
 
 
 @value_check("permissible-limit")
 def permissible_limit(values: Values, p: Parameters) -> None:
-    """A value above the rulebook's permissible limit is invalid (C4, M1, E2)."""
-    if (limit := values.work.rulebook.limit) is not None:
-        over = holding(values, np.flatnonzero(values.value > limit), p)
-        values.fail(
-            "permissible-limit", over, f"is above the permissible limit of {kwh_text(limit)}"
-        )
+    """A value above the rulebook's permissible limit is invalid (C4, M1, E2).
+
+    invalid if value > permissible_kwh_per_half_hour × period minutes / 30
+
+    Args:
+        values: All that were delivered, in milliwatt-hours.
+        p: Has no numbers, since edits and advances share the limit.
+    """
+    limit = values.work.rulebook.limit
+    if limit is None:
+        return
+    cause = Cause(
+        "permissible-limit",
+        why=f"is above the permissible limit of {kwh_text(limit)}",
+        about=finding_ids.ABOVE_LIMIT.format(kwh=to_kwh(limit)),
+    )
+    values.fail(np.flatnonzero(values.value > limit), cause)
 
 
 class Flags(Parameters):
-    flags: list[str]
+    flags: list[str]  # words of an intervals file's `flags` column
 
     @field_validator("flags")
     @classmethod
     def _known(cls, flags: list[str]) -> list[str]:
-        if unknown := set(flags) - set(FLAGS):
+        unknown = set(flags) - set(FLAGS)
+        if unknown:
             raise ValueError(f"{min(unknown)!r} is not one of {', '.join(FLAGS)}")
         return flags
 
     @property
     def marks(self) -> int:
+        """The flags' bits together."""
         return reduce(or_, (FLAGS[flag].value for flag in self.flags), 0)
 
 
 @value_check("flags")
 def invalid_flags(values: Values, p: Flags) -> None:
-    """A value that carries one of some flags is invalid (E2, Y1, Y3)."""
+    """A value that carries one of some flags is invalid (E2, Y1, Y3).
+
+    Args:
+        values: All that were delivered.
+        p: `flags`, those that make a value invalid.
+    """
     for flag in p.flags:
-        values.fail(
-            "flags", holding(values, values.marked(FLAGS[flag]), p), f"carries the flag {flag}"
-        )
+        cause = Cause("flags", f"carries the flag {flag}", finding_ids.FLAGGED.format(flag=flag))
+        values.fail(values.marked(FLAGS[flag]), cause)
 
 
 @value_check("time-tolerance")
 def time_tolerance(values: Values, p: Parameters) -> None:
-    """A value stamped too far from a period boundary is invalid (Y1)."""
-    why = f"is stamped more than {values.work.rulebook.settings.time_tolerance_seconds} seconds from a period boundary"
-    values.fail("time-tolerance", holding(values, values.marked(Mark.OFF_BOUNDARY), p), why)
+    """A value stamped too far from a period boundary is invalid (Y1).
+
+    Args:
+        values: All that were delivered. The readers marked those beyond the tolerance.
+        p: Has no numbers, since the readers use the rulebook's `time_tolerance_seconds` too.
+    """
+    seconds = values.work.rulebook.settings.time_tolerance_seconds
+    cause = Cause(
+        "time-tolerance",
+        why=f"is stamped more than {seconds} seconds from a period boundary",
+        about=finding_ids.OFF_BOUNDARY.format(seconds=seconds),
+    )
+    values.fail(values.marked(Mark.OFF_BOUNDARY), cause)
 
 
 class Sources(Parameters):
@@ -73,63 +88,64 @@ class Sources(Parameters):
 
 @value_check("source")
 def source(values: Values, p: Sources) -> None:
-    """A value or reading that names an unexpected source is invalid (M2)."""
-    if p.expected_sources:
-        wrong = values.of_rows(~is_expected(values.rows.source, p.expected_sources))
-        values.fail(
-            "source",
-            holding(values, wrong, p),
-            f"names a source other than {', '.join(p.expected_sources)}",
-        )
+    """A value or reading that names an unexpected source is invalid (M2).
+
+    SDS §3.3. Readings are held to the same list in readings/single_readings.py.
+
+    Args:
+        values: All that were delivered.
+        p: `expected_sources`; with none, any source will do.
+    """
+    if not p.expected_sources:
+        return
+    sources = ", ".join(p.expected_sources)
+    cause = Cause(
+        "source",
+        why=f"names a source other than {sources}",
+        about=finding_ids.UNEXPECTED_SOURCE.format(sources=sources),
+    )
+    values.fail(values.of_rows(~is_expected_source(values.rows.source, p.expected_sources)), cause)
 
 
 @value_check("device")
 def device(values: Values, p: Parameters) -> None:
-    """A value that names a device other than the registered one is invalid (M2)."""
-    registrations, timeline = values.work.registrations, values.work.timeline
-    if not len(named := values.of_rows(values.rows.device != "")):
+    """A value that names a device other than the registered one is invalid (M2).
+
+    SDS §3.5. In the period of an exchange, either device will do.
+
+    Args:
+        values: All that were delivered.
+        p: Has no numbers.
+    """
+    named = values.of_rows(values.rows.device != "")
+    if not len(named):
         return
-    position, sent = values.position[named], values.rows.device[values.row[named]]
-    channel, starts = timeline.channel(position), timeline.instant(position)
-    wrong = np.ones(len(named), bool)
-    for instant in (
-        starts,
-        starts + timeline.calendar.period_seconds - 1,
-    ):  # either device of an exchange's period
-        registered = registrations.rows.device[registrations.at(channel, instant)]
-        wrong &= (registered != "") & (registered != sent)
-    values.fail(
-        "device",
-        holding(values, named[wrong], p),
-        "is from a device that is not the registered one",
-    )
+    work = values.work
+    sent_by = values.rows.device[values.row[named]]
+    channel = work.timeline.channel(values.position[named])
+    first_second = work.timeline.instant(values.position[named])
+    last_second = first_second + work.calendar.period_seconds - 1
+
+    is_other_device = np.ones(len(named), bool)
+    for instant in (first_second, last_second):
+        registered = work.registrations.spans.device[work.registrations.at(channel, instant)]
+        is_other_device &= (registered != "") & (registered != sent_by)
+    why = "is from a device that is not the registered one"
+    values.fail(named[is_other_device], Cause("device", why, finding_ids.UNREGISTERED_DEVICE))
 
 
 @value_check("opt-out")
 def opt_out(values: Values, p: Parameters) -> None:
-    """The interval data of a customer who has opted out is not used (M16)."""
-    if len(values.work.batch.events("opt-out")):
-        unused = holding(values, np.flatnonzero(values.work.during("opt-out")[values.position]), p)
-        values.failure[unused] = 0  # whatever else is wrong with it concerns nobody
-        values.fail(
-            "opt-out", unused, "is of a customer who has opted out", acceptable=False, silent=True
-        )
+    """The interval data of a customer who has opted out is not used (M16).
 
-
-@check("check-digit")
-def check_digit(work: Work, p: Parameters) -> None:
-    """An MPAN whose check digit is wrong raises a finding, and is settled all the same."""
-    spans, batch = work.registrations.rows, work.batch
-    wrong = bad_check_digit(batch.meters)[batch.meter][spans.channel] & changes(spans.channel)
-    message = "The MPAN's check digit is wrong. It is settled as it is: look for a mistyped digit."
-    for n in np.flatnonzero(wrong & work.registrations.matching(p.when)).tolist():
-        work.report(
-            Finding(
-                "check-digit",
-                int(spans.channel[n]),
-                int(spans.starts[n]),
-                int(spans.ends[n]),
-                message,
-                "warning",
-            )
-        )
+    Args:
+        values: All that were delivered.
+        p: Has no numbers.
+    """
+    work = values.work
+    if not len(work.batch.events("opt-out")):
+        return
+    unused = values.where_check_holds(np.flatnonzero(work.during("opt-out")[values.position]))
+    values.failure[unused] = PASSED  # whatever else is wrong with them concerns nobody
+    why = "is of a customer who has opted out"
+    values.fail(unused, Cause("opt-out", why, can_be_accepted=False))

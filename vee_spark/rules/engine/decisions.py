@@ -1,144 +1,132 @@
-"""Values that no rule may change: an operator's (C8, M17), and those of the final run (M19)."""
+"""An operator's edits and adjustments, which no rule may change (C8, M17)."""
+
+from dataclasses import replace
 
 import numpy as np
 
-from vee_spark.model.calendar import to_date
-from vee_spark.model.energy import kwh_text, rounded
-from vee_spark.model.spans import Spans, share_out
+from vee_spark.model.codes import Mark
+from vee_spark.model.energy import Energy, Ints, kwh_text, rounded
+from vee_spark.model.spans import NOT_FOUND, Spans, share_out
 from vee_spark.rules.engine.gaps import SHARE, Estimate, Gaps, share_by_shape
-from vee_spark.rules.engine.work import ADJUSTED, EDITED, FROZEN, LACKING, Work
-from vee_spark.rules.inputs.batch import overlaps
-from vee_spark.rules.inputs.context import final_dates
+from vee_spark.rules.engine.origins import ADJUSTED, EDITED, FROZEN, LACKING
+from vee_spark.rules.engine.trace import Estimated
+from vee_spark.rules.engine.values import Values
+from vee_spark.rules.engine.work import Work
+
+_ADJUSTMENT = (
+    "Share each adjustment over its span, in the order recorded, less what frozen periods hold."
+)
 
 
 def apply_edits(work: Work) -> None:
-    decisions = work.batch.decisions("edit", "adjust", "add")
-    work.decided[work.touched_by(decisions).members] = True
+    """Give each edited period its operator's value. Of several edits, the last wins (C8)."""
+    work.decided[work.touched_by(work.batch.decisions("edit", "adjust", "add")).members] = True
     edits = work.batch.decisions("edit")
-    spans = work.touched_by(edits)
-    last = np.full(work.timeline.size if len(edits) else 0, -1)
-    np.maximum.at(last, spans.members, spans.owner)
-    position = np.flatnonzero(last >= 0)
-    work.value[position], work.origin[position] = (
-        rounded(edits.value, work.unit)[last[position]],
-        EDITED,
-    )
+    if not len(edits):
+        return
+    periods = work.touched_by(edits)
+    last_edit = np.full(work.timeline.size, NOT_FOUND)
+    np.maximum.at(last_edit, periods.members, periods.owner)
+    edited = np.flatnonzero(last_edit != NOT_FOUND)
+    work.value[edited] = rounded(edits.milliwh, work.unit)[last_edit[edited]]
+    work.origin[edited] = EDITED
+
+
+def report_measured_after_edit(values: Values) -> None:
+    """Measured data that arrives after an edit does not override it, but raises a finding (C8)."""
+    work = values.work
+    edits = work.batch.decisions("edit")
+    if not len(edits):
+        return
+    chosen = np.arange(len(values))[values.chosen]
+    edited_by = work.recorded(edits)[values.position[chosen]]
+    came_later = (edited_by != 0) & (values.attempt(chosen) > edited_by)
+    is_measured = values.marks[chosen] & Mark.ESTIMATED == 0
+    differs = values.value[chosen] != work.value[values.position[chosen]]
+    late = chosen[came_later & is_measured & differs]
+    late = late[np.argsort(values.position[late])]
+    position = values.position[late]
+    measured = values.value[late]
+
+    def describe(n: int) -> str:
+        return (
+            f"A measured {kwh_text(measured[n])} at {work.time_of(position[n])} came after "
+            f"the period was edited to {kwh_text(work.value[position[n]])}."
+        )
+
+    advice = "The edit stands: withdraw it to use what was measured."
+    at_stake = np.abs(measured - work.value[position])
+    work.report_periods("measured-after-edit", position, describe, advice, "warning", at_stake)
 
 
 def apply_adjustments(work: Work) -> None:
-    """Share each adjustment over its span, in the order recorded, less what frozen periods hold.
+    """Share each adjustment over its span, measured periods too, in the order recorded (M17).
 
-    Taking energy away follows the values and not the shape, so that none can go below zero. An unfilled
-    period has nothing to add to, so it stays unfilled and its share waits (C6).
+    An `adjust` gives the span's total, and an `add` an amount to add to it. Frozen periods keep
+    their values.
     """
     decisions = work.batch.decisions("adjust", "add")
     spans = work.touched_by(decisions)
     for n in np.flatnonzero(spans.size).tolist():
         periods = np.arange(spans.start[n], spans.stop[n])
-        fixed = work.origin[periods] == FROZEN
-        gaps, amount = (
-            Gaps(work, periods[~fixed], "adjusted"),
-            int(rounded(decisions.value[n], work.unit)),
-        )
-        was = work.value[gaps.position]
+        amount = int(rounded(decisions.milliwh[n], work.unit))
         if decisions.name[n] == "adjust":
-            base, total = np.zeros_like(was), max(amount - int(work.value[periods[fixed]].sum()), 0)
+            _set_total(work, periods, amount)
         else:
-            base, total = was, max(amount, -int(was.sum()))
-        if total >= 0 and work.rulebook.settings.shapes.steps:
-            estimate = share_by_shape(gaps, np.zeros(len(gaps), np.int64), np.array([total]))
-            work.shape_source[gaps.position] = (
-                0 if estimate.shape_source is None else estimate.shape_source
-            )
-            values, numbers = estimate.values, estimate.numbers
-        else:
-            shares = share_out(
-                np.array([total]),
-                was // work.unit,
-                Spans.of_sizes(np.array([len(gaps)])),
-                work.unit,
-            )
-            values, numbers = (
-                shares.values,
-                {"before": shares.before, "upto": shares.upto, "whole": shares.whole},
-            )
-        known = (work.origin[gaps.position] != LACKING) | (decisions.name[n] == "adjust")
-        work.value[gaps.position[known]], work.origin[gaps.position[known]] = (
-            (base + values)[known],
-            ADJUSTED,
-        )
-        if work.trace:
-            formula = f"was {'−' if total < 0 else '+'} ({SHARE})"
-            work.trace.estimated.append(
-                (
-                    "adjusted",
-                    Estimate(
-                        gaps, base + values, formula, {"was": base, "total": abs(total)}, numbers
-                    ),
-                )
-            )
+            _add(work, periods, amount)
 
 
-class Frozen:
-    """The days that keep their values: first published before their cut-off, now past it, and in no upheld dispute.
+def _set_total(work: Work, periods: Ints, total: int) -> None:
+    """value = its share of (total − what the frozen periods hold), or 0 if they hold more."""
+    is_frozen = work.origin[periods] == FROZEN
+    open_periods = periods[~is_frozen]
+    left = max(total - int(work.value[periods[is_frozen]].sum()), 0)
+    nothing = np.zeros(len(open_periods), np.int64)
+    work.value[open_periods] = _with_shares(work, open_periods, nothing, left)
+    work.origin[open_periods] = ADJUSTED
 
-    A day is *bound* only if the rules would now give it other values. So an advance that is partly
-    frozen is not shared out again, to be rounded differently, while nothing about it has changed.
+
+def _add(work: Work, periods: Ints, amount: int) -> None:
+    """value = what it was + its share of the amount, which can take away all there is but no more.
+
+    An unfilled period has nothing to add to, so it stays unfilled and its share waits (C6).
     """
+    open_periods = periods[work.origin[periods] != FROZEN]
+    was = work.value[open_periods]
+    values = _with_shares(work, open_periods, was, max(amount, -int(was.sum())))
+    is_filled = work.origin[open_periods] != LACKING
+    work.value[open_periods[is_filled]] = values[is_filled]
+    work.origin[open_periods[is_filled]] = ADJUSTED
 
-    def __init__(self, work: Work) -> None:
-        batch, timeline, midnight = work.batch, work.timeline, work.calendar.midnight
-        days = batch.issued("day")
-        cutoff = final_dates(
-            days.date, work.context.cutoffs, work.rulebook.settings.final_after_days
+
+def _with_shares(work: Work, periods: Ints, was: Energy, amount: int) -> Energy:
+    """Each of `was` plus its share of an amount, in milliwatt-hours."""
+    shares = _shares(Gaps(work, periods, "adjusted"), amount)
+    if shares.shape_source is not None:
+        work.shape_source[periods] = shares.shape_source
+    values = was + shares.values
+    if work.trace:
+        sign = "−" if amount < 0 else "+"
+        told = replace(
+            shares,
+            values=values,
+            formula=f"was {sign} ({SHARE})",
+            energies={"was": was, "total": abs(amount)},
+            shape_source=None,
         )
-        days = days[(days.since < cutoff) & (cutoff <= work.as_of)]
-        days = days[
-            ~overlaps(
-                batch.events("dispute-upheld"),
-                days.channel,
-                midnight(days.date),
-                midnight(days.date + 1),
-            )
-        ]
-        self.days, day = days, timeline.day_of(days.channel, days.date)
-        days, self._day = days[day >= 0], day[day >= 0]
-        self._periods, self._value = (
-            timeline.days[self._day],
-            batch.issued_items("values", days)[0].to_numpy(),
-        )
-        self._bound = np.zeros(len(days), bool)
+        work.trace.estimated.append(Estimated("adjusted", _ADJUSTMENT, told))
+    return values
 
-    def bind_those_that_differ(self, work: Work) -> bool:
-        differs = Spans.of_sizes(self._periods.size).any(
-            work.value[self._periods.members] != self._value
-        )
-        newly, self._bound = differs & ~self._bound, self._bound | differs
-        return bool(newly.any())
 
-    def apply(self, work: Work) -> None:
-        bound = self._bound[self._periods.owner]
-        position = self._periods.members[bound]
-        work.value[position], work.origin[position] = self._value[bound], FROZEN
+def _shares(gaps: Gaps, amount: int) -> Estimate:
+    """By the load shape; but by the values themselves when taking away, so that none goes below 0.
 
-    def report(self, work: Work, unfrozen: Work) -> None:
-        """Data for a frozen date is kept, and reported with the energy that it would have moved."""
-        work.frozen = self.days
-        work.wants_shapes |= unfrozen.wants_shapes
-        periods, own = self._periods, Spans.of_sizes(self._periods.size)
-        would_be = unfrozen.value[periods.members] * unfrozen.owed[self._day][own.owner]
-        moved = np.flatnonzero(would_be != self._value)
-        moved = moved[np.argsort(periods.members[moved])]
-        day, settled, otherwise = own.owner[moved], own.sum(self._value), own.sum(would_be)
-
-        def describe(n: int) -> str:
-            return (
-                f"{to_date(work.timeline.date[self._day[day[n]]])} is past its Final Reconciliation and stays at "
-                f"{kwh_text(settled[day[n]])}; the data now held would settle it at {kwh_text(otherwise[day[n]])}."
-            )
-
-        advice, at_stake = (
-            "Record a dispute-upheld event to use it.",
-            np.abs(would_be - self._value)[moved],
-        )
-        work.report_periods("frozen", periods.members[moved], describe, advice, "warning", at_stake)
+    A market without load shapes always goes by the values.
+    """
+    work = gaps.work
+    total = np.array([amount])
+    if amount >= 0 and work.rulebook.settings.shapes.steps:
+        return share_by_shape(gaps, np.zeros(len(gaps), np.int64), total)
+    weights = work.value[gaps.position] // work.unit
+    shares = share_out(total, weights, Spans.of_sizes(np.array([len(gaps)])), work.unit)
+    return Estimate(gaps, shares.values, SHARE, numbers=shares.weight_sums)

@@ -3,68 +3,85 @@
 import numpy as np
 
 from vee_spark.model.calendar import LAST_DATE, NO_END, to_date
+from vee_spark.model.energy import Mask
 from vee_spark.model.ranges import in_ranges
+from vee_spark.model.results import Watch
 from vee_spark.model.spans import changes
-from vee_spark.rules.engine.work import Work, data_dates
-from vee_spark.rules.findings import Finding
+from vee_spark.rules import finding_ids
+from vee_spark.rules.engine.work import Work
+from vee_spark.rules.findings import Finding, Severity
 
 
 def check_standing(work: Work) -> None:
-    _unregistered(work)
-    _outside_registration(work)
-    _unknown_region(work)
+    _report_unregistered(work)
+    _report_data_outside_registration(work)
+    _report_unknown_region(work)
 
 
-def _unregistered(work: Work) -> None:
-    if work.registrations.is_registered.all():
-        return
-    first, _ = data_dates(work.batch)
-    channels = np.flatnonzero(~work.registrations.is_registered & (first < LAST_DATE))
-    work.notes.watch("history", channels, 0, NO_END)
-    strict = work.rulebook.settings.strict_registration
-    outcome = "its data is held back" if strict else "it is settled with the rulebook's defaults"
+def report_registrations(work: Work, is_wrong: Mask, message: str, about: str) -> None:
+    """Give one warning for each run of a channel's registrations that has some fault.
+
+    Args:
+        work: The batch.
+        is_wrong: By registration.
+        message: For a person to read.
+        about: From finding_ids.py.
+    """
+    spans = work.registrations.spans
+    starts_run = is_wrong & changes(spans.channel, is_wrong)
+    wrong = spans[starts_run & work.registrations.is_registered[spans.channel]]
+    for channel, starts, ends in wrong.each():
+        work.report(Finding("registration", channel, starts, ends, message, "warning", about=about))
+
+
+def _report_unregistered(work: Work) -> None:
+    """A channel that has data, but is in no registration file."""
+    is_registered = work.registrations.is_registered
+    first_date = work.batch.data_dates.first
+    channels = np.flatnonzero(~is_registered & (first_date != LAST_DATE))
+    work.notes.watch(Watch.HISTORY, channels, 0, NO_END)  # it is owed from its very first datum
+
+    severity: Severity = "info"
+    outcome = "it is settled with the rulebook's defaults"
+    if work.rulebook.settings.strict_registration:
+        severity = "error"
+        outcome = "its data is held back"
     message = f"The channel is in no registration file, so {outcome}. Ingest its registration."
-    for channel, starts in zip(
-        channels.tolist(), work.calendar.midnight(first[channels]).tolist(), strict=True
-    ):
-        work.report(
-            Finding("unregistered", channel, starts, NO_END, message, "error" if strict else "info")
-        )
+    all_starts = work.calendar.midnight(first_date[channels])
+    for channel, starts in zip(channels.tolist(), all_starts.tolist(), strict=True):
+        work.report(Finding("unregistered", channel, starts, NO_END, message, severity))
 
 
-def _outside_registration(work: Work) -> None:
+def _report_data_outside_registration(work: Work) -> None:
+    """Data of a registered channel, on a settled date that no registration covers."""
     timeline = work.timeline
-    stray = (
-        ~work.owed
-        & work.registrations.is_registered[timeline.day_channel]
-        & in_ranges(work.context.settled, timeline.date)
-    )
-    position = timeline.days[stray].members
-    position = position[work.arrived[position]]
+    is_registered = work.registrations.is_registered[timeline.day_channel]
+    is_settled = in_ranges(work.context.settled, timeline.date)
+    periods = timeline.days[is_registered & is_settled & ~work.owed].members
+    stray = periods[work.arrived[periods]]
 
     def describe(n: int) -> str:
-        return f"Data came for {to_date(timeline.date[timeline.day[position[n]]])}, when the channel is not registered."
+        date = to_date(timeline.date[timeline.day[stray[n]]])
+        return f"Data came for {date}, when the channel is not registered."
 
     advice = "It is kept but not settled: correct the registration if it should be."
-    work.report_periods(
-        "not-registered", position, describe, advice, "warning", work.value[position]
+    work.report_periods("not-registered", stray, describe, advice, "warning", work.value[stray])
+
+
+def _report_unknown_region(work: Work) -> None:
+    """Where every region has holidays of its own, a registration must name a real one."""
+    holidays = work.rulebook.settings.holidays
+    column = holidays.region_column
+    if not column or holidays.regions:
+        return
+    known = work.context.day_types.region_of
+    is_unknown = work.registrations.each(
+        lambda profile: column in profile and profile[column].lower() not in known, bool
     )
-
-
-def report_registrations(work: Work, check: str, wrong: np.ndarray, message: str) -> None:
-    """One finding for each run of a channel's registration spans that has some fault."""
-    spans = work.registrations.rows
-    first = wrong & changes(spans.channel, wrong) & work.registrations.is_registered[spans.channel]
-    for n in np.flatnonzero(first).tolist():
-        span = int(spans.starts[n]), int(spans.ends[n])
-        work.report(Finding(check, int(spans.channel[n]), *span, message, "warning", about=message))
-
-
-def _unknown_region(work: Work) -> None:
-    holidays, known = work.rulebook.settings.holidays, work.context.day_types.region_of
-    if (column := holidays.region_column) and not holidays.regions:
-        wrong = work.registrations.each(
-            lambda p: column in p and p[column].lower() not in known, bool
-        )
-        message = f"The registration's {column} is not a known one, so national holidays are used. Correct its spelling."
-        report_registrations(work, "registration", wrong, message)
+    message = (
+        f"The registration's {column} is not a known one, so national holidays are used. "
+        "Correct its spelling."
+    )
+    report_registrations(
+        work, is_unknown, message, finding_ids.UNKNOWN_REGION.format(column=column)
+    )

@@ -1,180 +1,210 @@
 """Every delivered interval value, and which one counts for each period (C4)."""
 
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from vee_spark.model.codes import Mark
 from vee_spark.model.columns import stable_hash
 from vee_spark.model.energy import Energy, Ints, Mask, kwh_text, rounded
-from vee_spark.model.spans import Spans, changes
-from vee_spark.rules.engine.work import AS_RECEIVED, MEASURED, Work
-from vee_spark.rules.inputs.precedence import latest
+from vee_spark.model.spans import NOT_FOUND, Spans, changes
+from vee_spark.rules import finding_ids
+from vee_spark.rules.engine.origins import AS_RECEIVED, MEASURED
+from vee_spark.rules.engine.work import Work
+from vee_spark.rules.inputs.precedence import choose_latest
+
+PASSED = 0
+"""The `failure` of a value that has failed no check."""
+
+
+class Cause(NamedTuple):
+    """Why some values are invalid."""
+
+    check: str
+    why: str  # completes "The value at …"
+    about: str = ""  # from finding_ids.py; with none, no finding is given
+    can_be_accepted: bool = True
+
+
+_BLANK = Cause("invalid-value", "is blank or not a number", finding_ids.BLANK_VALUE, False)
+_NEGATIVE = Cause("invalid-value", "is negative", finding_ids.NEGATIVE_VALUE, False)
+_REJECTED = Cause("rejected", "was rejected by an operator", can_be_accepted=False)
+_CONFLICT = Cause(
+    "conflict",
+    "differs from another received at the same time",
+    finding_ids.CONFLICTING_VALUE,
+    can_be_accepted=False,
+)
 
 
 class Values:
-    """One entry for each delivered value on the timeline, repeats too.
+    """What a check on single values is given: each delivered value on the timeline, repeats too.
 
-    `rows` are the delivered channel-days, and `row` says which one each value came in.
+    Attributes:
+        rows: The delivered channel-days that the values came in.
+        value: By value, in milliwatt-hours, at the resolution.
+        position: By value, its period's position on the timeline.
+        marks: By value, its `Mark`s.
+        failure: By value, PASSED or a position in `causes`.
+        chosen: The values that count, once `choose` has run.
     """
 
     def __init__(self, work: Work) -> None:
-        batch, timeline = work.batch, work.timeline
-        day = timeline.day_of(batch.intervals.channel, batch.intervals.date)
-        self.work, self.rows = work, batch.intervals.plus(day=day)[day >= 0]
-        delivered, spans = batch.items("values", self.rows)
-        self._spans = Spans.of_sizes(spans.size)
-        self.value: Energy = rounded(
-            delivered if len(delivered) == spans.size.sum() else delivered[spans.members], work.unit
-        )
-        self._negative = (
-            np.flatnonzero(delivered[spans.members] < 0)
-            if delivered.min(initial=0) < 0
-            else np.arange(0)
-        )
-        first = timeline.days.start[self.rows.day]
-        self.position: Ints = Spans(first, first + spans.size).members
-        slots, given = batch.items("slots", self.rows)
-        self.position[self._spans[given.size > 0].members] = (
-            first[given.owner] + slots[given.members]
-        )
-        marks, given = batch.items("marks", self.rows)
-        self.marks = np.zeros(len(self.value), np.int16)
-        self.marks[self._spans[given.size > 0].members] = marks[given.members]
-        self.failure = np.zeros(len(self.value), np.int8)  # an index into `causes`
-        self.causes: list[tuple[str, str]] = [("", "")]
+        self.work = work
+        intervals = work.batch.intervals
+        day = work.timeline.day_of(intervals.channel, intervals.date)
+        self.rows = intervals[day != NOT_FOUND]
+
+        self._as_delivered, self._of_row = self._read_values()
+        self.value: Energy = rounded(self._as_delivered, work.unit)
+        self.position = self._read_positions(day[day != NOT_FOUND])
+        self.marks = self._read_marks()
+
+        self.failure = np.full(len(self.value), PASSED, np.int8)
+        self.causes = [Cause("", "")]
         self.chosen: Ints | slice = slice(None)
-        self._accepted: list[tuple[int, Ints]] = []
-        self._silent: set[int] = set()
+        self._accepted: list[tuple[Cause, Ints]] = []
+
+    def __len__(self) -> int:
+        return len(self.value)
 
     @cached_property
     def row(self) -> Ints:
-        return self._spans.owner
+        """By value, its position among the `rows`."""
+        return self._of_row.owner
 
     def of_rows(self, mask: Mask) -> Ints:
         """The values that came in some rows."""
-        return self._spans[mask].members
+        return self._of_row[mask].members
 
     def marked(self, marks: int) -> Ints:
+        """The values that have any of some marks."""
         return np.flatnonzero(self.marks & marks)
 
-    def fail(
-        self, check: str, which: Ints, why: str, *, acceptable: bool = True, silent: bool = False
-    ) -> None:
-        """Make some values invalid, but for those delivered before an operator accepted them (C8)."""
-        which = which[self.failure[which] == 0]
+    def attempt(self, which: Ints) -> Ints:
+        """The attempt that stored each of some values."""
+        return self.rows.attempt[self.row[which]]
+
+    def where_check_holds(self, which: Ints) -> Ints:
+        """Those of some values for which the `when` of the check that is running holds."""
+        return which[self.work.check_holds_on(self.position[which])]
+
+    def fail(self, which: Ints, cause: Cause) -> None:
+        """Make some values invalid. One that has failed already keeps its first cause.
+
+        An acceptance saves the values that were delivered before it was recorded (C8).
+        """
+        which = self.where_check_holds(which[self.failure[which] == PASSED])
         if not len(which):
             return
-        self.causes.append((check, why))
-        code = len(self.causes) - 1
-        if silent:
-            self._silent.add(code)
-        if acceptable and len(accepts := self.work.batch.accepts(check)):
-            accepted = (
-                self.rows.attempt[self.row[which]]
-                <= self.work.recorded(accepts)[self.position[which]]
-            )
-            self._accepted.append((code, which[accepted]))
-            self.work.decided[self.position[which[accepted]]] = True
-            which = which[~accepted]
-        self.failure[which] = code
+        self.causes.append(cause)
+        accepts = self.work.batch.accepts(cause.check)
+        if cause.can_be_accepted and len(accepts):
+            is_accepted = self.attempt(which) <= self.work.recorded(accepts)[self.position[which]]
+            self._accepted.append((cause, which[is_accepted]))
+            self.work.decided[self.position[which[is_accepted]]] = True
+            which = which[~is_accepted]
+        self.failure[which] = len(self.causes) - 1
 
     def check_common(self) -> None:
-        """What is invalid in every market, and what an operator rejected."""
-        work = self.work
-        self.fail(
-            "invalid-value", self.marked(Mark.BLANK), "is blank or not a number", acceptable=False
-        )
-        self.fail("invalid-value", self._negative, "is negative", acceptable=False)
-        if len(rejects := work.batch.decisions("reject")):
-            rejected_at = work.recorded(rejects)[self.position]
-            standing = rejected_at >= work.recorded(work.batch.accepts())[self.position]
-            rejected = standing & (self.rows.attempt[self.row] <= rejected_at)
-            content = stable_hash(
-                self.position, self.value
-            )  # the same value sent again is still the rejected one
-            again = np.flatnonzero(np.isin(content, content[rejected]))
-            self.fail(
-                "rejected", again, "was rejected by an operator", acceptable=False, silent=True
-            )
+        """Fail what is invalid in every market (C4), and what an operator rejected (C8)."""
+        self.fail(self.marked(Mark.BLANK), _BLANK)
+        self.fail(np.flatnonzero(self._as_delivered < 0), _NEGATIVE)
+        self.fail(self._rejected(), _REJECTED)
 
     def choose(self) -> None:
-        """Put the value that counts in each period, and report the periods that are left with none."""
+        """Put the value that counts in each period, and report the periods left with none."""
         work = self.work
         work.arrived[self.position] = True
-        if self.failure.any() or np.count_nonzero(work.arrived) < len(self.position):
+        some_came_twice = np.count_nonzero(work.arrived) != len(self)
+        if some_came_twice or self.failure.any():
             self.chosen = self._winners()
         failed = np.flatnonzero(self.failure)
         np.bitwise_or.at(work.marks, self.position[failed], self.marks[failed])
-        position, marks = self.position[self.chosen], self.marks[self.chosen]
-        work.value[position], work.origin[position] = self.value[self.chosen], MEASURED
-        if self.marks.any():
-            work.marks[position] = marks
-            work.origin[position[marks & Mark.ESTIMATED > 0]] = AS_RECEIVED
-        failed = failed[work.origin[self.position[failed]] != MEASURED]
-        work.invalid[self.position[failed]] = True
-        for code in set(range(1, len(self.causes))) - self._silent:
-            self._report(code, failed[self.failure[failed] == code], accepted=False)
-        for code, which in self._accepted:
-            self._report(code, which, accepted=True)
+        self._put_chosen()
+
+        unreplaced = failed[work.origin[self.position[failed]] != MEASURED]
+        work.invalid[self.position[unreplaced]] = True
+        for code, cause in enumerate(self.causes):
+            if cause.about:
+                self._report(cause, unreplaced[self.failure[unreplaced] == code], accepted=False)
+        for cause, which in self._accepted:
+            self._report(cause, which, accepted=True)
+
+    def _read_values(self) -> tuple[Energy, Spans]:
+        """The rows' values one after another, and each row's span of them."""
+        values, of_row = self.work.batch.gathered.items("values", self.rows)
+        if len(values) != of_row.size.sum():  # some belong to rows that are off the timeline
+            values = values[of_row.members]
+        return values, of_row.packed()
+
+    def _read_positions(self, row_day: Ints) -> Ints:
+        """A row's values fill its day's periods in order, unless it has `slots` to say which."""
+        day_start = self.work.timeline.days.start[row_day]
+        position = Spans(day_start, day_start + self._of_row.size).members
+        slots, of_row = self.work.batch.gathered.items("slots", self.rows)
+        position[self.of_rows(of_row.size != 0)] = day_start[of_row.owner] + slots[of_row.members]
+        return position
+
+    def _read_marks(self) -> Ints:
+        stored, of_row = self.work.batch.gathered.items("marks", self.rows)
+        marks = np.zeros(len(self.value), np.int16)
+        marks[self.of_rows(of_row.size != 0)] = stored[of_row.members]
+        return marks
+
+    def _rejected(self) -> Ints:
+        """The values delivered before a rejection that no later acceptance has undone."""
+        work = self.work
+        rejects = work.batch.decisions("reject")
+        if not len(rejects):
+            return np.arange(0)
+        rejected_by = work.recorded(rejects)[self.position]
+        accepted_by = work.recorded(work.batch.accepts())[self.position]
+        came_before = self.rows.attempt[self.row] <= rejected_by
+        is_rejected = came_before & (rejected_by >= accepted_by)
+        # The same value, sent again later, is still the rejected one.
+        content = stable_hash(self.position, self.value)
+        return np.flatnonzero(np.isin(content, content[is_rejected]))
 
     def _winners(self) -> Ints:
-        passed = np.flatnonzero(self.failure == 0)
-        repeated = (np.bincount(self.position[passed], minlength=self.work.timeline.size) > 1)[
-            self.position[passed]
-        ]
-        rivals = passed[repeated]
-        rivals = rivals[
-            np.argsort(-self.marks[rivals])
-        ]  # of identical values, the same one always stands for all
-        rank, received = self.marks[rivals] & Mark.ESTIMATED, self.rows.received[self.row[rivals]]
-        winners, conflicts = latest(self.position[rivals], rank, received, self.value[rivals])
-        self.fail(
-            "conflict",
-            rivals[conflicts],
-            "differs from another received at the same time",
-            acceptable=False,
+        """Of the values that passed, one for each period. Those that conflict fail."""
+        passed = np.flatnonzero(self.failure == PASSED)
+        values_of_period = np.bincount(self.position[passed], minlength=self.work.timeline.size)
+        is_alone = values_of_period[self.position[passed]] == 1
+        rivals = passed[~is_alone]
+        # Of identical values, the same one must stand for all, whatever order they came in.
+        rivals = rivals[np.argsort(-self.marks[rivals])]
+        choice = choose_latest(
+            key=self.position[rivals],
+            rank=self.marks[rivals] & Mark.ESTIMATED,
+            received=self.rows.received[self.row[rivals]],
+            milliwh=self.value[rivals],
         )
-        return np.concatenate([passed[~repeated], rivals[winners]])
+        self.fail(rivals[choice.conflicts], _CONFLICT)
+        return np.concatenate([passed[is_alone], rivals[choice.winners]])
 
-    def _report(self, code: int, which: Ints, *, accepted: bool) -> None:
-        check, why = self.causes[code]
+    def _put_chosen(self) -> None:
+        work = self.work
+        position = self.position[self.chosen]
+        work.value[position] = self.value[self.chosen]
+        work.origin[position] = MEASURED
+        if self.marks.any():
+            marks = self.marks[self.chosen]
+            work.marks[position] = marks
+            work.origin[position[marks & Mark.ESTIMATED != 0]] = AS_RECEIVED
+
+    def _report(self, cause: Cause, which: Ints, *, accepted: bool) -> None:
+        """Of a period's several failed values, the lowest is the one told."""
         which = which[np.lexsort((self.value[which], self.position[which]))]
-        first = which[changes(self.position[which])]
-        advice = "Send the right value, or accept or edit it; meanwhile it is estimated."
+        told = which[changes(self.position[which])]
 
         def describe(n: int) -> str:
-            seen = (
-                "" if self.marks[first[n]] & Mark.BLANK else f" of {kwh_text(self.value[first[n]])}"
-            )
-            return f"The value{seen} at {self.work.time_of(self.position[first[n]])} {why}."
+            is_blank = self.marks[told[n]] & Mark.BLANK
+            amount = "" if is_blank else f" of {kwh_text(self.value[told[n]])}"
+            return f"The value{amount} at {self.work.time_of(self.position[told[n]])} {cause.why}."
 
+        advice = "Send the right value, or accept or edit it; meanwhile it is estimated."
         self.work.report_periods(
-            check, self.position[first], describe, advice, about=why, accepted=accepted
+            cause.check, self.position[told], describe, advice, about=cause.about, accepted=accepted
         )
-
-
-def report_late_measurements(values: Values) -> None:
-    """Measured data that arrives after an edit does not override it, and raises a finding (C8)."""
-    work = values.work
-    if not len(edits := work.batch.decisions("edit")):
-        return
-    chosen = np.arange(len(values.value))[values.chosen]
-    edited_at = work.recorded(edits)[values.position[chosen]]
-    late = chosen[(edited_at > 0) & (values.rows.attempt[values.row[chosen]] > edited_at)]
-    late = late[
-        (values.marks[late] & Mark.ESTIMATED == 0)
-        & (values.value[late] != work.value[values.position[late]])
-    ]
-    late = late[np.argsort(values.position[late])]
-    position, measured = values.position[late], values.value[late]
-
-    def describe(n: int) -> str:
-        return (
-            f"A measured {kwh_text(measured[n])} at {work.time_of(position[n])} came after "
-            f"the period was edited to {kwh_text(work.value[position[n]])}."
-        )
-
-    advice = "The edit stands: withdraw it to use what was measured."
-    at_stake = np.abs(measured - work.value[position])
-    work.report_periods("measured-after-edit", position, describe, advice, "warning", at_stake)

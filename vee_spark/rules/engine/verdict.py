@@ -1,130 +1,123 @@
-"""The engine's answer: each day's values, with a label for every period."""
+"""The engine's answer: each day's values with a label for every period, and the findings."""
 
 from functools import cached_property
 
 import numpy as np
 
 from vee_spark.model.calendar import DAY
-from vee_spark.model.columns import Rows, stable_hash
-from vee_spark.model.energy import Ints, Mask
+from vee_spark.model.columns import stable_hash
+from vee_spark.model.energy import Energy, Ints, Mask, Texts
+from vee_spark.model.records import ChannelSpans, records
 from vee_spark.model.results import Label
 from vee_spark.model.spans import Spans, changes
-from vee_spark.rules.engine.work import ADJUSTED, EDITED, LACKING, MEASURED, Work
-from vee_spark.rules.inputs.batch import overlaps
-from vee_spark.rules.shapes.shapes import SOURCES
+from vee_spark.model.time_index import overlaps
+from vee_spark.rules.engine.labels import PLAIN, Labelled, day_digests, label_periods
+from vee_spark.rules.engine.work import Work
+from vee_spark.rules.findings import Finding
+
+
+@records
+class Findings(ChannelSpans):
+    """Findings as they are published. See `Finding` for the columns."""
+
+    date: Ints
+    check: Texts
+    about: Texts
+    severity: Texts
+    message: Texts
+    at_stake: Energy
+    is_accepted: Mask
 
 
 class Verdict:
-    """Most days are *plain*: wholly measured and valid, with label 0 throughout. Only the others have codes."""
+    """Most days are *plain*: wholly measured and valid. Only the others are labelled by period.
+
+    Attributes:
+        work: The settled batch, which has the values.
+        is_plain: By day.
+        mixed_periods: The positions of all the periods of the days that are not plain.
+    """
 
     def __init__(self, work: Work) -> None:
-        self.work, self.timeline = work, work.timeline
-        self.is_plain: Mask = ~self.timeline.days.any((work.origin != MEASURED) | work.doubted)
-        self.marked = self.timeline.days[~self.is_plain].members
-        """The positions of the days that are not plain."""
+        self.work = work
+        self.timeline = work.timeline
+        self.is_plain = self.timeline.days.all(work.is_measured & ~work.doubted)
+        self.mixed_periods = self.timeline.days[~self.is_plain].members
 
     @cached_property
-    def labelled(self) -> tuple[list[Label], Ints]:
-        """The distinct labels, and a code for each marked position."""
-        work, at, settings = self.work, self.marked, self.work.rulebook.settings
-        origin, reasons = work.origin[at].astype(np.int64), ["", *settings.reasons.values()]
-        doubted = work.doubted[at] & (origin == MEASURED)
-        reason = np.zeros(len(at), np.int64)
-        for code, cause in reversed(list(enumerate(settings.reasons, 1))):
-            reason[self._holds(cause)] = code
-        reason[(origin == MEASURED) & ~doubted] = 0
-        combined = (
-            (origin * len(reasons) + reason) * len(SOURCES) + work.shape_source[at]
-        ) * 2 + doubted
-        distinct = np.flatnonzero(np.bincount(combined, minlength=1))
-        labels = [Label(settings.statuses.measured, "measured", "", "", "actual")]
-        for one in distinct.tolist():
-            o, r, source, doubt = np.unravel_index(
-                one, (len(work.origins), len(reasons), len(SOURCES), 2)
-            )
-            method, status, actual = work.origins[o]
-            status = (
-                (settings.statuses.measured_on_mixed_day or status) if o == MEASURED else status
-            )
-            quality = (
-                "missing" if o == LACKING else "actual" if actual and not doubt else "estimated"
-            )
-            labels.append(Label(status, method, reasons[r], SOURCES[source], quality))
-        code_of = np.zeros(int(distinct.max(initial=0)) + 1, np.int64)
-        code_of[distinct] = np.arange(1, len(distinct) + 1)
-        return labels, code_of[combined]
+    def labelled(self) -> Labelled:
+        """The labels of the `mixed_periods`."""
+        return label_periods(self.work, self.mixed_periods)
 
-    def _holds(self, cause: str) -> Mask:
-        work, at = self.work, self.marked
-        if cause == "adjusted":
-            return np.isin(work.origin[at], (EDITED, ADJUSTED))
-        if cause == "invalid":
-            return work.invalid[at] | work.doubted[at]
-        return np.ones(len(at), bool) if cause == "missing" else work.during(cause)[at]
+    def label_codes(self, positions: Ints) -> Ints:
+        """The codes of some of the `mixed_periods`."""
+        return self.labelled.codes[np.searchsorted(self.mixed_periods, positions)]
 
     def label(self, position: int) -> Label:
-        labels, codes = self.labelled
-        return labels[
-            0
-            if self.is_plain[self.timeline.day[position]]
-            else codes[np.searchsorted(self.marked, position)]
-        ]
+        """Any one period's."""
+        if self.is_plain[self.timeline.day[position]]:
+            return self.labelled.labels[PLAIN]
+        return self.labelled.labels[self.label_codes(np.array([position]))[0]]
 
     @cached_property
     def digests(self) -> Ints:
-        """For each day, a hash of its values, statuses, methods and reasons: all that makes a new version (C7)."""
-        labels, codes = self.labelled
-        return day_digests(self.work.value, self.timeline.days, labels, self.marked, codes)
+        """By day, a hash of all that makes a new version (C7)."""
+        return day_digests(self.work.value, self.timeline.days, self.labelled, self.mixed_periods)
 
     @cached_property
-    def findings(self) -> Rows:
-        """One row a finding, with its key and state. Of two with one key, the first counts."""
-        work, found = self.work, self.work.notes.findings
-        columns = {
-            name: np.array([getattr(f, name) for f in found], object)
-            for name in ("check", "severity", "message", "about")
-        }
-        columns |= {
-            name: np.array([getattr(f, name) for f in found], np.int64)
-            for name in ("channel", "starts", "ends")
-        }
-        rows = Rows(**columns)
-        date = np.array([-1 if f.date is None else f.date for f in found], np.int64)
-        accepted = np.array([f.accepted for f in found], bool)
-        for check in set(rows.check.tolist()):
-            own, accepts = rows[rows.check == check], work.batch.accepts(check)
-            ends = np.minimum(
-                own.ends, own.starts + DAY
-            )  # one about a long span is accepted on its first day
-            opens, closes = (
-                overlaps(accepts, own.channel, at, at + 1) for at in (own.starts, ends - 1)
-            )
-            accepted[rows.check == check] |= opens & closes
-        rows = rows.plus(
-            date=np.where(date < 0, work.calendar.date_of(rows.starts), date),
-            at_stake=self._stakes(),
-            accepted=accepted,
-        )
-        identity = stable_hash(rows.channel, rows.date, rows.check, rows.about)
-        rows = rows.plus(identity=identity).sorted_by(identity, accepted)
-        return rows[changes(rows.identity)]
-
-    def _stakes(self) -> Ints:
-        """Each finding's energy. One that names periods has at stake what those that are owed are settled at."""
-        work, found, none = self.work, self.work.notes.findings, np.arange(0)
-        periods = [none if f.periods is None else f.periods for f in found]
-        at, own = (
-            np.concatenate([none, *periods]),
-            Spans.of_sizes(np.array([len(p) for p in periods], np.int64)),
-        )
-        settled = work.value[at] * work.owed[self.timeline.day[at]] if len(at) else none
-        return own.sum(settled) + np.array([f.at_stake for f in found], np.int64)
+    def findings(self) -> Findings:
+        """Of several with one id, the first open one stands for all."""
+        findings = _tabulated(self.work, self.work.notes.findings)
+        findings.is_accepted[_is_covered_by_acceptance(self.work, findings)] = True
+        identity = stable_hash(findings.channel, findings.date, findings.check, findings.about)
+        open_first = np.lexsort((findings.is_accepted, identity))
+        return findings[open_first[changes(identity[open_first])]]
 
 
-def day_digests(values: Ints, days: Spans, labels: list[Label], marked: Ints, codes: Ints) -> Ints:
-    """`labels[0]` holds but at the marked positions. The days lie end to end."""
-    hashes = stable_hash(np.array(["|".join(label[:3]) for label in labels], object))
-    salted = values + hashes[0]
-    salted[marked] += hashes[codes] - hashes[0]
-    slot = np.arange(len(values)) - np.repeat(days.start, days.size)
-    return days.sum(stable_hash(salted + (slot << 56)))
+def _tabulated(work: Work, findings: list[Finding]) -> Findings:
+    def column(field: str, dtype: type) -> np.ndarray:
+        return np.array([getattr(finding, field) for finding in findings], dtype)
+
+    starts = column("starts", np.int64)
+    date = work.calendar.date_of(starts)
+    for n, finding in enumerate(findings):
+        if finding.date is not None:
+            date[n] = finding.date
+    return Findings(
+        channel=column("channel", np.int64),
+        starts=starts,
+        ends=column("ends", np.int64),
+        date=date,
+        check=column("check", object),
+        about=column("about", object),
+        severity=column("severity", object),
+        message=column("message", object),
+        at_stake=column("at_stake", np.int64) + _settled_in_periods(work, findings),
+        is_accepted=column("accepted", bool),
+    )
+
+
+def _settled_in_periods(work: Work, findings: list[Finding]) -> Energy:
+    """For each finding, what the owed periods that it names are settled at."""
+    none = np.arange(0)
+    named = [none if finding.periods is None else finding.periods for finding in findings]
+    by_finding = Spans.of_sizes(np.array([len(periods) for periods in named], np.int64))
+    positions = np.concatenate([none, *named])
+    if not len(positions):
+        return np.zeros(len(findings), np.int64)
+    is_owed = work.owed[work.timeline.day[positions]]
+    return by_finding.sum(np.where(is_owed, work.value[positions], 0))
+
+
+def _is_covered_by_acceptance(work: Work, findings: Findings) -> Mask:
+    """An acceptance must cover both ends of a finding, or of a long one's first 24 hours."""
+    is_covered = np.zeros(len(findings), bool)
+    for check in set(findings.check.tolist()):
+        is_of_check = findings.check == check
+        own = findings[is_of_check]
+        accepts = work.batch.accepts(check)
+        ends = np.minimum(own.ends, own.starts + DAY)
+        covers_start = overlaps(accepts, own.channel, own.starts, own.starts + 1)
+        covers_end = overlaps(accepts, own.channel, ends - 1, ends)
+        is_covered[is_of_check] = covers_start & covers_end
+    return is_covered

@@ -1,83 +1,161 @@
 """A batch in the course of being settled: one value and its origin for every period."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import cached_property
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
-from vee_spark.model.calendar import FIRST_DATE, LAST_DATE, instant_text
-from vee_spark.model.columns import Rows
+from vee_spark.model.calendar import instant_text
 from vee_spark.model.energy import Energy, Ints, Mask, kwh_text
+from vee_spark.model.records import ChannelSpans
 from vee_spark.model.spans import Spans
-from vee_spark.model.timeline import Timeline
+from vee_spark.rules.engine.layout import lay_out
+from vee_spark.rules.engine.origins import (
+    AS_RECEIVED,
+    EDITED,
+    LACKING,
+    MEASURED,
+    Origin,
+    fixed_origins,
+)
+from vee_spark.rules.engine.trace import Trace
 from vee_spark.rules.findings import Finding, Notes, Severity
 from vee_spark.rules.inputs.batch import Batch
+from vee_spark.rules.inputs.delivered import Decisions
+from vee_spark.rules.inputs.issued import IssuedFacts
+from vee_spark.rules.readings.outliers import Measured
 from vee_spark.rules.readings.valid_readings import ValidReadings
 from vee_spark.rules.rulebook.registry import Parameters
 
-LACKING, MEASURED, AS_RECEIVED, EDITED, ADJUSTED, FROZEN = range(6)
 Derived = TypeVar("Derived")
-
-
-class Origin(NamedTuple):
-    """How a value came to be."""
-
-    method: str
-    status: str
-    actual: bool = False
-
-
-@dataclass
-class Trace:
-    """What the engine did, for `explain`. Each entry names its rule and the positions that it concerns."""
-
-    values: Any = None
-    checked: list[tuple[str, Ints]] = field(
-        default_factory=list
-    )  # and what each made invalid or doubted
-    passed_over: list[tuple[str, Ints, str]] = field(default_factory=list)
-    estimated: list[tuple[str, Any]] = field(default_factory=list)
-
-    def clear(self) -> None:
-        self.checked, self.passed_over, self.estimated = [], [], []
+Describe = Callable[[int], str]
+"""Given n, a sentence about the nth of some periods."""
 
 
 class Work:
-    """The arrays that have one entry a period are indexed by position on the `timeline`."""
+    """What every check is given. Energy is in milliwatt-hours.
+
+    An array is *by period* if a position on the `timeline` indexes it, and *by day* if a day does.
+
+    Attributes:
+        as_of: The date on which the run is taken to happen.
+        unit: The resolution.
+        owed: By day, whether it is owed a value (C1).
+        in_force: By day, whether a registration covers it.
+        registration: By day, a position among the `registrations`.
+        value: By period.
+        origin: By period, a position in `origins`.
+        first_value: By period, `value` as it stood once single values had been chosen (C4).
+        first_origin: By period, `origin` likewise.
+        marks: By period, the `Mark`s that came with it.
+        shape_source: By period, which load shape its estimate used (M10).
+        arrived: By period, whether anything was delivered, valid or not.
+        invalid: By period, whether what was delivered failed a check.
+        doubted: By period, whether it is measured and kept, but not actual or a reference (E3).
+        decided: By period, whether an operator answers for it, so that it fails no span (M7).
+        disturbed: By channel, whether a period was made invalid since the last estimation.
+        wants_shapes: By channel, whether a method asked for load shapes that are not derived yet.
+        frozen: The issued days that may not change.
+        notes: The findings and all else that the rules have said.
+    """
 
     def __init__(self, batch: Batch, as_of: int, trace: Trace | None = None) -> None:
-        self.batch, self.as_of, self.trace = batch, as_of, trace
-        self.rulebook, self.context, self.calendar = batch.rulebook, batch.context, batch.calendar
-        self.unit, self.registrations = self.rulebook.unit, batch.registrations
-        self.timeline, self.owed, self.in_force, self.registration = _lay_out(batch)
-        size, statuses = self.timeline.size, self.rulebook.settings.statuses
-        self.value: Energy = np.zeros(size, np.int64)
-        self.origin = np.zeros(size, np.int8)  # an index into `origins`
-        self.marks = np.zeros(size, np.int16)
-        self.shape_source = np.zeros(size, np.int8)
-        self.arrived = np.zeros(size, bool)  # something was delivered, valid or not
-        self.invalid = np.zeros(size, bool)  # what was delivered failed a check
-        self.doubted = np.zeros(
-            size, bool
-        )  # measured and kept, but neither actual nor a reference (E3)
-        self.decided = np.zeros(size, bool)  # an operator answers for it, so it fails no span (M7)
-        self.frozen = Rows(
-            channel=np.arange(0), date=np.arange(0)
-        )  # issued days that may not change
+        self.batch = batch
+        self.as_of = as_of
+        self.trace = trace
+        self.rulebook = batch.rulebook
+        self.context = batch.context
+        self.calendar = batch.calendar
+        self.unit = batch.rulebook.unit
+        self.registrations = batch.registrations
+        self.timeline, self.owed, self.in_force, self.registration = lay_out(batch)
+
+        periods = self.timeline.size
+        self.value: Energy = np.zeros(periods, np.int64)
+        self.origin = np.full(periods, LACKING, np.int8)
+        self.marks = np.zeros(periods, np.int16)
+        self.shape_source = np.zeros(periods, np.int8)
+        self.arrived = np.zeros(periods, bool)
+        self.invalid = np.zeros(periods, bool)
+        self.doubted = np.zeros(periods, bool)
+        self.decided = np.zeros(periods, bool)
+        self.disturbed = np.zeros(batch.channel_count, bool)
         self.wants_shapes = np.zeros(batch.channel_count, bool)
-        self.disturbed = np.zeros(batch.channel_count, bool)  # made invalid since the last estimate
+
+        self.origins = fixed_origins(batch.rulebook)
+        self.frozen = IssuedFacts.empty()
         self.notes = Notes()
-        self.origins = [
-            Origin("missing", statuses.missing),
-            Origin("measured", statuses.measured, actual=True),
-            Origin("as-received", statuses.as_received),
-            Origin("edited", statuses.edited),
-            Origin("adjusted", statuses.adjusted),
-            Origin("frozen", ""),
-        ]
         self._derived: dict[Callable[..., Any], Any] = {}
+        self._check_holds: Mask | None = None  # by registration, while a check has a `when`
+
+    # What the rules read.
+
+    @property
+    def is_measured(self) -> Mask:
+        """By period, whether it holds a valid measured value."""
+        return self.origin == MEASURED
+
+    @property
+    def is_lacking(self) -> Mask:
+        """By period, whether it has no value yet."""
+        return self.origin == LACKING
+
+    @property
+    def is_reference(self) -> Mask:
+        """By period: its `first_value` is valid and measured, so fit to estimate from (C5)."""
+        is_sound = ~(self.invalid | self.doubted)
+        return (self.first_origin == MEASURED) & is_sound & (self.origin != EDITED)
+
+    @cached_property
+    def valid_readings(self) -> ValidReadings:
+        """Judged once single values are chosen, since those can explain a zero advance (R5)."""
+        return ValidReadings(self.batch, self._measured_within, self.notes)
+
+    @cached_property
+    def region(self) -> Ints:
+        """By day, its holiday region."""
+        return self.batch.region[self.registration]
+
+    @cached_property
+    def is_holiday(self) -> Mask:
+        """By day."""
+        return self.context.day_types.is_holiday(self.region, self.timeline.date)
+
+    @cached_property
+    def is_weekend(self) -> Mask:
+        """By day."""
+        return self.context.day_types.is_weekend(self.region, self.timeline.date)
+
+    def days_for(self, p: Parameters) -> Mask:
+        """By day, whether a rule's `when` holds."""
+        return self.registrations.matching(p.when)[self.registration]
+
+    def on_days(self, positions: Ints, keep: Mask) -> Ints:
+        """Those of some periods that lie on the days to keep."""
+        return positions[keep[self.timeline.day[positions]]]
+
+    def during(self, *events: str, wholly: bool = False) -> Mask:
+        """By period, whether its start, or the whole of it, lies in an event of some names."""
+        found = self.batch.events(*events)
+        periods_of = self.timeline.within if wholly else self.timeline.starting_in
+        return periods_of(found.channel, found.starts, found.ends).cover(self.timeline.size)
+
+    def touched_by(self, spans: ChannelSpans) -> Spans:
+        """The periods that lie even partly in each of some spans."""
+        return self.timeline.touching(spans.channel, spans.starts, spans.ends)
+
+    def is_accepted(self, check: str) -> Mask:
+        """By period, whether an operator has accepted it against a check (C8)."""
+        return self.touched_by(self.batch.accepts(check)).cover(self.timeline.size)
+
+    def recorded(self, decisions: Decisions) -> Ints:
+        """By period, the attempt that recorded the last of some decisions on it, or 0."""
+        periods = self.touched_by(decisions)
+        attempts = np.zeros(self.timeline.size, np.int64)
+        np.maximum.at(attempts, periods.members, decisions.attempt[periods.owner])
+        return attempts
 
     def derived(self, derive: Callable[["Work"], Derived]) -> Derived:
         """Something that several rules need, worked out once for each round of estimation."""
@@ -85,190 +163,145 @@ class Work:
             self._derived[derive] = derive(self)
         return self._derived[derive]
 
-    def forget_derived(self) -> None:
-        self._derived.clear()
+    def time_of(self, position: Any) -> str:
+        """When a period starts, for a message."""
+        return instant_text(self.timeline.instant(position))
 
-    @cached_property
-    def register(self) -> ValidReadings:
-        """The valid readings. First asked for once single values are chosen, since they can explain a zero (R5)."""
-        return ValidReadings(self.batch, self._measured_total, self.notes)
+    def value_at(self, position: Any) -> str:
+        """A period's value and time, for a message."""
+        return f"{kwh_text(self.value[position])} at {self.time_of(position)}"
 
-    def _measured_total(self, channel: Ints, starts: Ints, ends: Ints) -> tuple[Energy, Mask]:
-        spans, length = self.timeline.within(channel, starts, ends), self.calendar.period_seconds
-        own = Spans.of_sizes(spans.size)
-        count = own.sum(self.first_origin[spans.members] == MEASURED)
-        return own.sum(self.first_value[spans.members]), (count > 0) & (
-            count == ends // length + -starts // length
-        )
+    # What a check does. Each of these passes over whatever lies outside the check's `when`.
 
-    def keep_first_values(self) -> None:
-        """Note the values that passed the checks on single values."""
-        self.first_value, self.first_origin = self.value.copy(), self.origin.copy()
+    def fail(self, check: str, positions: Ints, describe: Describe, *, warn: bool = False) -> None:
+        """Report some periods, and make them invalid unless an operator has accepted them.
 
-    @property
-    def is_reference(self) -> Mask:
-        """Valid and measured, so fit to estimate from (C5)."""
-        return (
-            (self.first_origin == MEASURED)
-            & ~(self.invalid | self.doubted)
-            & (self.origin != EDITED)
-        )
-
-    @cached_property
-    def region(self) -> Ints:
-        """Each day's holiday region."""
-        return self.batch.region[self.registration]
-
-    @cached_property
-    def is_holiday(self) -> Mask:
-        return self.context.day_types.is_holiday(self.region, self.timeline.date)
-
-    @cached_property
-    def is_weekend(self) -> Mask:
-        return self.context.day_types.is_weekend(self.region, self.timeline.date)
-
-    def days_for(self, p: Parameters) -> Mask:
-        """The days for which a rule holds."""
-        return self.registrations.matching(p.when)[self.registration]
-
-    def during(self, *events: str, wholly: bool = False) -> Mask:
-        """The periods whose start, or whole, lies in one of some events."""
-        rows = self.batch.events(*events)
-        spans = (self.timeline.within if wholly else self.timeline.starting_in)(
-            rows.channel, rows.starts, rows.ends
-        )
-        return spans.cover(self.timeline.size)
-
-    def touched_by(self, notices: Rows) -> Spans:
-        return self.timeline.touching(notices.channel, notices.starts, notices.ends)
-
-    def recorded(self, decisions: Rows) -> Ints:
-        """For each period, the attempt that recorded the last of some decisions on it, or 0."""
-        spans, attempts = self.touched_by(decisions), np.zeros(self.timeline.size, np.int64)
-        np.maximum.at(attempts, spans.members, decisions.attempt[spans.owner])
-        return attempts
-
-    def origin_code(self, origin: Origin) -> int:
-        if origin not in self.origins:
-            self.origins.append(origin)
-        return self.origins.index(origin)
-
-    def invalidate(self, positions: Ints) -> None:
-        """What was delivered for these periods no longer counts, and they are estimated."""
-        self.invalid[positions] = True
-        self.disturbed[self.timeline.channel(positions)] = True
-        positions = positions[np.isin(self.origin[positions], (MEASURED, AS_RECEIVED))]
-        self.value[positions], self.origin[positions] = 0, LACKING
-
-    def fail(
-        self, check: str, positions: Ints, describe: Callable[[int], str], *, warn: bool = False
-    ) -> None:
-        """Report sorted periods and, unless it is a warning or an operator accepted them, make them invalid."""
+        Args:
+            check: The name that the findings go under.
+            positions: The periods, in order.
+            describe: Tells what is wrong with the nth of them.
+            warn: Only report them.
+        """
         if warn:
-            self.report_periods(
-                check, positions, describe, "It is used as it is: accept or reject it.", "warning"
-            )
+            advice = "It is used as it is: accept or reject it."
+            self.report_periods(check, positions, describe, advice, "warning")
             return
         self.report_periods(check, positions, describe, "It is estimated unless you accept it.")
-        accepted = self.touched_by(self.batch.accepts(check)).cover(self.timeline.size)[positions]
-        self.decided[positions[accepted]] = True
-        self.invalidate(positions[~accepted])
+        positions = positions[self.check_holds_on(positions)]
+        is_accepted = self.is_accepted(check)[positions]
+        self.decided[positions[is_accepted]] = True
+        self.invalidate(positions[~is_accepted])
+
+    def invalidate(self, positions: Ints) -> None:
+        """What was delivered for some periods no longer counts, and they are estimated."""
+        self._invalidate(positions[self.check_holds_on(positions)])
+
+    def invalidate_spans(self, spans: ChannelSpans) -> None:
+        """The same for whole spans, to the nearest period. `when` is judged at a span's start."""
+        spans = spans[self.check_holds_at(spans.channel, spans.starts)]
+        self._invalidate(self.timeline.nearest(spans.channel, spans.starts, spans.ends).members)
 
     def report(self, finding: Finding) -> None:
-        self.notes.findings.append(finding)
+        if self.check_holds_at(np.array([finding.channel]), np.array([finding.starts]))[0]:
+            self.notes.findings.append(finding)
 
     def report_periods(
         self,
         check: str,
         positions: Ints,
-        describe: Callable[[int], str],
+        describe: Describe,
         advice: str,
         severity: Severity = "error",
         at_stake: Energy | None = None,
-        **more: Any,
+        *,
+        about: str = "",
+        accepted: bool = False,
     ) -> None:
-        """One finding a day for sorted positions. `describe(n)` tells of the nth, and is asked of each day's first."""
-        days, starts = (
-            Spans.of_groups(self.timeline.day[positions]),
-            self.timeline.instant(positions),
-        )
-        channels, length = (
-            self.timeline.channel(positions[days.start]).tolist(),
-            self.calendar.period_seconds,
-        )
-        for channel, first, stop in zip(
-            channels, days.start.tolist(), days.stop.tolist(), strict=True
-        ):
-            others = f" {stop - first} periods of the day are affected." if stop - first > 1 else ""
-            span = int(starts[first]), int(starts[stop - 1]) + length
+        """Give one finding for each day that has any of some periods.
+
+        Args:
+            check: The name that the findings go under.
+            positions: The periods, in order.
+            describe: Tells what is wrong with the nth of them. It is asked of each day's first.
+            advice: What happens next, or what to do.
+            severity: Of the findings.
+            at_stake: For each of the periods. By default it is what they are settled at.
+            about: See `Finding`.
+            accepted: Whether an operator has accepted them already.
+        """
+        days = Spans.of_groups(self.timeline.day[positions])
+        days = days[self.check_holds_on(positions[days.start])]
+        channels = self.timeline.channel(positions)
+        starts = self.timeline.instant(positions)
+        for first, stop in zip(days.start.tolist(), days.stop.tolist(), strict=True):
+            count = stop - first
+            others = "" if count == 1 else f" {count} periods of the day are affected."
             finding = Finding(
-                check, channel, *span, f"{describe(first)}{others} {advice}", severity
-            )._replace(**more)
-            if at_stake is None:
-                self.report(finding._replace(periods=positions[first:stop]))
-            else:
-                self.report(finding._replace(at_stake=int(at_stake[first:stop].sum())))
+                check,
+                int(channels[first]),
+                starts=int(starts[first]),
+                ends=int(starts[stop - 1]) + self.calendar.period_seconds,
+                message=f"{describe(first)}{others} {advice}",
+                severity=severity,
+                at_stake=0 if at_stake is None else int(at_stake[first:stop].sum()),
+                periods=positions[first:stop] if at_stake is None else None,
+                about=about,
+                accepted=accepted,
+            )
+            self.notes.findings.append(finding)
 
-    def value_at(self, position: Any) -> str:
-        return f"{kwh_text(self.value[position])} at {self.time_of(position)}"
+    def check_holds_on(self, positions: Ints) -> Mask:
+        """Whether the `when` of the check that is running holds on each period's day."""
+        if self._check_holds is None:
+            return np.ones(len(positions), bool)
+        return self._check_holds[self.registration[self.timeline.day[positions]]]
 
-    def time_of(self, position: Any) -> str:
-        return instant_text(self.timeline.instant(position))
+    def check_holds_at(self, channel: Ints, instant: Ints) -> Mask:
+        """Whether it holds for some channels, each as it is registered at an instant."""
+        if self._check_holds is None:
+            return np.ones(len(channel), bool)
+        return self._check_holds[self.registrations.at(channel, instant)]
 
+    # What the engine does.
 
-def data_dates(batch: Batch) -> tuple[Ints, Ints]:
-    """Each channel's first and last dates with data. A last reading at midnight counts for the date that it closes."""
-    first, last = (
-        np.full(batch.channel_count, LAST_DATE),
-        np.full(batch.channel_count, FIRST_DATE - 1),
-    )
-    near, date_of = batch.rulebook.midnight_seconds, batch.calendar.date_of
-    for rows in (batch.intervals, batch.daily):
-        np.minimum.at(first, rows.channel, rows.date)
-        np.maximum.at(last, rows.channel, rows.date)
-    np.minimum.at(first, batch.readings.channel, date_of(batch.readings.starts + near))
-    np.maximum.at(last, batch.readings.channel, date_of(batch.readings.starts - near - 1))
-    return first, last
+    @contextmanager
+    def limited_to(self, p: Parameters) -> Iterator[None]:
+        """Hold a check to its `when` while it runs."""
+        self._check_holds = self.registrations.matching(p.when) if p.when else None
+        try:
+            yield
+        finally:
+            self._check_holds = None
 
+    def keep_first_values(self) -> None:
+        self.first_value = self.value.copy()
+        self.first_origin = self.origin.copy()
 
-def _lay_out(batch: Batch) -> tuple[Timeline, Mask, Mask, Ints]:
-    """The window's dates that have data or are owed; and by day, is it owed, is it registered, and as what."""
-    calendar, registrations, context = batch.calendar, batch.registrations, batch.context
-    first, last = data_dates(batch)
-    meter_last = np.full(len(batch.meters), context.owed_to)
-    np.maximum.at(meter_last, batch.meter, last)
-    spans = registrations.rows
-    owed_from, owed_to = np.full_like(first, LAST_DATE), np.full_like(first, FIRST_DATE - 1)
-    np.minimum.at(owed_from, spans.channel, calendar.date_of(spans.starts))
-    np.maximum.at(owed_to, spans.channel, calendar.date_of(spans.ends - 1))
-    held_back = LAST_DATE if batch.rulebook.settings.strict_registration else first
-    owed_from = np.where(registrations.is_registered, owed_from, held_back)
-    owed_to = np.where(registrations.is_registered, owed_to, meter_last[batch.meter])
-    settled_from, settled_to = (
-        (context.settled[0][0], context.settled[-1][1]) if context.settled else (LAST_DATE, 0)
-    )
-    owed_from, owed_to = np.maximum(owed_from, settled_from), np.minimum(owed_to, settled_to)
-    nothing_owed = owed_from > owed_to
-    timeline = Timeline(
-        calendar,
-        np.maximum(
-            np.where(nothing_owed, first, np.minimum(first, owed_from)),
-            batch.window[0][batch.meter],
-        ),
-        np.minimum(
-            np.where(nothing_owed, last, np.maximum(last, owed_to)), batch.window[1][batch.meter]
-        ),
-    )
-    channel, date = timeline.day_channel, timeline.date
-    registration, in_force = registrations.during(
-        channel, calendar.midnight(date), calendar.midnight(date + 1)
-    )
-    in_force &= registrations.is_registered[channel] | (
-        not batch.rulebook.settings.strict_registration
-    )
-    return (
-        timeline,
-        in_force & (date >= owed_from[channel]) & (date <= owed_to[channel]),
-        in_force,
-        registration,
-    )
+    def forget_derived(self) -> None:
+        self._derived.clear()
+
+    def origin_code(self, origin: Origin) -> int:
+        """An origin's position in `origins`, to which it is added if it is new."""
+        if origin not in self.origins:
+            self.origins.append(origin)
+        return self.origins.index(origin)
+
+    def _invalidate(self, positions: Ints) -> None:
+        self.invalid[positions] = True
+        self.disturbed[self.timeline.channel(positions)] = True
+        delivered = positions[np.isin(self.origin[positions], (MEASURED, AS_RECEIVED))]
+        self.value[delivered] = 0
+        self.origin[delivered] = LACKING
+
+    def _measured_within(self, spans: ChannelSpans) -> Measured:
+        """The first values of the periods that lie wholly in each span."""
+        periods = self.timeline.within(spans.channel, spans.starts, spans.ends)
+        by_span = periods.packed()
+        measured = by_span.sum(self.first_origin[periods.members] == MEASURED)
+        expected = self.calendar.last_boundary(spans.ends) - self.calendar.next_boundary(
+            spans.starts
+        )
+        return Measured(
+            total=by_span.sum(self.first_value[periods.members]),
+            is_complete=(measured != 0) & (measured == expected),
+        )

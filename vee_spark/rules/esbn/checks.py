@@ -1,66 +1,17 @@
-"""ESB Networks' checks on spans of periods (§2.3; E2, E3)."""
+"""ESB Networks' checks on spans of periods (VEE rules §2.3; E2, E3)."""
 
+from dataclasses import replace
 from typing import Literal
 
 import numpy as np
 from pydantic import NonNegativeInt, PositiveInt
 
 from vee_spark.model.energy import from_kwh
-from vee_spark.rules.common.advance_check import judge, measured_sums
-from vee_spark.rules.engine.work import MEASURED, Work
+from vee_spark.rules.common.advance_check import reconcile, sum_measured
+from vee_spark.rules.engine.work import Work
+from vee_spark.rules.readings.valid_readings import ReadingAdvances
 from vee_spark.rules.rulebook.registry import Parameters, Reach, check
-from vee_spark.rules.rulebook.rulebook import Amount, Events
-
-
-class TimeChange(Parameters):
-    tolerance_seconds: NonNegativeInt
-
-
-@check("time-change")
-def time_change(work: Work, p: TimeChange) -> None:
-    """A clock correction beyond the tolerance invalidates the periods between the old time and the new."""
-    events = work.batch.events("time-change")
-    seconds = np.array([round(float(value)) for value in events.value], np.int64)
-    beyond = np.abs(seconds) > p.tolerance_seconds
-    events, seconds = events[beyond], seconds[beyond]
-    spans = work.timeline.touching(
-        events.channel,
-        events.starts + np.minimum(seconds, 0),
-        events.starts + np.maximum(seconds, 0),
-    )
-    at, first = np.unique(spans.members, return_index=True)
-    keep = work.arrived[at] & work.days_for(p)[work.timeline.day[at]]
-    at, seconds = at[keep], seconds[spans.owner[first]][keep]
-
-    def describe(n: int) -> str:
-        correction = f"{seconds[n]:+} seconds near {work.time_of(at[n])}"
-        return f"The clock was corrected by {correction}, more than {p.tolerance_seconds}."
-
-    work.fail("time-change", at, describe)
-
-
-class Zeros(Parameters):
-    longest_days: PositiveInt
-    except_during: Events
-
-    def reach(self) -> Reach:
-        return Reach(self.longest_days + 1, self.longest_days + 1)
-
-
-@check("consecutive-zeros")
-def consecutive_zeros(work: Work, p: Zeros) -> None:
-    """A run of measured zeros longer than the threshold is invalid, across midnights."""
-    at = np.flatnonzero(
-        (work.origin == MEASURED) & (work.value == 0) & ~work.during(*p.except_during)
-    )
-    at = at[work.days_for(p)[work.timeline.day[at]]]
-    runs, run = work.timeline.runs(at)
-    at = at[(runs.size > p.longest_days * work.calendar.usual_periods)[run]]
-    work.fail(
-        "consecutive-zeros",
-        at,
-        lambda n: f"The zero at {work.time_of(at[n])} is in a run of over {p.longest_days} days.",
-    )
+from vee_spark.rules.rulebook.settings import Amount, Events
 
 
 class SumDemand(Parameters):
@@ -70,18 +21,101 @@ class SumDemand(Parameters):
 
 @check("sum-demand")
 def sum_demand(work: Work, p: SumDemand) -> None:
-    """A complete measured day must sum to the advance between its two midnight readings."""
-    register, calendar = work.register, work.calendar
-    days = register.consecutive(register.midnights.reading)
-    first, stop = (
-        calendar.date_of(time + work.rulebook.midnight_seconds) for time in (days.starts, days.ends)
-    )
-    days = days.plus(starts=calendar.midnight(first), ends=calendar.midnight(stop))[
-        stop - first == 1
-    ]
-    days = measured_sums(work, days, p)
-    days = days[days.complete]
-    tolerance = np.full(len(days), from_kwh(p.tolerance_kwh) * calendar.period_seconds)
-    failed = judge(work, "sum-demand", days, tolerance, p.on_failure)
+    """A complete measured day must sum to the advance between its two midnight readings.
+
+    §2.3.2 (E3): a day fails if |sum of its periods − advance| > tolerance_kwh
+
+    Args:
+        work: The batch.
+        p: `tolerance_kwh`, and `on_failure`. On "doubt" the values are issued unchanged as
+            estimates, and on "estimate" they are replaced; on both, the closing reading is not
+            issued. On "report" there is only a finding.
+    """
+    advances = _midnight_to_midnight(work)
+    days = sum_measured(work, advances)
+    days = days[days.is_complete]
+    tolerance = np.full(len(days), from_kwh(p.tolerance_kwh) * work.calendar.period_seconds)
+    failed = reconcile(work, "sum-demand", days, tolerance, p.on_failure)
     if p.on_failure != "report":
-        register.withhold(failed.later, "closes a day that failed Sum Demand")
+        closing_readings = advances.later[failed.given]
+        work.valid_readings.withhold(closing_readings, "closes a day that failed Sum Demand")
+
+
+def _midnight_to_midnight(work: Work) -> ReadingAdvances:
+    """The advances over single dates, with their readings taken to be exactly at midnight."""
+    advances = work.valid_readings.consecutive(work.valid_readings.midnights.reading)
+    first_date = work.batch.date_opened_at(advances.starts)
+    stop_date = work.batch.date_opened_at(advances.ends)
+    starts = work.calendar.midnight(first_date)
+    ends = work.calendar.midnight(stop_date)
+    return replace(advances, starts=starts, ends=ends)[stop_date - first_date == 1]
+
+
+class TimeChange(Parameters):
+    tolerance_seconds: NonNegativeInt
+
+
+@check("time-change")
+def time_change(work: Work, p: TimeChange) -> None:
+    """A clock correction beyond the tolerance invalidates the periods between the two times.
+
+    §2.3.3 (E2): it is beyond the tolerance if |correction| > tolerance_seconds
+
+    Args:
+        work: The batch. A `time-change` event starts at the old time, and its value is the
+            correction in seconds.
+        p: `tolerance_seconds`, either way.
+    """
+    events = work.batch.events("time-change")
+    correction = np.array([round(float(value)) for value in events.value], np.int64)
+    is_beyond = np.abs(correction) > p.tolerance_seconds
+    events = events[is_beyond]
+    correction = correction[is_beyond]
+    old_time = events.starts
+    new_time = old_time + correction
+    between = work.timeline.touching(
+        events.channel, np.minimum(old_time, new_time), np.maximum(old_time, new_time)
+    )
+
+    periods, first_mention = np.unique(between.members, return_index=True)
+    has_value = work.arrived[periods]
+    affected = periods[has_value]
+    seconds = correction[between.owner[first_mention[has_value]]]
+
+    def describe(n: int) -> str:
+        return (
+            f"The clock was corrected by {seconds[n]:+} seconds near {work.time_of(affected[n])}, "
+            f"more than {p.tolerance_seconds}."
+        )
+
+    work.fail("time-change", affected, describe)
+
+
+class Zeros(Parameters):
+    longest_days: PositiveInt
+    except_during: Events
+
+    def reach(self) -> Reach:
+        return Reach(before=self.longest_days + 1, after=self.longest_days + 1)
+
+
+@check("consecutive-zeros")
+def consecutive_zeros(work: Work, p: Zeros) -> None:
+    """A run of measured zeros longer than the threshold is invalid, across midnights.
+
+    §2.3.5 (E2): invalid if the run's periods > longest_days × the periods of an ordinary day
+
+    Args:
+        work: The batch.
+        p: `longest_days`, and `except_during`, the events during which a zero is expected.
+    """
+    is_unexpected_zero = work.is_measured & (work.value == 0) & ~work.during(*p.except_during)
+    zeros = work.on_days(np.flatnonzero(is_unexpected_zero), work.days_for(p))
+    runs, run = work.timeline.runs(zeros)
+    is_too_long = runs.size > p.longest_days * work.calendar.usual_periods
+    invalid = zeros[is_too_long[run]]
+
+    def describe(n: int) -> str:
+        return f"The zero at {work.time_of(invalid[n])} is in a run of over {p.longest_days} days."
+
+    work.fail("consecutive-zeros", invalid, describe)

@@ -1,250 +1,182 @@
-"""Aligning non-actual values to the register (MCR 1238; S1 to S5)."""
-
-from datetime import date
+"""Smearing: aligning non-actual values to the register (MCR 1238, steps 1 to 8; S1 to S5)."""
 
 import numpy as np
-from pydantic import NonNegativeInt, PositiveInt
 
-from vee_spark.model.calendar import LAST_DATE, NO_END, date_number, instant_text, month_start
-from vee_spark.model.columns import Rows, among, stable_hash
-from vee_spark.model.energy import Energy, Ints, Mask, from_kwh, kwh_text
-from vee_spark.model.ranges import in_ranges
-from vee_spark.model.spans import Spans, keyed, share_out, take_or
+from vee_spark.model.calendar import instant_text
+from vee_spark.model.columns import among
+from vee_spark.model.energy import Energy, Ints, Mask, kwh_text
+from vee_spark.model.results import WAITING, SpanState, Watch
+from vee_spark.model.spans import NOT_FOUND, Spans, share_out
 from vee_spark.rules.engine.gaps import Estimate, Gaps
-from vee_spark.rules.engine.work import AS_RECEIVED, EDITED, FROZEN, LACKING, MEASURED, Origin, Work
-from vee_spark.rules.findings import UNKNOWN, WAITING, Finding, Smear
-from vee_spark.rules.rulebook.registry import Due, StageParameters, stage
-from vee_spark.rules.rulebook.rulebook import Amount, Word
+from vee_spark.rules.engine.origins import EDITED, FROZEN, LACKING, Origin
+from vee_spark.rules.engine.trace import Estimated
+from vee_spark.rules.engine.work import Work
+from vee_spark.rules.esbn.smearing_runs import Outcomes, Smearing, decide
+from vee_spark.rules.esbn.smearing_spans import SmearSpans, spans_around
+from vee_spark.rules.findings import Finding, Smear
+from vee_spark.rules.rulebook.registry import stage
 
 SMEARED = "smeared"
+"""The method of a value that smearing has changed."""
 
-
-class Smearing(StageParameters):
-    status: Word
-    threshold_kwh: Amount
-    months_back: PositiveInt
-    arrears_days: NonNegativeInt
-    look_back_from: date
-    look_back_threshold_kwh: Amount
-    whole_mixed_days: bool
-
-    def due(self, as_of: int, look_back: bool) -> Due:
-        if look_back:
-            return Due(
-                date_number(self.look_back_from), LAST_DATE, from_kwh(self.look_back_threshold_kwh)
-            )
-        into_month = as_of - int(month_start(as_of))
-        first = min(
-            month_start(as_of, -self.months_back) + into_month,
-            month_start(as_of, 1 - self.months_back) - 1,
-        )
-        return Due(int(first), as_of - self.arrears_days, from_kwh(self.threshold_kwh))
-
-
-def spread(values: Energy, over: Spans, difference: Energy, unit: int) -> Energy:
-    """Add or take the same amount on each span's non-zero values, or on all if all are zero; none goes below zero."""
-    taking, left = difference < 0, np.abs(difference)
-    active = (values > 0) | (~over.any(values > 0) & ~taking)[over.owner]
-    result = values.copy()
-    while (
-        spent := active
-        & taking[over.owner]
-        & (values * over.count(active)[over.owner] <= left[over.owner])
-    ).any():
-        left, result[spent], active = left - over.sum(values * spent), 0, active & ~spent
-    sharing = Spans.of_sizes(over.count(active))
-    result[active] += share_out(
-        np.sign(difference) * left, np.ones(active.sum(), np.int64), sharing, unit
-    ).values
-    return result
+_NEVER_MOVED = (LACKING, EDITED, FROZEN)
+_CLAUSE = (
+    "Make the periods between two issued midnight readings sum to the advance, by moving the "
+    "non-actual ones. Add or take the same amount on each span's non-zero values, or on all if "
+    "all are zero; none goes below zero."
+)
 
 
 @stage("smear")
 def smear(work: Work, p: Smearing) -> None:
-    """Make the periods between two issued midnight readings sum to the advance, by moving the non-actual ones."""
-    movable = _non_actual(work, p)
-    spans = _spans(work, np.flatnonzero(work.timeline.days.any(movable) & work.owed), p)
-    periods = work.timeline.within(spans.channel, spans.starts, spans.ends)
-    before = periods.sum(work.value)
-    fingerprint = _fingerprints(work, spans, periods)
-    earlier, threshold, kept = _earlier_smears(work, spans, fingerprint)
-    state, threshold = _states(work, spans, periods, np.abs(spans.advance - before), threshold, p)
-    state[kept >= 0] = SMEARED
-    fresh = (state == SMEARED) & (kept < 0)
+    """Make the periods between two issued midnight readings sum to the advance.
+
+    MCR 1238, in milliwatt-hours:
+
+    difference = advance − sum of all the span's periods (steps 4 to 7; S2)
+    if |difference| > threshold, it is spread over the span's non-actual values (step 8; S3)
+
+    Args:
+        work: The batch, with its estimates.
+        p: Which spans are due, and the thresholds; see `Smearing`.
+    """
+    is_non_actual = _non_actual(work, p)  # step 1
+    days = np.flatnonzero(work.timeline.days.any(is_non_actual) & work.owed)
+    spans = spans_around(work, days, p)  # steps 2 to 6
+    outcomes = decide(work, spans, p)  # step 7, and the test of step 8
+
     was = work.value.copy()
-    at = periods[fresh].members
-    at, over = at[movable[at]], Spans.of_sizes(periods[fresh].count(movable))
-    work.value[at] = spread(was[at], over, (spans.advance - before)[fresh], work.unit)
-    work.value[periods[kept >= 0].members] = work.batch.issued_items(
-        "values", earlier[kept[kept >= 0]]
-    )[0].to_numpy()
+    _spread_differences(work, spans[outcomes.is_smeared_afresh], is_non_actual)
+    _put_back_earlier_smears(work, spans, outcomes)
     moved = np.flatnonzero(work.value != was)
-    work.origin[moved] = work.origin_code(Origin(SMEARED, p.status))
-    after = periods.sum(work.value)
-    work.notes.reconciled("smear", spans, state, before, after)
-    work.notes.watch("data", spans.channel, spans.starts, spans.ends + 1)
-    waits = among(state, WAITING)
-    work.notes.watch(
-        "due",
-        spans.channel[waits],
-        spans.starts[waits],
-        spans.ends[waits],
-        np.abs(spans.advance - before)[waits],
-    )
-    for n in np.flatnonzero(state == SMEARED).tolist():
-        span = int(spans.channel[n]), int(spans.starts[n]), int(spans.ends[n])
-        work.notes.smears.append(
-            Smear(
-                *span,
-                int(threshold[n]),
-                int(fingerprint[n]),
-                work.value[periods.start[n] : periods.stop[n]].copy(),
-            )
-        )
-        if residual := int(after[n] - spans.advance[n]):
-            message = (
-                f"From {instant_text(span[1])} to {instant_text(span[2])} the actual values alone exceed the "
-                f"advance of {kwh_text(spans.advance[n])} by {kwh_text(residual)}, so the others are zero. "
-                "Check the readings."
-            )
-            work.report(Finding("smear-residual", *span, message, at_stake=residual))
+    work.origin[moved] = work.origin_code(Origin(SMEARED, p.status))  # step 8: VCHG
+
+    _record(work, spans, outcomes)
     if work.trace:
-        owner = np.searchsorted(periods.start, moved, "right") - 1
-        facts = {
-            "advance": spans.advance,
-            "known": before,
-            "opened_at": spans.starts,
-            "closed_at": spans.ends,
-        }
-        energies = {"was": was[moved], "share": (work.value - was)[moved]}
-        estimate = Estimate(
-            Gaps(work, moved, SMEARED),
-            work.value[moved],
-            "was + share",
-            energies,
-            {},
-            {k: v[owner] for k, v in facts.items()},
-        )
-        work.trace.estimated.append((SMEARED, estimate))
+        estimate = _workings(work, spans, moved, was)
+        work.trace.estimated.append(Estimated(SMEARED, _CLAUSE, estimate))
+
+
+def spread(values: Energy, over: Spans, difference: Energy, unit: int) -> Energy:
+    """Add or take the same amount on each span's non-zero values (MCR 1238, step 8 a; S3).
+
+    i.   value = value + difference / the number of non-zero values
+    ii.  None goes below zero: what one cannot give is taken evenly from the others.
+    iii. If all are zero, an addition goes to all of them.
+
+    So 0.2, 1.0, 0 and 2.0 with a difference of −1.2 become 0, 0.5, 0 and 1.5. Odd units go by
+    cumulative rounding (C3). If there is too little to take, all become zero.
+
+    Args:
+        values: The non-actual values, in milliwatt-hours.
+        over: Each span's part of them. The spans lie end to end.
+        difference: By span, in milliwatt-hours; negative to take away.
+        unit: The resolution, in milliwatt-hours.
+    """
+    span = over.owner
+    is_taking = difference < 0
+    is_non_zero = values != 0
+    adds_to_all = ~over.any(is_non_zero) & ~is_taking  # iii
+    takes_part = is_non_zero | adds_to_all[span]
+    left = np.abs(difference)
+    result = values.copy()
+
+    while True:  # ii: a value that is no more than its even share gives all that it has
+        is_within_even_share = values * over.count(takes_part)[span] <= left[span]
+        gives_all = takes_part & is_taking[span] & is_within_even_share
+        if not gives_all.any():
+            break
+        result[gives_all] = 0
+        left = left - over.sum(np.where(gives_all, values, 0))
+        takes_part &= ~gives_all
+
+    participants = Spans.of_sizes(over.count(takes_part))  # i
+    equal_weights = np.ones(takes_part.sum(), np.int64)
+    amount = np.where(is_taking, -left, left)
+    result[takes_part] += share_out(amount, equal_weights, participants, unit).values
+    return result
 
 
 def _non_actual(work: Work, p: Smearing) -> Mask:
-    """Estimated, or failed by Sum Demand. True zeros and an operator's values are never moved (S4)."""
-    estimated = np.array([not origin.actual for origin in work.origins])
-    estimated[[LACKING, EDITED, FROZEN]] = False
-    movable = estimated[work.origin] | work.doubted & (work.origin == MEASURED)
+    """By period, whether it is estimated, or measured but failed by Sum Demand (S4).
+
+    True zeros, such as a de-energised site's, and an operator's values are never moved.
+    """
+    can_move = ~np.isin(work.origin, _NEVER_MOVED)
+    is_actual_origin = np.array([origin.actual for origin in work.origins])
+    is_estimated = can_move & ~is_actual_origin[work.origin]
+    failed_sum_demand = work.is_measured & work.doubted
+    is_non_actual = is_estimated | failed_sum_demand
     if p.whole_mixed_days:
-        mixed_day = work.timeline.days.any(work.origin != MEASURED)[work.timeline.day]
-        movable |= mixed_day & ~np.isin(work.origin, (LACKING, EDITED, FROZEN))
-    return movable
+        is_mixed_day = ~work.timeline.days.all(work.is_measured)
+        is_non_actual |= can_move & is_mixed_day[work.timeline.day]
+    return is_non_actual
 
 
-def _spans(work: Work, days: Ints, p: Smearing) -> Rows:
-    """The spans around some days (S1). A day that has none is recorded as passed over."""
-    register, midnight = work.register, work.calendar.midnight
-    days = days[~work.batch.is_export[work.timeline.day_channel[days]]]
-    channel, date = work.timeline.day_channel[days], work.timeline.date[days]
-    read = register.midnights
-    issued = read[~register.readings.withheld[read.reading]]
-    later = np.searchsorted(keyed(issued.channel, issued.date), keyed(channel, date), "right")
-    opened, closed = (take_or(issued.channel, at, -1) == channel for at in (later - 1, later))
-    why = np.select(
-        [
-            ~work.days_for(p)[days],
-            ~opened,
-            ~closed,
-            take_or(issued.chain, later - 1, 0) != take_or(issued.chain, later, 0),
-        ],
-        ["not-eligible", "no-earlier-reading", "no-later-reading", "register-break"],
-        "",
-    ).astype(object)
-    none = np.full(len(days), UNKNOWN)
-    alone = Rows(
-        channel=channel,
-        starts=midnight(date),
-        ends=midnight(date + 1),
-        opening=none,
-        closing=none,
-        advance=none,
+def _spread_differences(work: Work, spans: SmearSpans, is_non_actual: Mask) -> None:
+    periods = spans.periods.members
+    movable = periods[is_non_actual[periods]]
+    by_span = Spans.of_sizes(spans.periods.count(is_non_actual))
+    work.value[movable] = spread(work.value[movable], by_span, spans.difference, work.unit)
+
+
+def _put_back_earlier_smears(work: Work, spans: SmearSpans, outcomes: Outcomes) -> None:
+    """A later run never undoes a smear, unless the span's own data has changed (S5)."""
+    stands = outcomes.standing_smear != NOT_FOUND
+    smears = outcomes.earlier_smears[outcomes.standing_smear[stands]]
+    work.value[spans.periods[stands].members] = work.batch.issued.values(smears)
+
+
+def _record(work: Work, spans: SmearSpans, outcomes: Outcomes) -> None:
+    """Note each span's outcome, what a later run must look at again, and each smear's values."""
+    notes = work.notes
+    sum_after = spans.periods.sum(work.value)
+    notes.add_reconciliations("smear", spans, outcomes.state, before=spans.total, after=sum_after)
+    notes.watch(Watch.DATA, spans.channel, spans.starts, spans.ends + 1)
+    waiting = spans[among(outcomes.state, WAITING)]
+    at_stake = np.abs(waiting.difference)
+    notes.watch(Watch.DUE, waiting.channel, waiting.starts, waiting.ends, at_stake)
+
+    for n in np.flatnonzero(outcomes.state == SpanState.SMEARED).tolist():
+        done = Smear(
+            channel=int(spans.channel[n]),
+            starts=int(spans.starts[n]),
+            ends=int(spans.ends[n]),
+            threshold=int(outcomes.threshold[n]),
+            fingerprint=int(outcomes.fingerprint[n]),
+            values=work.value[spans.periods.start[n] : spans.periods.stop[n]].copy(),
+        )
+        notes.smears.append(done)
+        _report_any_excess(work, done, int(spans.advance[n]))
+
+
+def _report_any_excess(work: Work, done: Smear, advance: int) -> None:
+    """Smearing cannot meet an advance that the actual values alone exceed (S3)."""
+    excess = int(done.values.sum()) - advance
+    if not excess:
+        return
+    message = (
+        f"From {instant_text(done.starts)} to {instant_text(done.ends)} the actual values alone "
+        f"exceed the advance of {kwh_text(advance)} by {kwh_text(excess)}, so the others are zero. "
+        "Check the readings."
     )
-    totals = work.timeline.days.sum(work.value)[days][why != ""]
-    work.notes.reconciled("smear", alone[why != ""], why[why != ""], totals, totals)
-    # Where later readings were withheld, one that comes to close the span is not next to its opening one.
-    after = np.searchsorted(keyed(read.channel, read.date), keyed(channel, date), "right")
-    waiting = (why == "no-later-reading") & (take_or(read.channel, after, -1) == channel)
-    work.notes.watch("data", channel[waiting], midnight(issued.date[later[waiting] - 1]), NO_END)
-    later = np.unique(later[why == ""])
-    spans = register.between(issued.reading[later - 1], issued.reading[later])
-    return spans.plus(starts=midnight(issued.date[later - 1]), ends=midnight(issued.date[later]))
-
-
-def _fingerprints(work: Work, spans: Rows, periods: Spans) -> Ints:
-    """A hash of each span's own data: its advance, and every value that is no estimate from outside it."""
-    at = periods.members
-    own = np.array([origin.actual for origin in work.origins])
-    own[[AS_RECEIVED, EDITED]] = True
-    origin = work.origin[at]
-    content = stable_hash(
-        work.timeline.instant(at),
-        np.where(own[origin], work.value[at], -1),
-        origin == AS_RECEIVED,
-        work.doubted[at],
-    )
-    return stable_hash(
-        Spans.of_sizes(periods.size).sum(content), spans.advance, spans.starts, spans.ends
+    work.report(
+        Finding("smear-residual", done.channel, done.starts, done.ends, message, at_stake=excess)
     )
 
 
-def _earlier_smears(work: Work, spans: Rows, fingerprint: Ints) -> tuple[Rows, Energy, Ints]:
-    """The recorded smears; and by span, or -1, the threshold of one that overlaps it and the one that binds it."""
-    earlier = work.batch.issued("smear")
-    earlier = earlier.sorted_by(earlier.channel, earlier.starts)
-    at = (
-        np.searchsorted(keyed(earlier.channel, earlier.starts), keyed(spans.channel, spans.ends))
-        - 1
+def _workings(work: Work, spans: SmearSpans, moved: Ints, was: Energy) -> Estimate:
+    """The arithmetic of the periods that moved, for `explain`."""
+    span = spans[np.searchsorted(spans.periods.start, moved, "right") - 1]
+    return Estimate(
+        Gaps(work, moved, SMEARED),
+        work.value[moved],
+        "was + share",
+        energies={"was": was[moved], "share": work.value[moved] - was[moved]},
+        facts={
+            "advance": span.advance,
+            "known": span.total,
+            "opened_at": span.starts,
+            "closed_at": span.ends,
+        },
     )
-    overlapped = (take_or(earlier.channel, at, -1) == spans.channel) & (
-        take_or(earlier.ends, at, 0) > spans.starts
-    )
-    binds = overlapped & (take_or(earlier.digest, at, 0) == fingerprint)
-    return (
-        earlier,
-        np.where(overlapped, take_or(earlier.milliwh, at, 0), -1),
-        np.where(binds, at, -1),
-    )
-
-
-def _states(
-    work: Work, spans: Rows, periods: Spans, size: Energy, threshold: Energy, p: Smearing
-) -> tuple[Ints, Energy]:
-    """Whether each span is smeared afresh, or why not; and the threshold that it is held to."""
-    context, request, timeline = work.context, work.context.request, work.timeline
-    first, stop = work.calendar.date_of(spans.starts), work.calendar.date_of(spans.ends)
-    due, usual = (
-        p.due(work.as_of, bool(request and request.look_back)),
-        p.due(work.as_of, look_back=False),
-    )
-    asked = work.batch.is_requested(spans.channel)
-    open_days = (work.owed & in_ranges(context.publish, timeline.date))[timeline.day]
-    asked &= (
-        (first >= due.opened_from)
-        & (stop <= due.closed_by)
-        & (periods.count(open_days) == periods.size)
-    )
-    threshold = np.where(asked & ((threshold < 0) | (due.above < threshold)), due.above, threshold)
-    filled = (
-        periods.count((work.origin != LACKING) & work.owed[timeline.day])
-        * work.calendar.period_seconds
-    )
-    state = np.select(
-        [
-            filled < spans.ends - spans.starts,
-            (threshold >= 0) & (size > threshold),
-            size <= min(usual.above, p.due(work.as_of, look_back=True).above),
-            first < usual.opened_from,
-            stop > usual.closed_by,
-        ],
-        ["unfilled", SMEARED, "within-threshold", "too-old", "too-recent"],
-        "awaiting",
-    )
-    return state.astype(object), threshold

@@ -1,41 +1,64 @@
-"""Thousands of whole meters, decoded from gathered rows into the arrays that the rules read."""
+"""Thousands of whole meters, with all that the rules may read of them."""
 
-import json
+from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from vee_spark.model.calendar import FIRST_DATE, LAST_DATE, NO_END
-from vee_spark.model.codes import DIRECTIONS, INSTANT_EVENTS
-from vee_spark.model.columns import (
-    Rows,
-    among,
-    coded,
-    lists,
-    numbers,
-    single_chunk,
-    stable_hash,
-    texts,
-)
+from vee_spark.model.calendar import FIRST_DATE, LAST_DATE
+from vee_spark.model.codes import DIRECTIONS
+from vee_spark.model.columns import among, numbers, positions_in, single_chunk, truths
 from vee_spark.model.energy import Ints, Mask
+from vee_spark.model.inputs import InputKind
+from vee_spark.model.ranges import ALL_DATES, Dates
 from vee_spark.model.results import ISSUED
-from vee_spark.model.spans import Spans, changes, keyed
+from vee_spark.model.spans import NOT_FOUND, Spans, find, take_or
 from vee_spark.rules.inputs.context import Context
+from vee_spark.rules.inputs.delivered import (
+    DailyValues,
+    Decisions,
+    DeliveredRegistrations,
+    Events,
+    GatheredRows,
+    IntervalDays,
+    Readings,
+)
+from vee_spark.rules.inputs.issued import Issued
+from vee_spark.rules.inputs.precedence import events_in_force, in_recorded_order
 from vee_spark.rules.inputs.registrations import Registrations
 from vee_spark.rules.rulebook.rulebook import Rulebook
 
-GUEST = "\x1f"
-"""Joins a main meter's name to its check meter's, for the copy that serves the main meter."""
+Derived = TypeVar("Derived")
+
+_COPY_MARK = "\x1f"
+"""Joins a main meter's name to its check meter's, to name the copy that serves the main meter."""
+
+
+class DateRanges(NamedTuple):
+    """A first and a last date for each meter, or for each channel. Both are included."""
+
+    first: Ints
+    last: Ints
 
 
 class Batch:
     """The inputs of some meters, and what was last issued for them.
 
-    Channels are numbered by meter and then direction. `window` bounds the dates whose interval
-    rows were gathered; a row of kind `scope` gives its meter, with its check meter, a window of its own.
+    Meters are numbered as they come, and channels by meter and then direction. A check meter's
+    rows come twice: as its own, and as a *copy* beside the main meter that it checks. A copy is
+    settled like any meter, so that its valid values are known, but it is never published.
+
+    Attributes:
+        meters: By meter, its name.
+        meter: By channel, its meter.
+        is_export: By channel.
+        gathered: The input rows, for what the typed records below do not hold.
+        issued: What earlier runs published.
+        window: By meter, the dates whose interval rows were gathered.
     """
 
     def __init__(
@@ -44,196 +67,148 @@ class Batch:
         issued: pa.Table | None,
         rulebook: Rulebook,
         context: Context,
-        window: tuple[int, int] = (FIRST_DATE, LAST_DATE),
+        window: Dates = ALL_DATES,
     ) -> None:
-        self.rulebook, self.context, self.calendar = rulebook, context, rulebook.calendar
-        self._inputs, self._issued = inputs, ISSUED.empty_table() if issued is None else issued
-        self._kinds = coded(inputs["kind"])
-        names = single_chunk(inputs["meter"])
-        if inputs["owner"].null_count < len(inputs):
-            names = pc.coalesce(
-                pc.binary_join_element_wise(single_chunk(inputs["owner"]), names, GUEST), names
-            )
-        encoded = pc.dictionary_encode(
-            pa.concat_arrays([names, single_chunk(self._issued["meter"])])
-        )
+        """`inputs` has the layout GATHERED, and `issued` the layout ISSUED."""
+        self.rulebook = rulebook
+        self.context = context
+        self.calendar = rulebook.calendar
+        self._derived: dict[Callable[..., Any], Any] = {}
+        if issued is None:
+            issued = ISSUED.empty_table()
+
+        names = pa.concat_arrays([_meter_names(inputs), single_chunk(issued["meter"])])
+        encoded = pc.dictionary_encode(names)
         self.meters: pa.Array = encoded.dictionary
+        row_meter = numbers(encoded.indices)
         directions = pa.concat_arrays(
-            [single_chunk(inputs["direction"]), single_chunk(self._issued["direction"])]
+            [single_chunk(rows["direction"]) for rows in (inputs, issued)]
         )
-        meter = numbers(encoded.indices)
-        key = meter * 2 + numbers(pc.equal(directions, "export").cast(pa.int8()))
-        exists = np.zeros(len(self.meters) * 2, bool)
-        exists[key[directions.is_valid().to_numpy(zero_copy_only=False)]] = True
-        self.meter, exports = np.divmod(np.flatnonzero(exists), 2)
-        self.is_export: Mask = exports == 1
+        self.meter, self.is_export, row_channel = _number_channels(row_meter, directions)
         self.channel_count = len(self.meter)
-        channel = np.where(exists, np.cumsum(exists) - 1, -1)[key]
-        self.row_meter, self._channel, self._issued_channel = (
-            meter,
-            channel[: len(inputs)],
-            channel[len(inputs) :],
-        )
-        self.window = (np.full(len(self.meters), window[0]), np.full(len(self.meters), window[1]))
-        scope = self.rows("scope", "starts", "ends")
-        scope = scope[scope.starts > 0]
-        self.window[0][scope.meter], self.window[1][scope.meter] = scope.starts, scope.ends
-        if len(scope):
-            self.window = self.window[0][self.owner], self.window[1][self.owner]
 
-    def _of_kind(self, kind: str) -> Ints:
-        codes, kinds = self._kinds
-        return np.flatnonzero(codes == kinds.index(kind)) if kind in kinds else np.arange(0)
+        self.gathered = GatheredRows(inputs, row_meter[: len(inputs)], row_channel[: len(inputs)])
+        self.issued = Issued(issued, row_channel[len(inputs) :])
+        self.window = self._windows(window)
 
-    def rows(self, kind: str, *columns: str) -> Rows:
-        """The rows of one kind. Serials, devices and sources lose case and padding, so that they compare."""
-        at = self._of_kind(kind)
+    def derived(self, derive: Callable[["Batch"], Derived]) -> Derived:
+        """Something that follows from the inputs alone, worked out once."""
+        if derive not in self._derived:
+            self._derived[derive] = derive(self)
+        return self._derived[derive]
 
-        def decoded(name: str) -> Any:
-            column = self._inputs[name].take(at)
-            if name in ("serial", "device", "source") and column.null_count < len(column):
-                column = pc.utf8_ltrim(pc.utf8_upper(pc.replace_substring(column, " ", "")), "0")
-            return texts(column) if pa.types.is_string(column.type) else numbers(column)
-
-        named = {name: decoded(name) for name in ("date", "received", "attempt", *columns)}
-        return Rows(row=at, meter=self.row_meter[at], channel=self._channel[at], **named)
-
-    def items(self, column: str, rows: Rows) -> tuple[Ints, Spans]:
-        """The items of a list column, and the span of them that each of the rows has."""
-        items, spans = lists(self._inputs[column])
-        return items.to_numpy(), spans[rows.row]
+    # Meters and channels.
 
     @cached_property
-    def intervals(self) -> Rows:
-        return self.rows("intervals", "device", "source")
+    def names(self) -> list[str]:
+        """By meter."""
+        return self.meters.to_pylist()
 
-    @cached_property
-    def readings(self) -> Rows:
-        return self.rows("reading", "starts", "value", "name", "serial", "source", "detail")
-
-    @cached_property
-    def daily(self) -> Rows:
-        return self.rows("daily", "value")
-
-    @cached_property
-    def delivered_registrations(self) -> Rows:
-        rows = self.rows("registration", "starts", "ends", "serial", "device", "name", "detail")
-        return rows.plus(ends=np.where(rows.ends > 0, rows.ends, NO_END))
-
-    @cached_property
-    def registrations(self) -> Registrations:
-        return Registrations(
-            self.delivered_registrations, self.is_export, self.rulebook.settings.defaults
-        )
-
-    @cached_property
-    def region(self) -> Ints:
-        """Each registration span's holiday region."""
-        column, region_of = (
-            self.rulebook.settings.holidays.region_column or "",
-            self.context.day_types.region_of,
-        )
-        return self.registrations.each(
-            lambda profile: region_of.get(profile.get(column, "").lower(), 0)
-        )
-
-    @cached_property
-    def delivered_events(self) -> Rows:
-        return self.rows("event", "starts", "ends", "name", "detail")
-
-    @cached_property
-    def _events(self) -> Rows:
-        rows = latest_events(self.delivered_events)
-        open_end = np.where(among(rows.name, INSTANT_EVENTS), rows.starts + 1, NO_END)
-        rows = rows.plus(
-            ends=np.where(rows.ends > 0, rows.ends, open_end),
-            **details(rows.detail, "value", "note"),
-        )
-        channels = Spans(
-            np.searchsorted(self.meter, rows.meter),
-            np.searchsorted(self.meter, rows.meter, "right"),
-        )
-        return rows[channels.owner].plus(channel=channels.members)
-
-    def events(self, *names: str) -> Rows:
-        """Events by name, each once for every channel of its meter (C9)."""
-        return self._events[among(self._events.name, names)]
-
-    @cached_property
-    def _decisions(self) -> Rows:
-        rows = self.rows("decision", "starts", "ends", "name", "value", "detail")
-        rows = rows.plus(**details(rows.detail, "by", "why", "check"))
-        return rows.sorted_by(
-            rows.attempt,
-            rows.received,
-            rows.name == "add",
-            stable_hash(rows.starts, rows.ends, rows.value),
-        )
-
-    def decisions(self, *names: str) -> Rows:
-        """Decisions by name, in the order in which they were recorded."""
-        return self._decisions[among(self._decisions.name, names)]
-
-    def accepts(self, *checks: str) -> Rows:
-        """The acceptances that cover these checks. One made on a span, not on a finding, covers all."""
-        rows = self.decisions("accept")
-        return rows[among(rows.check, ("", *checks))]
-
-    @cached_property
-    def facts(self) -> Rows:
-        """The last version of each result, withdrawn ones too, sorted by `identity`."""
-        table = self._issued
-        rows = Rows(
-            row=np.arange(len(table)),
-            channel=self._issued_channel,
-            withdrawn=single_chunk(table["withdrawn"]).to_numpy(zero_copy_only=False),
-            **{name: texts(table[name]) for name in ("kind", "name", "state")},
-            **{name: numbers(table[name]) for name in _FACT_NUMBERS},
-        )
-        identity = fact_identity(rows.kind, rows.channel, rows.date, rows.key)
-        rows = rows.plus(identity=identity).sorted_by(identity, -rows.version)
-        return rows[changes(rows.identity)]
-
-    def issued(self, kind: str) -> Rows:
-        return self.facts[(self.facts.kind == kind) & ~self.facts.withdrawn]
-
-    def issued_table(self, rows: Rows) -> pa.Table:
-        return self._issued.take(rows.row)
-
-    def as_delivered(self, column: str, rows: Rows) -> pa.ChunkedArray:
-        return self._inputs[column].take(rows.row)
-
-    def keys(self, channel: Ints) -> dict[str, pa.Array]:
-        """The `meter` and `direction` columns for some channels."""
+    def key_columns(self, channel: Ints) -> dict[str, pa.Array]:
+        """The `meter` and `direction` columns of a table with a row for each of some channels."""
         return {
             "meter": self.meters.take(self.meter[channel]),
             "direction": pa.array(DIRECTIONS).take(self.is_export[channel].astype(np.int8)),
         }
 
-    def issued_items(self, column: str, rows: Rows) -> tuple[pa.Array, Spans]:
-        return lists(self._issued[column].take(rows.row))
+    def channel_of(self, meter: Ints, is_export: Any) -> Ints:
+        """The channel of each meter and direction, or NOT_FOUND."""
+        return find(_channel_key(self.meter, self.is_export), _channel_key(meter, is_export))
 
     @cached_property
-    def names(self) -> list[str]:
-        return self.meters.to_pylist()
+    def main_meter(self) -> Ints:
+        """By meter: itself, or for a check meter's copy the main meter that it serves."""
+        main_meter = np.arange(len(self.meters))
+        copies = np.flatnonzero(truths(pc.match_substring(self.meters, _COPY_MARK)))
+        served = [name.split(_COPY_MARK)[0] for name in self.meters.take(copies).to_pylist()]
+        main_meter[copies] = positions_in(self.meters, pa.array(served, pa.string()))
+        return main_meter
 
     @cached_property
-    def owner(self) -> Ints:
-        """For each meter, itself, or the main meter that this copy of a check meter serves."""
-        owner = np.arange(len(self.meters))
-        guests = np.flatnonzero(
-            pc.match_substring(self.meters, GUEST).to_numpy(zero_copy_only=False)
+    def is_check_copy(self) -> Mask:
+        """By channel, whether it belongs to a check meter's copy."""
+        return self.main_meter[self.meter] != self.meter
+
+    def check_channel(self, channel: Ints, check_meter: pa.Array) -> Ints:
+        """For each channel, the same direction of its named check meter's copy, or NOT_FOUND."""
+        main_names = self.meters.take(self.meter[channel])
+        copy_names = pc.binary_join_element_wise(main_names, check_meter, _COPY_MARK)
+        return self.channel_of(positions_in(self.meters, copy_names), self.is_export[channel])
+
+    # Inputs.
+
+    @cached_property
+    def intervals(self) -> IntervalDays:
+        return self.gathered.intervals()
+
+    @cached_property
+    def readings(self) -> Readings:
+        return self.gathered.readings()
+
+    @cached_property
+    def daily_values(self) -> DailyValues:
+        return self.gathered.daily_values()
+
+    @cached_property
+    def data_dates(self) -> DateRanges:
+        """By channel, its first and last dates with data. With none, the first is LAST_DATE.
+
+        A first reading at midnight counts for the date that it opens, and a last one for the
+        date that it closes.
+        """
+        first = np.full(self.channel_count, LAST_DATE)
+        last = np.full(self.channel_count, FIRST_DATE - 1)
+        for rows in (self.intervals, self.daily_values):
+            np.minimum.at(first, rows.channel, rows.date)
+            np.maximum.at(last, rows.channel, rows.date)
+        readings = self.readings
+        near = self.rulebook.midnight_seconds
+        np.minimum.at(first, readings.channel, self.date_opened_at(readings.read_at))
+        np.maximum.at(last, readings.channel, self.calendar.date_of(readings.read_at - near - 1))
+        return DateRanges(first, last)
+
+    def date_opened_at(self, instants: Any) -> Ints:
+        """Each reading time's date, where one just before midnight belongs to the next (M3)."""
+        return self.calendar.date_of(instants + self.rulebook.midnight_seconds)
+
+    @cached_property
+    def delivered_registrations(self) -> DeliveredRegistrations:
+        """All of them, replaced ones too."""
+        return self.gathered.registrations()
+
+    @cached_property
+    def registrations(self) -> Registrations:
+        defaults = self.rulebook.settings.defaults
+        return Registrations(self.delivered_registrations, self.is_export, defaults)
+
+    @cached_property
+    def region(self) -> Ints:
+        """By registration, its holiday region."""
+        column = self.rulebook.settings.holidays.region_column or ""
+        region_of = self.context.day_types.region_of
+        return self.registrations.each(
+            lambda profile: region_of.get(profile.get(column, "").lower(), 0)
         )
-        mains = pa.array(
-            [name.split(GUEST)[0] for name in self.meters.take(guests).to_pylist()], pa.string()
-        )
-        found = numbers(pc.index_in(mains, self.meters).fill_null(-1))
-        owner[guests] = found
-        return owner
 
     @cached_property
-    def is_guest(self) -> Mask:
-        return (self.owner != np.arange(len(self.meters)))[self.meter]
+    def delivered_events(self) -> Events:
+        """All of them, replaced ones too. They have a meter, but no channel yet."""
+        return self.gathered.events()
+
+    def events(self, *names: str) -> Events:
+        """The events in force of some names, each once for every channel of its meter (C9)."""
+        return self._events[among(self._events.name, names)]
+
+    def decisions(self, *names: str) -> Decisions:
+        """The decisions of some names, in the order in which they were recorded (C8)."""
+        return self._decisions[among(self._decisions.name, names)]
+
+    def accepts(self, *checks: str) -> Decisions:
+        """The acceptances that cover some checks. One of a span, not of a finding, covers all."""
+        accepts = self.decisions("accept")
+        return accepts[among(accepts.check, ("", *checks))]
+
+    # Reconciliation.
 
     def is_requested(self, channel: Ints) -> Mask:
         """Whether this run was asked to reconcile each of some channels."""
@@ -243,55 +218,61 @@ class Batch:
         return np.full(len(channel), request is not None)
 
     @cached_property
-    def reconciled(self) -> Ints:
-        """For each channel, the latest as-of date on which it was reconciled, or 0."""
-        dates = self.context.reconciled
-        at = numbers(
-            pc.index_in(self.meters, pa.array(list(dates), pa.string())).fill_null(len(dates))
+    def reconciled_as_of(self) -> Ints:
+        """By channel, the latest as-of date on which it was reconciled, or 0."""
+        as_of_by_name = self.context.reconciled
+        listed = positions_in(pa.array(list(as_of_by_name), pa.string()), self.meters)
+        alone = take_or(np.array(list(as_of_by_name.values()), np.int64), listed, 0)
+        with_all_meters = as_of_by_name.get("", 0)
+        return np.maximum(alone, with_all_meters)[self.meter]
+
+    @cached_property
+    def _events(self) -> Events:
+        events = events_in_force(self.delivered_events)
+        channels = Spans(
+            start=np.searchsorted(self.meter, events.meter, "left"),
+            stop=np.searchsorted(self.meter, events.meter, "right"),
         )
-        return np.maximum(np.array([*dates.values(), 0], np.int64)[at], dates.get("", 0))[
-            self.meter
-        ]
+        return replace(events[channels.owner], channel=channels.members)
+
+    @cached_property
+    def _decisions(self) -> Decisions:
+        return in_recorded_order(self.gathered.decisions())
+
+    def _windows(self, usual: Dates) -> DateRanges:
+        """A row of kind SCOPE gives its meter, with its check meter's copy, a window of its own."""
+        first = np.full(len(self.meters), usual.first)
+        last = np.full(len(self.meters), usual.last)
+        scopes = self.gathered.of_kind(InputKind.SCOPE)
+        scopes = scopes[numbers(self.gathered.column("starts", scopes)) != 0]
+        if not len(scopes):
+            return DateRanges(first, last)
+        first[scopes.meter] = numbers(self.gathered.column("starts", scopes))
+        last[scopes.meter] = numbers(self.gathered.column("ends", scopes))
+        return DateRanges(first[self.main_meter], last[self.main_meter])
 
 
-_FACT_NUMBERS = (
-    "date",
-    "key",
-    "version",
-    "digest",
-    "since",
-    "starts",
-    "ends",
-    "milliwh",
-    "unfilled",
-)
+def _meter_names(inputs: pa.Table) -> pa.Array:
+    """Each row's meter. A row with an `owner` is a check meter's copy, and takes both names."""
+    names = single_chunk(inputs["meter"])
+    if inputs["owner"].null_count == len(inputs):
+        return names
+    copy_names = pc.binary_join_element_wise(single_chunk(inputs["owner"]), names, _COPY_MARK)
+    return pc.coalesce(copy_names, names)
 
 
-def fact_identity(kind: Any, channel: Ints, date: Ints, key: Ints) -> Ints:
-    return stable_hash(kind, keyed(channel, date), key)
+def _channel_key(meter: Ints, is_export: Any) -> Ints:
+    return meter * len(DIRECTIONS) + is_export
 
 
-def latest_events(rows: Rows) -> Rows:
-    """A later row with the same meter, event and start replaces an earlier one; on a tie, one that ends does (C9)."""
-    identity = stable_hash(rows.name, rows.starts)
-    rows = rows.plus(identity=identity, content=stable_hash(identity, rows.ends, rows.detail))
-    rows = rows.sorted_by(
-        rows.meter, identity, -rows.received, -rows.attempt, -rows.ends, rows.content
-    )
-    return rows[changes(rows.meter, rows.identity)]
+def _number_channels(row_meter: Ints, directions: pa.Array) -> tuple[Ints, Mask, Ints]:
+    """By channel, its meter and whether it is export; and by row, its channel or NOT_FOUND.
 
-
-def details(column: Any, *keys: str) -> dict[str, Any]:
-    """Some keys of a column of JSON objects, as columns of text."""
-    codes, distinct = coded(pa.array(column, pa.string()))
-    parsed = [json.loads(text or "{}") for text in distinct]
-    return {key: np.array([one.get(key, "") for one in parsed], object)[codes] for key in keys}
-
-
-def overlaps(notices: Rows, channel: Ints, starts: Ints, ends: Ints) -> Mask:
-    """Whether any of some events or decisions touches each span of a channel."""
-    opened = np.searchsorted(np.sort(keyed(notices.channel, notices.starts)), keyed(channel, ends))
-    closed = np.searchsorted(
-        np.sort(keyed(notices.channel, notices.ends)), keyed(channel, starts), "right"
-    )
-    return opened > closed
+    A channel exists if some row names its meter and its direction. An event names no direction.
+    """
+    row_key = _channel_key(row_meter, truths(pc.equal(directions, "export")))
+    exists = np.zeros((row_meter.max(initial=0) + 1) * len(DIRECTIONS), bool)
+    exists[row_key[truths(directions.is_valid())]] = True
+    meter, direction = np.divmod(np.flatnonzero(exists), len(DIRECTIONS))
+    channel_of_key = np.where(exists, np.cumsum(exists) - 1, NOT_FOUND)
+    return meter, direction == DIRECTIONS.index("export"), channel_of_key[row_key]

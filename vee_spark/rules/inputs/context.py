@@ -8,7 +8,7 @@ import numpy as np
 from vee_spark.model.calendar import LAST_DATE
 from vee_spark.model.energy import Ints
 from vee_spark.model.ranges import Ranges
-from vee_spark.model.spans import find, take_or
+from vee_spark.model.spans import NOT_FOUND, find, take_or
 from vee_spark.rules.rulebook.day_types import DayTypes
 from vee_spark.rules.shapes.shapes import Shapes
 
@@ -16,31 +16,46 @@ from vee_spark.rules.shapes.shapes import Shapes
 class Request(NamedTuple):
     """A call to reconcile."""
 
-    look_back: bool = False
-    meter: str | None = None
+    look_back: bool = False  # the once-off smearing of old spans (S5)
+    meter: str | None = None  # for this meter alone
 
 
 @dataclass(frozen=True)
 class Context:
+    """Dates are days since 1970.
+
+    Attributes:
+        day_types: The holidays and weekends.
+        settled: The dates that the store has settled once this run is done.
+        publish: Those of them that this run may change.
+        shapes: The load shapes, or None while they are still being derived.
+        owed_to: The latest --to ever given, up to which an unregistered channel is owed (C1).
+        reconciled: The as-of date of the latest reconciliation, by meter, with "" for all meters.
+        request: This run's own call to reconcile, if it has one.
+        cutoffs: By date, that of its final run, where a settlement calendar gives it.
+        contingency: Whether this run only fills dates from what was issued before (E7).
+    """
+
     day_types: DayTypes
-    settled: Ranges  # the dates that the store has settled once this run is done
-    publish: Ranges  # those of them that this run may change
-    shapes: Shapes | None = None  # none while they are still being derived
-    owed_to: int = 0  # the latest --to ever given, to which an unregistered channel is owed (C1)
-    reconciled: dict[str, int] = field(
-        default_factory=dict
-    )  # the latest as-of date, by meter, "" for all
+    settled: Ranges
+    publish: Ranges
+    shapes: Shapes | None = None
+    owed_to: int = 0
+    reconciled: dict[str, int] = field(default_factory=dict)
     request: Request | None = None
-    cutoffs: dict[int, int] = field(default_factory=dict)  # from the settlement calendar
+    cutoffs: dict[int, int] = field(default_factory=dict)
     contingency: bool = False
 
 
 def final_dates(dates: Ints, cutoffs: dict[int, int], final_after_days: int | None) -> Ints:
-    """The date of each date's Final Reconciliation (M19)."""
-    listed = np.array(sorted(cutoffs.items()), np.int64).reshape(-1, 2)
-    at = find(listed[:, 0], dates)
-    return np.where(
-        at < 0,
-        dates + final_after_days if final_after_days else LAST_DATE,
-        take_or(listed[:, 1], at, 0),
-    )
+    """The date of each date's Final Reconciliation, or LAST_DATE if it has none (M19).
+
+    Args:
+        dates: Settlement dates.
+        cutoffs: The settlement calendar, which wins where it lists a date.
+        final_after_days: The rulebook's timetable for the other dates, if it has one.
+    """
+    by_timetable = dates + final_after_days if final_after_days else LAST_DATE
+    listed_dates, listed_cutoffs = np.array(sorted(cutoffs.items()), np.int64).reshape(-1, 2).T
+    listed = find(listed_dates, dates)
+    return np.where(listed == NOT_FOUND, by_timetable, take_or(listed_cutoffs, listed, 0))

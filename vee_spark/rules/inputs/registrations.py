@@ -1,91 +1,111 @@
-"""Who each channel is at each time (C1)."""
+"""What each channel is registered as at each time (C1)."""
 
 import json
 from collections.abc import Callable, Mapping
 from decimal import Decimal
+from fractions import Fraction
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
-from vee_spark.model.calendar import NO_END
+from vee_spark.model.calendar import FIRST_DATE, NO_END, MarketCalendar
 from vee_spark.model.codes import CATEGORY, DIRECTIONS, Category
-from vee_spark.model.columns import Rows, coded, stable_hash
-from vee_spark.model.energy import Ints, Mask
-from vee_spark.model.spans import changes, keyed, take_or
+from vee_spark.model.columns import coded
+from vee_spark.model.energy import KWH, Energy, Ints, Mask, Texts, from_kwh
+from vee_spark.model.records import ChannelSpans, records, repeated
+from vee_spark.model.spans import NOT_FOUND, changes, keyed, take_or
+from vee_spark.rules.inputs.delivered import DeliveredRegistrations
+from vee_spark.rules.inputs.precedence import registrations_in_force
 from vee_spark.rules.rulebook.rulebook import fits
 
 Profile = dict[str, str]
+"""A registration's columns, over the rulebook's defaults."""
+
+_MOST_DIGITS = 9  # a longer register would wrap beyond the largest number that is taken
 
 
-def in_force(rows: Rows) -> Rows:
-    """Each channel's spans in time order, once later deliveries have replaced earlier ones from their start on."""
-    content = stable_hash(rows.ends, rows.serial, rows.device, rows.name, rows.detail)
-    rows = rows.plus(content=content).sorted_by(
-        rows.channel, rows.received, rows.attempt, rows.starts, content
-    )
-    starts = keyed(rows.channel, rows.starts)
-    replaced_from = np.append(
-        np.minimum.accumulate(starts[::-1])[::-1][1:], np.iinfo(np.int64).max
-    )[: len(rows)]
-    rows = rows.plus(ends=np.minimum(rows.ends, replaced_from - keyed(rows.channel, 0)))
-    return rows[rows.ends > rows.starts]
+@records
+class RegistrationSpans(ChannelSpans):
+    serial: Texts
+    device: Texts
+    check_meter: Texts
+    detail: Texts  # the other columns, as JSON
+
+
+class Multipliers(NamedTuple):
+    numerator: Ints
+    denominator: Ints
+
+
+class Categories(NamedTuple):
+    code: Ints  # by registration, a position in `in_use`
+    in_use: list[Category]
 
 
 class Registrations:
-    """Spans with a *profile* each: the registration's columns over the rulebook's defaults.
+    """The registrations in force, by channel and then in time order.
 
-    A channel that is in no registration file has one span, for all time, with the defaults alone.
+    A channel that is in no registration file has one, for all time, with the defaults alone.
     Profiles are few, so anything asked of them is worked out once for each and then spread.
+
+    Attributes:
+        spans: The registrations. A *registration* elsewhere is a position among these.
+        is_registered: By channel, whether any file registers it.
     """
 
-    def __init__(self, delivered: Rows, is_export: Mask, defaults: Profile) -> None:
-        known = in_force(delivered)
+    def __init__(
+        self, delivered: DeliveredRegistrations, is_export: Mask, defaults: Profile
+    ) -> None:
+        in_force = registrations_in_force(delivered)
         self.is_registered = np.zeros(len(is_export), bool)
-        self.is_registered[known.channel] = True
-        others = np.flatnonzero(~self.is_registered)
-        blank, zeros = np.full(len(others), "", object), np.zeros(len(others), np.int64)
-        columns = {
-            "serial": blank,
-            "device": blank,
-            "name": blank,
-            "detail": blank,
-            "starts": zeros,
-        }
-        unknown = Rows(channel=others, ends=zeros + NO_END, **columns)
-        rows = Rows.joined([unknown, known])
-        self.rows = rows = rows.sorted_by(rows.channel, rows.starts)
-        self._keys = keyed(rows.channel, rows.starts)
-        self._first = np.flatnonzero(changes(rows.channel))
-        codes, details = coded(pa.array(rows.detail, pa.string()))
-        self._profile = codes * 2 + is_export[rows.channel]
-        self.profiles: list[Profile] = [
-            {**defaults, **json.loads(detail or "{}"), "direction": way}
+        self.is_registered[in_force.channel] = True
+        stand_ins = _for_all_time(np.flatnonzero(~self.is_registered))
+        spans = RegistrationSpans.joined([stand_ins, in_force])
+        self.spans = spans.sorted_by(spans.channel, spans.starts)
+        self._keys = keyed(self.spans.channel, self.spans.starts)
+        self._first_of_channel = np.flatnonzero(changes(self.spans.channel))
+
+        detail_code, details = coded(pa.array(self.spans.detail, pa.string()))
+        self._profiles: list[Profile] = [
+            {**defaults, **json.loads(detail or "{}"), "direction": direction}
             for detail in details
-            for way in DIRECTIONS
+            for direction in DIRECTIONS
         ]
+        self._profile = detail_code * len(DIRECTIONS) + is_export[self.spans.channel]
 
     def at(self, channel: Ints, instant: Ints) -> Ints:
-        """The span in force, else the last before, else the channel's first."""
-        return np.maximum(
-            np.searchsorted(self._keys, keyed(channel, instant), "right") - 1, self._first[channel]
-        )
+        """The registration in force at each instant, else the last before, else the first."""
+        last_begun = np.searchsorted(self._keys, keyed(channel, instant), "right") - 1
+        return np.maximum(last_begun, self._first_of_channel[channel])
 
     def during(self, channel: Ints, starts: Ints, ends: Ints) -> tuple[Ints, Mask]:
-        """The first span in force between two instants, and whether there is one."""
-        row = self.at(channel, starts)
-        follows = (take_or(self.rows.channel, row + 1, -1) == channel) & (
-            take_or(self.rows.starts, row + 1, 0) < ends
-        )
-        row = row + ((self.rows.ends[row] <= starts) & follows)
-        return row, (self.rows.starts[row] < ends) & (self.rows.ends[row] > starts)
+        """The first registration in force between two instants, and whether there is one."""
+        spans = self.spans
+        found = self.at(channel, starts)
+        has_ended = spans.ends[found] <= starts
+        has_successor = take_or(spans.channel, found + 1, NOT_FOUND) == channel
+        successor_begins = take_or(spans.starts, found + 1, 0) < ends
+        found = np.where(has_ended & has_successor & successor_begins, found + 1, found)
+        return found, (spans.starts[found] < ends) & (spans.ends[found] > starts)
+
+    def first_dates(self, calendar: MarketCalendar) -> Ints:
+        """By channel, the first date that a registration touches."""
+        return calendar.date_of(self.spans.starts[self._first_of_channel])
+
+    def last_dates(self, calendar: MarketCalendar) -> Ints:
+        """By channel, the last date that a registration touches."""
+        last = np.full(len(self.is_registered), FIRST_DATE - 1)
+        np.maximum.at(last, self.spans.channel, calendar.date_of(self.spans.ends - 1))
+        return last
 
     def each(self, ask: Callable[[Profile], Any], dtype: Any = np.int64) -> Any:
-        """An answer for every span."""
-        return np.array([ask(profile) for profile in self.profiles], dtype)[self._profile]
+        """By registration, the answer to a question about its profile."""
+        return np.array([ask(profile) for profile in self._profiles], dtype)[self._profile]
 
     def matching(self, when: Mapping[str, str]) -> Mask:
+        """By registration, whether its columns have some values."""
         return self.each(lambda profile: fits(profile, when), bool)
 
     @cached_property
@@ -93,26 +113,63 @@ class Registrations:
         return ~self.matching({"meter_type": "non-smart"})
 
     def is_switched(self, classes: list[str]) -> Mask:
-        """Non-smart, and of a profile class whose peak and off-peak advances are kept apart (M4)."""
-        return (
-            self.each(lambda profile: profile.get("profile_class") in classes, bool)
-            & ~self.is_smart
+        """Non-smart, and of a profile class whose peak and off-peak advances stay apart (M4)."""
+        is_of_class = self.each(lambda profile: profile.get("profile_class") in classes, bool)
+        return is_of_class & ~self.is_smart
+
+    @cached_property
+    def multiplier(self) -> Multipliers:
+        """By registration, the multiplier times the transformers' ratios."""
+        return Multipliers(
+            numerator=self.each(lambda profile: _multiplier(profile).numerator),
+            denominator=self.each(lambda profile: _multiplier(profile).denominator),
         )
 
     @cached_property
-    def multiplier(self) -> tuple[Ints, Ints]:
-        """The multiplier with the transformers' ratios, as a numerator and a denominator."""
-
-        def ratio(p: Profile) -> tuple[int, int]:
-            factors = [Decimal(p.get(key, 1)) for key in ("multiplier", "ct_ratio", "pt_ratio")]
-            return (factors[0] * factors[1] * factors[2]).as_integer_ratio()
-
-        return self.each(lambda p: ratio(p)[0]), self.each(lambda p: ratio(p)[1])
+    def resolution(self) -> Energy:
+        """By registration, the least that its register can show, or 0 if that is not given."""
+        return self.each(lambda profile: from_kwh(profile.get("resolution", 0)))
 
     @cached_property
-    def categories(self) -> tuple[Ints, list[Category]]:
-        """Each span's load shape category, as a code, and the categories in use."""
-        used, which = np.unique(self._profile, return_inverse=True)
-        each = [tuple(self.profiles[n].get(key, "") for key in CATEGORY) for n in used]
-        codes = {category: n for n, category in enumerate(sorted(set(each)))}
-        return np.array([codes[category] for category in each], np.int64)[which], list(codes)
+    def wraps_at(self) -> Energy:
+        """By registration, the reading at which its register shows 0 again, or 0 if not known."""
+        return self.each(_wraps_at)
+
+    @cached_property
+    def categories(self) -> Categories:
+        """The load shape category of each registration (M9)."""
+        profiles, which = np.unique(self._profile, return_inverse=True)
+        of_profile = [_category(self._profiles[profile]) for profile in profiles]
+        code_of = {category: code for code, category in enumerate(sorted(set(of_profile)))}
+        codes = np.array([code_of[category] for category in of_profile], np.int64)
+        return Categories(codes[which], list(code_of))
+
+
+def _for_all_time(channels: Ints) -> RegistrationSpans:
+    blank = repeated("", len(channels))
+    return RegistrationSpans(
+        channel=channels,
+        starts=repeated(0, len(channels)),
+        ends=repeated(NO_END, len(channels)),
+        serial=blank,
+        device=blank,
+        check_meter=blank,
+        detail=blank,
+    )
+
+
+def _multiplier(profile: Profile) -> Fraction:
+    multiplier = Decimal(profile.get("multiplier", 1))
+    ct_ratio = Decimal(profile.get("ct_ratio", 1))
+    pt_ratio = Decimal(profile.get("pt_ratio", 1))
+    return Fraction(multiplier * ct_ratio * pt_ratio)
+
+
+def _wraps_at(profile: Profile) -> int:
+    if "digits" not in profile or int(profile["digits"]) > _MOST_DIGITS:
+        return 0
+    return 10 ** int(profile["digits"]) * KWH
+
+
+def _category(profile: Profile) -> Category:
+    return tuple(profile.get(column, "") for column in CATEGORY)

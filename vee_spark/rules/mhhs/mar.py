@@ -1,89 +1,66 @@
-"""Meter Advance Reconciliation (SDS §3.14 to §3.18; M5 to M8)."""
+"""Meter Advance Reconciliation (MAR) before estimation (SDS §3.14 to §3.18; M5 to M8)."""
 
 from typing import Literal
 
 import numpy as np
 from pydantic import PositiveInt
 
-from vee_spark.model.calendar import DAY, month_start
-from vee_spark.model.columns import Rows
-from vee_spark.model.energy import Energy, scaled
-from vee_spark.model.spans import changes, keyed, take_or
-from vee_spark.rules.common.advance_check import judge, measured_sums, summed
-from vee_spark.rules.engine.work import LACKING, Work
+from vee_spark.model.calendar import DAY
+from vee_spark.model.energy import Ints
+from vee_spark.rules.common.advance_check import percent_of_advance, reconcile, sum_measured
+from vee_spark.rules.engine.work import Work
+from vee_spark.rules.findings import AdvanceSpans
 from vee_spark.rules.mhhs.advances import Advances
-from vee_spark.rules.rulebook.registry import Parameters, StageParameters, check, stage
-from vee_spark.rules.rulebook.rulebook import Amount
+from vee_spark.rules.rulebook.registry import Parameters, check
+from vee_spark.rules.rulebook.settings import Amount
 
-_SPAN = ("channel", "starts", "ends", "advance", "opening", "closing", "resolution")
+_CHECK_NAMES = np.array(["mar-daily", "mar-period"], object)
+_PERIOD_FROM_SECONDS = DAY * 3 // 2  # a span this long goes under the second name
 
 
 class Tolerances(Parameters):
-    short_span_percent: Amount
+    short_span_percent: Amount  # of the advance
     long_span_percent: Amount
-    long_span_days: PositiveInt
+    long_span_days: PositiveInt  # a span is long from this length on
     on_failure: Literal["estimate", "report"]
-
-
-class Monthly(StageParameters):
-    """The tolerances are those of the check `mar`."""
-
-    def needs_check(self) -> str:
-        return "mar"
-
-    def is_monthly(self) -> bool:
-        return True
-
-
-def tolerance(work: Work, spans: Rows, p: Tolerances) -> Energy:
-    """A share of the advance, or the register's resolution if that is more; times the period's length."""
-    length = work.calendar.period_seconds
-    is_long = (
-        spans.ends - spans.starts + 2 * work.rulebook.midnight_seconds >= p.long_span_days * DAY
-    ).astype(int)
-    percents = np.array(
-        [p.short_span_percent.as_integer_ratio(), p.long_span_percent.as_integer_ratio()]
-    )
-    above, below = percents[is_long].T
-    return np.maximum(
-        scaled([spans.advance, length, above], [below, 100], down=True), spans.resolution * length
-    )
 
 
 @check("mar")
 def mar(work: Work, p: Tolerances) -> None:
-    """Before estimation, the periods between two readings, or of a daily value, must sum to the advance."""
-    pairs = work.register.consecutive(np.flatnonzero(~work.register.readings.deemed))
-    pairs = Rows(**{name: getattr(pairs, name) for name in _SPAN})
-    spans = measured_sums(work, Rows.joined([pairs, work.derived(Advances).unread_daily]), p)
-    names = np.array(["mar-daily", "mar-period"], object)[
-        (spans.ends - spans.starts >= 1.5 * DAY).astype(int)
-    ]
-    judge(work, names, spans, tolerance(work, spans, p), p.on_failure)
+    """Before estimation, the periods between two readings must sum to the advance.
+
+    SDS §3.14 to §3.18, in milliwatt-hours:
+
+    a span fails if |sum of its valid measured periods − advance| > tolerance
+
+    The spans are each pair of consecutive readings that were really taken, at their true times,
+    and each date that has only a daily consumption value. One with gaps fails only if its sum is
+    too high (M7). Every period of a failed span is invalid (M8).
+
+    Args:
+        work: The batch.
+        p: The tolerances, and whether a failed span is estimated or only reported.
+    """
+    between_readings = work.valid_readings.consecutive(work.valid_readings.taken)
+    of_daily_values = work.derived(Advances).unread_daily
+    spans = sum_measured(work, AdvanceSpans.joined([between_readings, of_daily_values]))
+    is_period = spans.ends - spans.starts >= _PERIOD_FROM_SECONDS
+    check_name = _CHECK_NAMES[is_period.astype(int)]
+    reconcile(work, check_name, spans, mar_tolerance(work, spans, p), p.on_failure)
 
 
-@stage("mar-monthly")
-def mar_monthly(work: Work, p: Monthly) -> None:
-    """After estimation, each month that is over must sum to its advance, on the values used in settlement."""
-    timeline, readings, near = work.timeline, work.register.readings, work.rulebook.midnight_seconds
-    limits = next(step.parameters for step in work.rulebook.checks if step.rule.function is mar)
-    month = month_start(timeline.date)
-    first = np.flatnonzero(changes(timeline.day_channel, month) & work.days_for(p))
-    first = first[
-        month_start(month[first], 1) <= work.batch.reconciled[timeline.day_channel[first]]
-    ]
-    channel, actual = timeline.day_channel[first], np.flatnonzero(~readings.deemed)
-    keys = keyed(readings.channel[actual], readings.time[actual])
-    earlier, later = (
-        take_or(
-            actual,
-            np.searchsorted(keys, keyed(channel, work.calendar.midnight(end) + near), "right") - 1,
-            -1,
-        )
-        for end in (month[first], month_start(month[first], 1))
-    )
-    read = take_or(readings.channel, earlier, -1) == channel
-    if read.any():
-        spans = work.register.between(earlier[read], later[read])
-        spans = summed(work, spans, work.value, work.origin != LACKING, work.is_reference)
-        judge(work, "mar-monthly", spans, tolerance(work, spans, limits), limits.on_failure)
+def mar_tolerance(work: Work, spans: AdvanceSpans, p: Tolerances) -> Ints:
+    """By span, how far its sum may be from its advance (SDS §3.17; M5).
+
+    tolerance = the greater of (percent × advance) and the register's resolution
+
+    Returns:
+        Milliwatt-hour seconds, as `reconcile` takes them.
+    """
+    # Each reading may be a little off midnight, which must not turn a week into a short span.
+    leeway_seconds = 2 * work.rulebook.midnight_seconds
+    is_long = spans.ends - spans.starts + leeway_seconds >= p.long_span_days * DAY
+    if_long = percent_of_advance(work, spans, p.long_span_percent)
+    if_short = percent_of_advance(work, spans, p.short_span_percent)
+    resolution = spans.resolution * work.calendar.period_seconds
+    return np.maximum(np.where(is_long, if_long, if_short), resolution)

@@ -1,80 +1,125 @@
-"""Which daily consumption values are valid. They pass R4 and R5, as advances do."""
+"""Which daily consumption values are valid. They pass R4 and R5, as advances do (SDS §5.3)."""
 
 from collections.abc import Callable
 
 import numpy as np
 
 from vee_spark.model.calendar import DAY, NO_END, to_date
-from vee_spark.model.columns import Rows
-from vee_spark.model.energy import Energy, Ints, Mask, from_kwh, rounded
-from vee_spark.model.spans import changes, keyed, take_or
-from vee_spark.rules.findings import UNKNOWN, Finding, Notes
+from vee_spark.model.energy import Ints, Mask, Texts, rounded
+from vee_spark.model.records import records, repeated
+from vee_spark.model.spans import NOT_FOUND, changes, keyed, take_or
+from vee_spark.model.time_index import TimeIndex
+from vee_spark.rules.findings import UNKNOWN, AdvanceSpans, Finding, Notes
 from vee_spark.rules.inputs.batch import Batch
-from vee_spark.rules.inputs.precedence import latest
-from vee_spark.rules.readings.read_times import grain, judge_advance
-
-Measured = Callable[[Ints, Ints, Ints], tuple[Energy, Mask]]
-"""For spans of channels between instants: the measured energy, and whether every period has some."""
-
-ADVICE = "It is not used: send the right one, or accept it."
+from vee_spark.rules.inputs.precedence import choose_latest
+from vee_spark.rules.readings.advance_limits import apparent_resolution, doubt_advances
+from vee_spark.rules.readings.outliers import Measure
+from vee_spark.rules.readings.reading_findings import NOT_USED
 
 
-def valid_daily(
-    batch: Batch, advances: Callable[[], Rows], measured: Measured, notes: Notes
-) -> Rows:
-    """The valid values in time order, as advances. `advances` gives those between consecutive readings."""
-    rows = batch.daily
-    starts, ends = batch.calendar.midnight(rows.date), batch.calendar.midnight(rows.date + 1)
-    advance, unknown = rounded(rows.value, batch.rulebook.unit), np.full(len(rows), UNKNOWN)
-    registrations = batch.registrations
-    registered = registrations.each(lambda p: from_kwh(p.get("resolution", 0)))[
-        registrations.at(rows.channel, starts)
-    ]
-    resolution = np.where(registered > 0, registered, grain(advance))
-    rows = rows.plus(starts=starts, ends=ends, advance=advance, resolution=resolution)
-    rows = rows.plus(opening=unknown, closing=unknown)
-    excess, zero = judge_advance(batch, rows.channel, starts, ends, advance)
-    why = np.full(len(rows), "", object)
-    why[rows.value < 0], why[excess] = (
-        "is negative or not a number",
-        "is above the permissible limit",
+@records
+class DailyAdvances(AdvanceSpans):
+    """Advances over one date each."""
+
+    date: Ints
+
+
+def valid_daily_values(
+    batch: Batch, reading_advances: Callable[[], AdvanceSpans], measure: Measure, notes: Notes
+) -> DailyAdvances:
+    """The valid value for each channel and date, in time order. A date left with none is reported.
+
+    Args:
+        batch: Holds the values as they came.
+        reading_advances: Gives the advances between consecutive valid readings. It is called only
+            if there is a zero to explain.
+        measure: Sums the measured periods of some spans.
+        notes: Takes the findings.
+    """
+    delivered = batch.daily_values
+    values = _as_advances(batch)
+    doubts = doubt_advances(batch, values, values.advance)
+    why = repeated("", len(values))
+    why[delivered.milliwh < 0] = "is negative or not a number"
+    why[doubts.is_too_large] = "is above the permissible limit"
+
+    key = keyed(values.channel, values.date)
+    passed = np.flatnonzero(why == "")
+    equal_rank = np.zeros(len(passed), np.int64)
+    received = delivered.received[passed]
+    choice = choose_latest(key[passed], equal_rank, received, values.advance[passed])
+    why[passed[choice.conflicts]] = "differs from another received at the same time"
+    chosen = passed[choice.winners]
+    chosen = chosen[np.argsort(key[chosen])]
+
+    is_invalid_zero = doubts.is_unexplained_zero[chosen]
+    if is_invalid_zero.any():
+        is_invalid_zero &= ~_data_explain_zero(batch, values[chosen], reading_advances(), measure)
+        is_invalid_zero = _unless_after_valid_zero(batch, values[chosen], is_invalid_zero)
+        why[chosen[is_invalid_zero]] = "is a zero that nothing explains"
+        chosen = chosen[~is_invalid_zero]
+
+    is_unreplaced = (why != "") & ~np.isin(key, key[chosen])
+    _report(values[is_unreplaced], why[is_unreplaced], notes)
+    return values[chosen]
+
+
+def _as_advances(batch: Batch) -> DailyAdvances:
+    delivered = batch.daily_values
+    starts = batch.calendar.midnight(delivered.date)
+    advance = rounded(delivered.milliwh, batch.rulebook.unit)
+    registered = batch.registrations.resolution[batch.registrations.at(delivered.channel, starts)]
+    return DailyAdvances(
+        channel=delivered.channel,
+        date=delivered.date,
+        starts=starts,
+        ends=batch.calendar.midnight(delivered.date + 1),
+        advance=advance,
+        opening=repeated(UNKNOWN, len(delivered)),
+        closing=repeated(UNKNOWN, len(delivered)),
+        resolution=np.where(registered != 0, registered, apparent_resolution(advance)),
     )
-    passed, key = np.flatnonzero(why == ""), keyed(rows.channel, rows.date)
-    winners, conflicts = latest(key[passed], passed * 0, rows.received[passed], advance[passed])
-    why[passed[conflicts]] = "differs from another received at the same time"
-    chosen = passed[winners][np.argsort(key[passed][winners])]
-    if zero[chosen].any():
-        unexplained = _unexplained(batch, rows[chosen], zero[chosen], advances(), measured)
-        why[chosen[unexplained]] = "is a zero that nothing explains"
-        chosen = chosen[~unexplained]
-    for n in sorted(
-        np.flatnonzero((why != "") & ~np.isin(key, key[chosen])).tolist(), key=lambda n: why[n]
-    ):
-        message = f"The daily consumption value of {to_date(rows.date[n])} {why[n]}. {ADVICE}"
-        span = int(ends[n]) - 1, int(ends[n])
-        notes.findings.append(Finding("reading", int(rows.channel[n]), *span, message, "warning"))
-    return rows[chosen]
 
 
-def _unexplained(batch: Batch, rows: Rows, zero: Mask, advances: Rows, measured: Measured) -> Mask:
-    """Of sorted daily values, the zeros with a history that has no valid zero lately, and no intervals to agree."""
-    memory = batch.rulebook.settings.registers.zero_memory_days * DAY
-    total, complete = measured(rows.channel, rows.starts, rows.ends)
-    earlier = (
-        np.searchsorted(
-            keyed(advances.channel, advances.ends), keyed(rows.channel, rows.starts), "right"
-        )
-        - 1
-    )
-    has_history = ~changes(rows.channel) | (take_or(advances.channel, earlier, -1) == rows.channel)
-    still = advances[advances.advance == 0]
-    stood, now = keyed(still.channel, still.ends), keyed(rows.channel, rows.ends)
-    last_stood = take_or(stood, np.searchsorted(stood, now, "right") - 1, -NO_END)
-    zero = (
-        zero & has_history & ~(complete & (total < rows.resolution)) & (now - last_stood > memory)
-    )
-    last_valid = -NO_END
-    for n in np.flatnonzero(rows.advance == 0).tolist():
-        zero[n] &= now[n] - last_valid > memory
-        last_valid = last_valid if zero[n] else now[n]
-    return zero
+def _data_explain_zero(
+    batch: Batch, values: DailyAdvances, advances: AdvanceSpans, measure: Measure
+) -> Mask:
+    """Whether a zero would be explained by no history, by intervals or by the readings (R5)."""
+    all_advances = TimeIndex(advances.channel, advances.ends)
+    has_earlier_advance = all_advances.last_at_or_before(values.channel, values.starts) != NOT_FOUND
+    has_earlier_value = ~changes(values.channel)
+    has_no_history = ~has_earlier_advance & ~has_earlier_value
+
+    intervals_agree = measure(values).is_below(values.resolution)
+
+    zero_advances = TimeIndex(advances.channel, advances.ends, among=advances.advance == 0)
+    last_zero = zero_advances.last_at_or_before(values.channel, values.ends)
+    seconds_since_zero = values.ends - take_or(advances.ends, last_zero, -NO_END)
+    register_stood_lately = seconds_since_zero <= _zero_memory_seconds(batch)
+    return has_no_history | intervals_agree | register_stood_lately
+
+
+def _unless_after_valid_zero(batch: Batch, values: DailyAdvances, is_invalid: Mask) -> Mask:
+    """In time order, each valid zero explains those that follow it within memory (R5)."""
+    is_invalid = is_invalid.copy()
+    last_valid_zero: dict[int, int] = {}  # by channel, when it ended
+    for zero in np.flatnonzero(values.advance == 0).tolist():
+        channel = values.channel[zero]
+        if values.ends[zero] - last_valid_zero.get(channel, -NO_END) <= _zero_memory_seconds(batch):
+            is_invalid[zero] = False
+        if not is_invalid[zero]:
+            last_valid_zero[channel] = values.ends[zero]
+    return is_invalid
+
+
+def _zero_memory_seconds(batch: Batch) -> int:
+    return batch.rulebook.settings.registers.zero_memory_days * DAY
+
+
+def _report(invalid: DailyAdvances, why: Texts, notes: Notes) -> None:
+    """In order of cause, so that of one date's several the same always makes the finding."""
+    for n in np.argsort(why, kind="stable").tolist():
+        message = f"The daily consumption value of {to_date(invalid.date[n])} {why[n]}. {NOT_USED}"
+        ends = int(invalid.ends[n])
+        finding = Finding("reading", int(invalid.channel[n]), ends - 1, ends, message, "warning")
+        notes.findings.append(finding)

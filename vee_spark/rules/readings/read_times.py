@@ -1,252 +1,145 @@
-"""Readings as *points*: all of a meter's registers at one time, judged alone (R1, R2, R7, C4)."""
+"""A *read time* is all of one meter's counting registers, as they stood at one instant."""
 
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
-from vee_spark.model.calendar import NO_END
-from vee_spark.model.columns import Rows, among, stable_hash
-from vee_spark.model.energy import KWH, Energy, Ints, Mask, from_kwh, rounded, scaled
-from vee_spark.model.results import BLANK
-from vee_spark.model.spans import Spans, changes, take_or
-from vee_spark.rules.inputs.batch import Batch, details, overlaps
-from vee_spark.rules.inputs.precedence import latest
+from vee_spark.model.columns import among
+from vee_spark.model.energy import Energy, Ints, Mask, rounded, scaled
+from vee_spark.model.records import ChannelSpans, Records, records
+from vee_spark.model.spans import Spans, changes
+from vee_spark.rules.inputs.batch import Batch
+from vee_spark.rules.readings.advance_limits import apparent_resolution, doubt_advances
+from vee_spark.rules.readings.meter_series import in_series
+from vee_spark.rules.readings.register_choice import choose_registers
+from vee_spark.rules.readings.single_readings import judge_single_readings
 
-TOTAL = "total"
+
+@records
+class AdvanceFaults(Records):
+    """What may be wrong with each of some advances."""
+
+    is_negative: Mask  # R3
+    is_too_large: Mask  # R4
+    is_unexplained_zero: Mask  # R5, as far as events and decisions tell
+
+    @property
+    def is_doubtful(self) -> Mask:
+        return self.is_negative | self.is_too_large | self.is_unexplained_zero
 
 
 class ReadTimes:
-    """Sorted by channel and time. A *series* is a run of points of one physical meter.
+    """A batch's read times, sorted by channel and time. None is yet judged by its neighbours.
 
-    `raw` has a column for each register, before the multiplier. `chosen` holds the readings that count
-    (C4), and `refused` those that failed alone, with `why`. A channel is `irregular` if some readings were
-    set aside for others.
+    Attributes:
+        channel: By read time.
+        time: By read time, its instant.
+        series: By read time; the same for a run that is of one physical meter.
+        registration: By read time.
+        is_deemed: By read time.
+        shown: By read time and register, in milliwatt-hours before the multiplier.
+        register: By read time and register, its name, or "" where the meter has fewer.
+        is_off_peak: By read time and register.
+        counting_readings: The readings that count (C4), before their registers are chosen.
+        invalid_readings: The readings that are wrong in themselves.
+        is_irregular: By channel, whether it lacks, at some time, the registers that count.
     """
 
     def __init__(self, batch: Batch) -> None:
-        self.batch, self.rulebook = batch, batch.rulebook
-        self.irregular = np.zeros(batch.channel_count, bool)
-        self.chosen = self._valid_alone(batch.readings)
-        rows = self._by_register(self.chosen)
-        points = Spans.of_groups(rows.series, rows.starts)
-        first = rows[points.start]
-        self.channel, self.time = first.channel, first.starts
-        self.series, self.registration = first.series, first.registration
-        self.deemed = points.any(rows.deemed)
-        place = points.owner, np.arange(len(rows)) - points.start[points.owner]
-        size = len(points), int(points.size.max(initial=1))
-        self.raw, self.name = np.zeros(size, np.int64), np.full(size, "", object)
-        self.raw[place], self.name[place] = rows.value, rows.name
-        self.is_off_peak = np.zeros(size, bool)
-        self.is_off_peak[place] = among(rows.name, self.rulebook.settings.registers.off_peak_names)
+        self._batch = batch
+        single = judge_single_readings(batch)
+        self.invalid_readings = single.invalid
+        self.counting_readings = in_series(single.counting)
+        readings, irregular_channels = choose_registers(batch, self.counting_readings)
+        self.is_irregular = np.zeros(batch.channel_count, bool)
+        self.is_irregular[irregular_channels] = True
+
+        times = Spans.of_groups(readings.series, readings.read_at)
+        self.channel = readings.channel[times.start]
+        self.time = readings.read_at[times.start]
+        self.series = readings.series[times.start]
+        self.registration = readings.registration[times.start]
+        self.is_deemed = times.any(readings.is_deemed)
+
+        off_peak_names = batch.rulebook.settings.registers.off_peak_names
+        self.shown = _by_register(times, readings.milliwh, 0)
+        self.register = _by_register(times, readings.register, "")
+        self.is_off_peak = _by_register(times, among(readings.register, off_peak_names), False)
 
     def __len__(self) -> int:
         return len(self.time)
 
-    @cached_property
-    def _range(self) -> Energy:
-        """For each registration, the reading at which its register wraps, or 0 if its digits are not known."""
-        return self.batch.registrations.each(
-            lambda p: 10 ** int(p["digits"]) * KWH if int(p.get("digits", 99)) < 10 else 0
+    def rise(self, earlier: Ints, later: Ints) -> Energy:
+        """Each register's rise between pairs of read times of one series, before the multiplier.
+
+        rise = later − earlier, plus the register's range if it rolled over (R3)
+
+        A fall from the top of the range to its bottom is a rollover. The rulebook's
+        `rollover_share` says how much of the range those two ends are.
+        """
+        opening = self.shown[earlier]
+        closing = self.shown[later]
+        wraps_at = self._batch.registrations.wraps_at[self.registration[earlier]][:, None]
+        share = self._batch.rulebook.settings.registers.rollover_share
+        numerator, denominator = share.as_integer_ratio()
+        margin = wraps_at * numerator // denominator
+        rolled_over = (closing < opening) & (opening >= wraps_at - margin) & (closing < margin)
+        return closing - opening + np.where(rolled_over, wraps_at, 0)
+
+    def multiplied(self, shown: Energy, read_time: Ints) -> Energy:
+        """Amounts on some read times' registers × the multiplier, at the resolution (R1)."""
+        multiplier = self._batch.registrations.multiplier
+        numerator = multiplier.numerator[self.registration[read_time]]
+        denominator = multiplier.denominator[self.registration[read_time]]
+        unit = self._batch.rulebook.unit
+        if (numerator == denominator).all():
+            return rounded(shown, unit)
+        return scaled([shown, numerator], [denominator], unit)
+
+    def resolution(self, read_time: Ints) -> Energy:
+        """The least energy that the registers can show: as registered, else as they read (R7)."""
+        registered = self._batch.registrations.resolution[self.registration[read_time]]
+        apparent = apparent_resolution(self.shown[read_time]).min(axis=1)
+        return self.multiplied(np.where(registered != 0, registered, apparent), read_time)
+
+    def spans(self, earlier: Ints, later: Ints) -> ChannelSpans:
+        """The time between pairs of read times."""
+        return ChannelSpans(
+            channel=self.channel[earlier], starts=self.time[earlier], ends=self.time[later]
         )
 
-    def _valid_alone(self, rows: Rows) -> Rows:
-        registrations = self.batch.registrations
-        at, serial = registrations.at(rows.channel, rows.starts), registrations.rows.serial
-        ending = registrations.at(
-            rows.channel, rows.starts - 1
-        )  # a final reading is taken as its registration ends
-        at = np.where(
-            (rows.serial != serial[at]) & (rows.serial == serial[ending]) & (rows.serial != ""),
-            ending,
-            at,
-        )
-        wrap = self._range[at]
-        value = np.where(
-            (wrap > 0) & (rows.value > 0), rows.value % np.maximum(wrap, 1), rows.value
-        )
-        rows = rows.plus(
-            registration=at, value=value, deemed=details(rows.detail, "kind")["kind"] == "deemed"
-        )
-        why = np.full(len(rows), "", object)
-        why[(rows.serial != "") & (serial[at] != "") & (rows.serial != serial[at])] = (
-            "is of a meter that is not the registered one"
-        )
-        why[rows.value < 0] = "is negative"
-        why[rows.value == BLANK] = "is blank or not a number"
-        for step in self.rulebook.checks:
-            if expected := getattr(step.parameters, "expected_sources", None):
-                why[~is_expected(rows.source, expected)] = "names a source that is not expected"
-        passed = np.flatnonzero(why == "")
-        good = rows[passed].plus(serial=np.where(serial[at] != "", serial[at], rows.serial)[passed])
-        key = stable_hash(good.channel, good.starts, good.name, good.serial)
-        winners, conflicts = latest(key, good.deemed, good.received, good.value)
-        why[passed[conflicts]] = "differs from another received at the same time"
-        refused = rows.plus(why=why)[why != ""]
-        if len(refused):  # one that a valid reading has replaced needs no finding
-            mended = stable_hash(good.channel, good.starts, good.name)[winners]
-            refused = refused[
-                ~np.isin(stable_hash(refused.channel, refused.starts, refused.name), mended)
-            ]
-        self.refused = refused
-        return _in_series(good[winners])
-
-    def _by_register(self, rows: Rows) -> Rows:
-        """A total stands alone. Without one the others count, at times when all of them were read."""
-        is_total = rows.name == TOTAL
-        if is_total.all():
-            return rows
-        series, points = Spans.of_groups(rows.series), Spans.of_groups(rows.series, rows.starts)
-        _, distinct = np.unique(stable_hash(rows.series, rows.name), return_index=True)
-        bands = np.bincount(series.owner[distinct[~is_total[distinct]]], minlength=len(series))[
-            series.owner
-        ]
-        all_read = (points.count(~is_total)[points.owner] == bands) & ~is_total
-        has_total = points.any(is_total)[points.owner]
-        settings = self.rulebook.settings
-        switched = self.batch.registrations.is_switched(settings.shapes.switched_load_classes)[
-            rows.registration
-        ]
-        by_band = ~series.any(is_total)[series.owner] | switched & (bands > 0)
-        keep = np.where(by_band, all_read, is_total)
-        if settings.registers.bands_sum_to_total:
-            summed = all_read & ~has_total & ~by_band & changes(points.owner)
-            value = np.where(summed, points.sum(rows.value)[points.owner], rows.value)
-            rows, keep = (
-                rows.plus(value=value, name=np.where(summed, TOTAL, rows.name)),
-                keep | summed,
-            )
-        self.irregular[
-            rows.channel[~np.where(by_band, points.any(keep)[points.owner], has_total)]
-        ] = True
-        return rows[keep]
-
-    def rise(self, earlier: Any, later: Any) -> Energy:
-        """Each register's rise between points of one series. A rollover is a rise (R3)."""
-        before, after = self.raw[earlier], self.raw[later]
-        wrap = self._range[self.registration[earlier]][:, None]
-        above, below = self.rulebook.settings.registers.rollover_share.as_integer_ratio()
-        edge = wrap * above // below
-        return (
-            after
-            - before
-            + np.where((after < before) & (before >= wrap - edge) & (after < edge), wrap, 0)
-        )
-
-    def wrapped(self, raw: Energy, point: int) -> Energy:
-        """Amounts as the point's register would show them."""
-        wrap = self._range[self.registration[point]]
-        return raw % wrap if wrap else np.maximum(raw, 0)
-
-    def energy(self, raw: Energy, point: Any) -> Energy:
-        """Raw amounts times the multiplier, at the resolution."""
-        above, below = (
-            part[self.registration[point]] for part in self.batch.registrations.multiplier
-        )
-        if (above == below).all():
-            return rounded(raw, self.rulebook.unit)
-        return scaled([raw, above], [below], self.rulebook.unit)
-
-    def resolution(self, point: Ints) -> Energy:
-        """The least that the register can show, as registered or as this point's readings suggest (R7)."""
-        registered = self.batch.registrations.each(lambda p: from_kwh(p.get("resolution", 0)))[
-            self.registration[point]
-        ]
-        return self.energy(
-            np.where(registered > 0, registered, grain(self.raw[point]).min(axis=1)), point
-        )
-
-    def judge(self, earlier: Ints, later: Ints) -> tuple[Mask, Mask, Mask]:
-        """Whether each advance is negative (R3), above the limit (R4), or a zero that no event explains (R5)."""
+    def faults(self, earlier: Ints, later: Ints) -> AdvanceFaults:
+        """Test the advance between pairs of read times of one series (R3 to R5)."""
         rise = self.rise(earlier, later)
-        negative, advance = (
-            np.asarray((rise < 0).any(axis=1)),
-            self.energy(rise.sum(axis=1), earlier),
+        is_negative = np.asarray((rise < 0).any(axis=1))
+        advance = self.multiplied(rise.sum(axis=1), earlier)
+        doubts = doubt_advances(self._batch, self.spans(earlier, later), advance)
+        return AdvanceFaults(
+            is_negative=is_negative,
+            is_too_large=doubts.is_too_large,
+            is_unexplained_zero=doubts.is_unexplained_zero & ~is_negative,
         )
-        excess, zero = judge_advance(
-            self.batch, self.channel[earlier], self.time[earlier], self.time[later], advance
-        )
-        return negative, excess, zero & ~negative
 
     @cached_property
-    def steps(self) -> tuple[Mask, Mask, Mask]:
-        """`judge` for each point against the one before it; all false for the first of a series."""
+    def step_faults(self) -> AdvanceFaults:
+        """By read time, the faults of the advance that it closes. A series' first has none."""
         later = np.flatnonzero(~changes(self.series))
-        verdicts = np.zeros((3, len(self)), bool)
-        verdicts[:, later] = self.judge(later - 1, later)
-        return verdicts[0], verdicts[1], verdicts[2]
+        columns = {}
+        for name, found in self.faults(later - 1, later).columns().items():
+            columns[name] = np.zeros(len(self), bool)
+            columns[name][later] = found
+        return AdvanceFaults(**columns)
+
+    def registers_of(self, read_times: Ints) -> tuple[Ints, Ints]:
+        """An index into `shown` and `register` for every register of some read times."""
+        nth, register = np.nonzero(self.register[read_times] != "")
+        return read_times[nth], register
 
 
-def read_times_of(batch: Batch) -> ReadTimes:
-    """The batch's points, worked out once."""
-    if "points" not in vars(batch):
-        vars(batch)["points"] = ReadTimes(batch)
-    return vars(batch)["points"]
-
-
-def grain(raw: Energy) -> Energy:
-    """The coarsest of 1, 0.1, 0.01 and 0.001 kWh in which each amount is whole."""
-    sizes = [KWH, KWH // 10, KWH // 100]
-    return np.select([raw % size == 0 for size in sizes], sizes, KWH // 1000)
-
-
-def judge_advance(
-    batch: Batch, channel: Ints, starts: Ints, ends: Ints, advance: Energy
-) -> tuple[Mask, Mask]:
-    """Whether each is above the limit for its span (R4), or a zero that no event or operator explains (R5)."""
-    rulebook, length = batch.rulebook, batch.calendar.period_seconds
-    settings, excess = rulebook.settings.registers, np.zeros(len(advance), bool)
-    if rulebook.limit is not None:
-        excess = advance > scaled(
-            [np.maximum(ends - starts, length), rulebook.limit], [length], down=True
-        )
-    zero = (advance == 0) & ~batch.is_export[channel] & settings.zero_needs_explaining
-    doubtful = np.flatnonzero(excess | zero)
-    if len(doubtful):
-        channel, starts, ends = channel[doubtful], starts[doubtful], ends[doubtful]
-        visits = batch.events("site-visit")
-        clear = visits[
-            np.array([settings.stopped_meter_check not in adverse(v) for v in visits.value], bool)
-        ]
-        explained = overlaps(batch.events(*settings.zero_explained_by), channel, starts, ends)
-        explained |= overlaps(clear, channel, starts, ends + 1)
-        accepts = batch.decisions("accept")
-        accepted = overlaps(accepts[accepts.check == "reading"], channel, ends - 1, ends + 1)
-        excess[doubtful] &= ~accepted
-        zero[doubtful] &= ~(explained | accepted)
-    return excess, zero
-
-
-def is_expected(sources: Any, expected: list[str]) -> Mask:
-    """Data that names no source is not refused for it."""
-    return among(sources, ("", *(name.upper() for name in expected)))
-
-
-def adverse(value: str) -> list[int]:
-    """The numbers of the checks that a site visit found adverse."""
-    return [int(word) for word in "".join(c if c in "0123456789" else " " for c in value).split()]
-
-
-def _in_series(rows: Rows) -> Rows:
-    """Sort by channel, time and register, and number the runs of one serial. A blank serial is its neighbour's."""
-    serial, name = np.where(rows.serial == "", 0, stable_hash(rows.serial)), stable_hash(rows.name)
-    rows = rows.plus(meter_id=serial, order=name).sorted_by(rows.channel, rows.starts, serial, name)
-    named, index = rows.meter_id != 0, np.arange(len(rows))
-    if named.any():
-        before = np.maximum.accumulate(np.where(named, index, -1))
-        after = np.minimum.accumulate(np.where(named, index, len(rows))[::-1])[::-1]
-        source = np.where(take_or(rows.channel, before, -1) == rows.channel, before, after)
-        serial = np.where(
-            take_or(rows.channel, source, -1) == rows.channel, take_or(rows.meter_id, source, 0), 0
-        )
-        _, meter = np.unique(stable_hash(rows.channel, serial), return_inverse=True)
-        first, last = np.full(len(rows), NO_END), np.zeros(len(rows), np.int64)
-        np.minimum.at(first, meter, rows.starts)
-        np.maximum.at(last, meter, rows.starts)
-        # At an exchange, the meter that was read earlier comes first.
-        rows = rows.plus(meter_id=serial).sorted_by(
-            rows.channel, rows.starts, first[meter], last[meter], serial, rows.order
-        )
-        rows = rows[changes(rows.channel, rows.starts, rows.meter_id, rows.order)]
-    return rows.plus(series=np.cumsum(changes(rows.channel, rows.meter_id)))
+def _by_register(times: Spans, column: np.ndarray, padding: object) -> np.ndarray:
+    """Lay a column of readings out with a row for each read time and a column for each register."""
+    most_registers = int(times.size.max(initial=1))
+    table = np.full((len(times), most_registers), padding, column.dtype)
+    nth_register = np.arange(len(column)) - times.start[times.owner]
+    table[times.owner, nth_register] = column
+    return table

@@ -1,0 +1,36 @@
+"""How a period's value came to be. `Work.origin` holds its position in `Work.origins`."""
+
+from typing import NamedTuple
+
+from vee_spark.rules.rulebook.rulebook import Rulebook
+
+LACKING = 0
+"""No value yet. Its entry in `Work.value` is 0."""
+MEASURED = 1
+AS_RECEIVED = 2
+"""It came marked as estimated (C5)."""
+EDITED = 3
+ADJUSTED = 4
+FROZEN = 5
+"""Past its final run, and kept as it was published (M19)."""
+FIRST_METHOD = 6
+"""This code and all above it are given out to methods and stages, as they first fill a period."""
+
+
+class Origin(NamedTuple):
+    method: str
+    status: str  # the market's code
+    actual: bool = False  # the value is a true one, and no estimate
+
+
+def fixed_origins(rulebook: Rulebook) -> list[Origin]:
+    """Those with the codes above, in order."""
+    statuses = rulebook.settings.statuses
+    return [
+        Origin("missing", statuses.missing),
+        Origin("measured", statuses.measured, actual=True),
+        Origin("as-received", statuses.as_received),
+        Origin("edited", statuses.edited),
+        Origin("adjusted", statuses.adjusted),
+        Origin("frozen", ""),
+    ]
