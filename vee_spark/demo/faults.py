@@ -6,6 +6,7 @@ import numpy as np
 
 from vee_spark.demo.chance import Chance, Floats
 from vee_spark.demo.grid import Grid
+from vee_spark.model.energy import Ints, Mask
 
 SPIKE_WH = 95_000
 _LARGE_SPIKE_WH = 100 * SPIKE_WH
@@ -60,16 +61,32 @@ def _spoil_single_days(grid: Grid, share: Floats, chance: Chance) -> None:
     start = chance.below(_STARTING_PERIODS, "fault starts", number, date)
     lengths = range(_FEWEST_PERIODS_LOST, _MOST_PERIODS_LOST + 1)
     length = chance.choice(lengths, "fault lasts", number, date)
-    length[fault == _Fault.PERIOD_LOST] = 1
-    length[fault == _Fault.SPIKE] = 0
 
-    period = np.arange(grid.period_count)
-    is_lost = (period >= start[:, None]) & (period < (start + length)[:, None])
+    grid.is_sent[channel, day] &= ~_is_lost(fault, start, length, grid.period_count)
+
     loses_reading = fault == _Fault.DAY_AND_READING_LOST
-    is_lost[(fault == _Fault.DAY_LOST) | loses_reading] = True
-    grid.is_sent[channel, day] &= ~is_lost
     grid.is_read_at_close[channel[loses_reading], day[loses_reading]] = False
 
     is_spike = fault == _Fault.SPIKE
     spike_wh = np.where(grid.channels.is_large[channel], _LARGE_SPIKE_WH, SPIKE_WH)
     grid.wh[channel[is_spike], day[is_spike], start[is_spike]] += spike_wh[is_spike]
+
+
+def _is_lost(fault: Ints, start: Ints, length: Ints, period_count: int) -> Mask:
+    """Whether each fault loses each period of its day.
+
+    Args:
+        fault: Each spoilt day's `_Fault`.
+        start: The period in which a fault of less than a day starts.
+        length: How many periods are lost, if the fault is that hours are.
+        period_count: The periods of the longest day.
+    """
+    loses_day = np.isin(fault, [_Fault.DAY_LOST, _Fault.DAY_AND_READING_LOST])
+    periods_lost = np.select(
+        [fault == _Fault.PERIOD_LOST, fault == _Fault.HOURS_LOST, loses_day],
+        [1, length, period_count],
+        default=0,
+    )
+    first_lost = np.where(loses_day, 0, start)
+    since_first_lost = np.arange(period_count) - first_lost[:, None]
+    return (since_first_lost >= 0) & (since_first_lost < periods_lost[:, None])

@@ -8,7 +8,7 @@ import pyarrow as pa
 
 from vee_spark.model.calendar import LAST_DATE
 from vee_spark.model.codes import Category
-from vee_spark.model.energy import Energy
+from vee_spark.model.energy import Energy, Ints, Mask
 from vee_spark.model.ranges import Dates
 from vee_spark.rules.rulebook.day_types import DEFAULT_REGION, DayTypes
 from vee_spark.rules.rulebook.rulebook import Rulebook
@@ -36,6 +36,35 @@ from vee_spark.rules.shapes.totals import prefer_published, totals
 __all__ = ["Record", "ShapeBook"]
 
 
+@dataclass(frozen=True)
+class _Grid:
+    """The dates and periods on which a shape is worked out: a row a date, a column a period."""
+
+    dates: Ints
+    """The date of each row. They are consecutive."""
+    is_period: Mask
+    """Whether a row's date has each period. There are columns enough for the longest day."""
+    known: Dates
+    """The dates whose published and derived figures are used, from that of the first row."""
+    wanted: slice
+    """The rows that were asked for. Those before them are history."""
+
+    @property
+    def period_count(self) -> int:
+        return self.is_period.shape[1]
+
+    @property
+    def wanted_count(self) -> int:
+        return len(self.dates[self.wanted])
+
+    def laid_out(self, by_date: ByDate) -> Energy:
+        """Some dates' values in their rows, with NONE in every other row."""
+        values = np.full(self.is_period.shape, NONE)
+        for date in by_date.keys() & range(self.known.first, self.known.last + 1):
+            values[date - self.known.first] = by_date[date]
+        return values
+
+
 @dataclass
 class ShapeBook:
     """A store's published shapes and derived means. Dates are in days since 1970."""
@@ -55,38 +84,32 @@ class ShapeBook:
             last: The last. If it is the earlier, `first` is still given, from earlier dates alone.
             day_types: The holidays and weekends, by which an earlier date is chosen.
         """
-        categories = sorted(categories)
         calendar = self.rulebook.calendar
         settings = self.rulebook.settings.shapes
-        period_count = width(calendar)
         series = by_level_and_pool(self.derived)
+        grid = self._grid(first, last, series)
 
-        # Work from the oldest date that an `earlier-` step or a seven-day total can draw on.
-        histories = [*self.published.values.values(), *series.values()]
-        oldest = min([first - WEEK, *(min(by_date) for by_date in histories)])
-        known_dates = Dates(oldest, last)
-        dates = np.arange(oldest, max(first, last) + 1)
-        is_period = np.arange(period_count) < calendar.period_count(dates)[:, None]
-        wanted = slice(first - oldest, None)
-        wanted_count = len(dates[wanted])
-
-        shapes = Shapes.unknown(first, categories, wanted_count, period_count)
-        columns = slice(0, wanted_count)  # all but the spare one
-        for row, category in enumerate(categories):
+        shapes = Shapes.unknown(first, sorted(categories), grid.wanted_count, grid.period_count)
+        for row, category in enumerate(shapes.categories):
             is_off_peak = off_peak_periods(category, settings.off_peak, calendar)
+
+            candidates = self._candidates(category, series, grid)
+            own_day_types = day_types.day_type(self._region(category, day_types), grid.dates)
+            found = first_step_with_a_value(
+                settings.steps, candidates, own_day_types, grid.period_count
+            )
+            values = np.where(grid.is_period, found.values, NONE)
+
+            own_totals = totals(values, grid.is_period, is_off_peak)
+            prefer_published(own_totals, self.published.totals_for(category), grid.known)
+
+            place = (row, slice(0, grid.wanted_count))  # every column but the spare one
             shapes.off_peak[row] = is_off_peak
-
-            candidates = self._candidates(category, series, known_dates, len(dates))
-            own_day_types = day_types.day_type(self._region(category, day_types), dates)
-            found = first_step_with_a_value(settings.steps, candidates, own_day_types, period_count)
-            shapes.values[row, columns] = np.where(is_period, found.values, NONE)[wanted]
-            shapes.sources[row, columns] = found.sources[wanted]
-
-            own_totals = totals(found.values, is_period, is_off_peak)
-            prefer_published(own_totals, self.published.totals_for(category), known_dates)
-            shapes.day_totals[row, columns] = own_totals.day[wanted]
-            shapes.week_totals[row, columns] = own_totals.week[wanted]
-            shapes.week_dates[row, columns] = own_totals.week_dates[wanted]
+            shapes.values[place] = values[grid.wanted]
+            shapes.sources[place] = found.sources[grid.wanted]
+            shapes.day_totals[place] = own_totals.day[grid.wanted]
+            shapes.week_totals[place] = own_totals.week[grid.wanted]
+            shapes.week_dates[place] = own_totals.week_dates[grid.wanted]
         return shapes
 
     def add_published(self, rows: pa.Table) -> None:
@@ -133,26 +156,27 @@ class ShapeBook:
         """The categories whose measured values have been counted on any date."""
         return {category for level, category, _ in self.derived if level == COUNT}
 
-    def _candidates(
-        self,
-        category: Category,
-        series: Series,
-        known_dates: Dates,
-        date_count: int,
-    ) -> Candidates:
+    def _grid(self, first: int, last: int, series: Series) -> _Grid:
+        """The wanted dates, and all before that an `earlier-` step or a week's total can use."""
+        calendar = self.rulebook.calendar
+        histories = [*self.published.values.values(), *series.values()]
+        first_of_each_history = [min(by_date) for by_date in histories]
+        oldest = min([first - WEEK, *first_of_each_history])
+        dates = np.arange(oldest, max(first, last) + 1)
+        return _Grid(
+            dates=dates,
+            is_period=np.arange(width(calendar)) < calendar.period_count(dates)[:, None],
+            known=Dates(oldest, last),
+            wanted=slice(first - oldest, None),
+        )
+
+    def _candidates(self, category: Category, series: Series, grid: _Grid) -> Candidates:
         """The published shapes that match a category, and the means of each pool that it is in."""
-
-        def as_array(by_date: ByDate) -> Energy:
-            values = np.full((date_count, width(self.rulebook.calendar)), NONE)
-            for date in by_date.keys() & range(known_dates.first, known_dates.last + 1):
-                values[date - known_dates.first] = by_date[date]
-            return values
-
         published = self.published.values_for(category)
-        candidates = {PUBLISHED: [as_array(by_date) for by_date in published]}
+        candidates = {PUBLISHED: [grid.laid_out(by_date) for by_date in published]}
         for level in Level:
             means = series.get((level, pool_of(level, category)), {})
-            candidates[level] = [as_array(means)]
+            candidates[level] = [grid.laid_out(means)]
         return candidates
 
     def _region(self, category: Category, day_types: DayTypes) -> int:
