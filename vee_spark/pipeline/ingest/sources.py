@@ -110,11 +110,7 @@ def _first_lines(spark: SparkSession, path: str) -> bytes:
 
 
 def _read_frame(frame: DataFrame, file: int, context: ReadContext) -> DataFrame:
-    rows = frame.select(
-        "*",
-        F.spark_partition_id().alias(BLOCK_COLUMN),
-        F.xxhash64("*").alias(HASH_COLUMN),
-    )
+    rows = frame.select("*", F.xxhash64("*").alias(HASH_COLUMN))
     return rows.mapInArrow(partial(workers.read_partition, file, context), _STORED_SCHEMA)
 
 

@@ -14,6 +14,7 @@ from typing import BinaryIO, NamedTuple
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+from pyspark import TaskContext
 
 from vee_spark.formats.context import ReadContext, Source
 from vee_spark.formats.read import read_batches, read_lines, read_range
@@ -98,7 +99,10 @@ def read_partition(
     first_batch = next((batch for batch in batches if len(batch)), None)
     if first_batch is None:
         return
-    block = Block(file, _block_number(first_batch), context)
+    # Not `spark_partition_id`, which is 0 in every partition of a frame made on the driver.
+    task = TaskContext.get()
+    assert task is not None
+    block = Block(file, task.partitionId(), context)
     rows = _hashing_rows(block, chain([first_batch], batches))
     yield from block.rows(read_batches(rows, context, block.report))
 
@@ -153,12 +157,12 @@ def _hash_of_bytes(source: Source, start: int, end: int) -> int:
 
 
 def _hashing_rows(block: Block, batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
-    """Add each row's hash to the block's, and pass the rows on without the columns Spark added."""
+    """Add each row's hash to the block's, and pass the rows on without their hashes."""
     for batch in batches:
         row_hashes = batch[HASH_COLUMN].to_numpy().view(np.uint64)
         block.hash = (block.hash + int(row_hashes.sum())) % 2**ROWS_HASH_BITS
         block.hash_bits = ROWS_HASH_BITS
-        yield batch.drop_columns([BLOCK_COLUMN, HASH_COLUMN])
+        yield batch.drop_columns([HASH_COLUMN])
 
 
 def _parted_by_block(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
