@@ -81,7 +81,10 @@ class Registrations:
         return np.maximum(last_begun, self._first_of_channel[channel])
 
     def during(self, channel: Ints, starts: Ints, ends: Ints) -> tuple[Ints, Mask]:
-        """The first registration in force between two instants, and whether there is one."""
+        """The first registration in force between two instants, and whether there is one.
+
+        Where there is none, it is the one that `at` gives.
+        """
         spans = self.spans
         found = self.at(channel, starts)
         has_ended = spans.ends[found] <= starts

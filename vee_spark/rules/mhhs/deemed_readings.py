@@ -87,13 +87,17 @@ def deemed_readings(work: Work, p: Deeming) -> None:
 
 def _changes_without_reading(work: Work) -> list[_Change]:
     events = _change_events(work)
-    dated = work.valid_readings.one_a_date
-    has_reading = np.isin(keyed(events.channel, events.date), keyed(dated.channel, dated.date))
-    events = events[~has_reading]
     if not len(events):
         return []
+    dated = work.valid_readings.one_a_date
     readings = work.valid_readings.readings
     by_time = TimeIndex(readings.channel, readings.time)
+    is_read_that_date = np.isin(
+        keyed(events.channel, events.date), keyed(dated.channel, dated.date)
+    )
+    # A reading just before midnight belongs to the next date, but it serves a change made with it.
+    is_read_at_change = by_time.exactly_at(events.channel, events.starts) != NOT_FOUND
+    events = events[~is_read_that_date & ~is_read_at_change]
     before = by_time.last_before(events.channel, events.starts)
     after = by_time.first_at_or_after(events.channel, events.starts)
     return [
