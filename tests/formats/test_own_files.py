@@ -1,3 +1,5 @@
+"""Our own files, as `docs/files.md` specifies them."""
+
 import datetime as dt
 import json
 
@@ -6,7 +8,7 @@ import pytest
 
 from tests.formats.reading import DUBLIN, Result, context, instant, read, refusal, stepped
 from vee_spark.formats.context import Report
-from vee_spark.formats.kinds import packing
+from vee_spark.formats.kinds import channel_days
 from vee_spark.formats.read import read_batches
 from vee_spark.model.codes import Mark
 
@@ -23,31 +25,44 @@ def test_intervals_are_packed_by_channel_day_with_repeats_and_conflicts_kept():
         "b,import,2025-01-16T00:00:00Z,0.3,,\n"
     )
     assert result.kind("intervals", "meter", "direction", "date", "slots", "values", "marks") == [
-        ("a", "export", DAY, [20, 20], [-1_000_000, 3_000_000], [512 + 128 + 1, 0]),
+        ("a", "export", DAY, [20, 20], [-1_000_000, 3_000_000], [Mark.ESTIMATED | Mark.CRC | Mark.POWER_OFF, 0]),
         ("b", "import", DAY, [], [100_000, 200_000], []),
         ("b", "import", dt.date(2025, 1, 16), [], [300_000], []),
     ]
-    assert (result.report.format, result.report.stamps, result.report.lines) == ("intervals", "start", 6)
+    assert result.report.format == "intervals"
+    assert result.report.stamps == "start"
+    assert result.report.lines == 6
 
 
 @pytest.mark.parametrize("ids", [range(1000, 1060), range(1060, 1000, -1), ["7", "07", "007"], ["a", "b"]])
 def test_a_file_in_time_order_gives_one_row_a_channel_day(ids):
-    lines = [f"{m},{t},{n}.{i:03}" for n, t in enumerate(stepped(30, 48)) for i, m in enumerate(ids)]
+    """Each value's whole kWh are its slot, and its watt-hours are its meter's place among the ids."""
+    lines = [
+        f"{meter},{start},{slot}.{place:03}"
+        for slot, start in enumerate(stepped(30, 48))
+        for place, meter in enumerate(ids)
+    ]
     rows = read("\n".join(["meter,start,kwh", *lines])).kind("intervals", "meter", "slots", "values")
-    assert rows == [(str(m), [], [n * 10**6 + i * 1000 for n in range(48)]) for i, m in enumerate(ids)]
+    assert rows == [
+        (str(meter), [], [slot * 1_000_000 + place * 1000 for slot in range(48)]) for place, meter in enumerate(ids)
+    ]
 
 
 def test_packing_in_instalments_loses_nothing(monkeypatch):
-    text = "meter,start,kwh\n" + "".join(f'm,{t},"{n}"\n' + "m,ragged\n" for n, t in enumerate(stepped(30, 9)))
-    monkeypatch.setattr(packing, "HELD_VALUES", 2)
+    text = "meter,start,kwh\n"
+    for kwh, start in enumerate(stepped(30, 9)):
+        text += f'm,{start},"{kwh}"\n'
+        text += "m,ragged\n"
+    monkeypatch.setattr(channel_days, "HELD_VALUES", 2)
     assert read(text).each("kwh") == [(str(n),) for n in range(9)]
 
 
 def test_a_file_in_time_order_is_merged_into_whole_days(monkeypatch):
-    monkeypatch.setattr(packing, "HELD_VALUES", 2)
+    monkeypatch.setattr(channel_days, "HELD_VALUES", 2)
+    watt_hours = [["0", "10"], ["1", "?"], ["2", "12"]]
     instalments = [
-        pa.record_batch({"meter": ["a", "b"], "start": [start] * 2, "wh": [str(n), "?" if n == 1 else str(10 + n)]})
-        for n, start in enumerate(stepped(30, 3))
+        pa.record_batch({"meter": ["a", "b"], "start": [start, start], "wh": values})
+        for start, values in zip(stepped(30, 3), watt_hours, strict=True)
     ]
     result = Result.of(read_batches(instalments, context(), Report()), context(), Report())
     assert result.kind("intervals", "meter", "slots", "values", "marks", "text") == [
@@ -94,14 +109,15 @@ def test_a_stamp_snaps_within_the_tolerance_and_is_marked_beyond_it():
 
 
 def stepping(minutes, count):
-    return "meter,start,kwh\n" + "".join(f"m,{t},1\n" for t in stepped(minutes, count))
+    """A file of one meter's intervals, so many minutes apart."""
+    return "meter,start,kwh\n" + "".join(f"m,{start},1\n" for start in stepped(minutes, count))
 
 
 @pytest.mark.parametrize(
-    ("minutes", "count", "store"), [(15, 96, 30), (60, 24, 30), (30, 48, 15), (1440, 5, 30), (5, 300, 30)]
+    ("minutes", "count", "store_minutes"), [(15, 96, 30), (60, 24, 30), (30, 48, 15), (1440, 5, 30), (5, 300, 30)]
 )
-def test_another_period_length_for_a_day_is_refused(minutes, count, store):
-    assert "period_minutes" in refusal(stepping(minutes, count), minutes=store)
+def test_another_period_length_for_a_day_is_refused(minutes, count, store_minutes):
+    assert "period_minutes" in refusal(stepping(minutes, count), minutes=store_minutes)
 
 
 def test_sparse_stamps_are_only_gaps():
@@ -110,11 +126,11 @@ def test_sparse_stamps_are_only_gaps():
 
 
 def test_one_meter_of_another_length_does_not_stop_the_others():
-    others = "".join(f"{m},{t},1\n" for m in "abc" for t in stepped(30, 48))
+    others = "".join(f"{meter},{start},1\n" for meter in "abc" for start in stepped(30, 48))
     assert len(read(stepping(15, 96) + others).rejects) == 48
 
 
-def test_readings():
+def test_readings_take_defaults_keep_unreadable_text_and_may_not_lie_ahead():
     result = read(
         "meter,read_at,reading,register,kind,serial,direction\n"
         "m,2025-07-02,00012,,,0042,\n"
@@ -129,7 +145,7 @@ def test_readings():
     assert list(result.rejects) == [4]
 
 
-def test_daily_values():
+def test_a_daily_value_must_be_for_a_finished_date_since_2000():
     result = read("meter,date,daily_kwh\nm,2026-07-31T00:00:00Z,9.8\nm,2026-08-01,1\nm,1999-12-31,1\n")
     assert result.kind("daily", "direction", "date", "value") == [("import", dt.date(2026, 7, 31), 9_800_000)]
     assert list(result.rejects) == [3, 4]
@@ -140,12 +156,10 @@ def test_registrations_are_normalised_and_far_dates_clamped():
         "Meter,Valid From,Valid To,digits,multiplier,GSP Group,domestic,meter_type,profile_class,mcc,check_meter\n"
         "m,1900-01-01,9999-12-31,5.0,4E+1,c,Yes,Non Smart,2,mcc12,other\n"
     ).kind("registration")
-    assert (row["starts"], row["ends"], row["direction"], row["name"]) == (
-        instant("2000-01-01"),
-        None,
-        "import",
-        "other",
-    )
+    assert row["starts"] == instant("2000-01-01")
+    assert row["ends"] is None
+    assert row["direction"] == "import"
+    assert row["name"] == "other"
     assert json.loads(row["detail"]) == {
         "digits": "5",
         "multiplier": "40",
@@ -167,7 +181,7 @@ def test_a_bad_detail_rejects_its_registration(column, text):
     assert result.kind("registration", "meter", "detail") == [("b", "{}")]
 
 
-def test_events():
+def test_events_and_their_values_take_their_standard_spelling():
     result = read(
         "meter,event,start,end,value,note\n"
         'm,Vacant,2025-01-15,,,"two\nlines"\n'
@@ -184,7 +198,7 @@ def test_events():
     assert list(result.rejects) == [6, 7]
 
 
-def test_decisions():
+def test_a_decision_needs_its_author_and_one_that_sets_energy_needs_whole_periods():
     span = "m,2025-01-15T10:00Z,2025-01-15T11:00Z"
     result = read(
         "id,decision,meter,start,end,by,why,kwh,finding\n"

@@ -1,127 +1,185 @@
-"""From a table of rows, in any format, to the stored layout."""
+"""From a table of rows, in any format, to the stored layout of `model.inputs`."""
 
-from collections import deque
 from collections.abc import Iterator
 from dataclasses import replace
-from itertools import chain
 
 import pyarrow as pa
 
 from vee_spark.formats.cells.batch import CellBatch
 from vee_spark.formats.cells.column import Column
 from vee_spark.formats.context import ReadContext, Report
-from vee_spark.formats.kinds import date_order, fields, intervals, standing, totals
-from vee_spark.formats.kinds.packing import Packer
-from vee_spark.formats.kinds.steps import StepWatch
-from vee_spark.formats.kinds.twins import Twins
+from vee_spark.formats.kinds.channel_days import ChannelDayPacker
+from vee_spark.formats.kinds.cutoffs import read_cutoffs
+from vee_spark.formats.kinds.date_order import with_date_order
+from vee_spark.formats.kinds.decisions import read_decisions
+from vee_spark.formats.kinds.events import read_events
+from vee_spark.formats.kinds.input_rows import rejected_rows
+from vee_spark.formats.kinds.intervals import read_intervals
+from vee_spark.formats.kinds.load_shapes import read_shape_totals, read_shapes
+from vee_spark.formats.kinds.period_length import PeriodLengthCheck
+from vee_spark.formats.kinds.readings import read_daily_consumption, read_readings
+from vee_spark.formats.kinds.registrations import read_registrations
+from vee_spark.formats.kinds.repeated_hour import RepeatedHour
 from vee_spark.formats.layout import Layout, Table
 from vee_spark.model.errors import RefusedFile
+from vee_spark.model.inputs import MARKET_DATA, InputKind
 
-_BY_PERIOD = {"intervals": intervals.intervals, "shape": intervals.shapes}
-_BY_ROW = {
-    "reading": totals.readings,
-    "daily": totals.daily,
-    "shape-total": totals.shape_totals,
-    "cutoff": totals.cutoffs,
-    "registration": standing.registrations,
-    "event": standing.events,
-    "decision": standing.decisions,
+_STORED_BY_DAY = {
+    InputKind.INTERVALS: read_intervals,
+    InputKind.SHAPE: read_shapes,
 }
-_ROWS_AHEAD = 4_000_000
-"""How far a stream that cannot be read twice is searched for a day above 12."""
+"""The reader of each kind whose rows are periods, which are packed into one stored row a day."""
+
+_STORED_BY_ROW = {
+    InputKind.READING: read_readings,
+    InputKind.DAILY: read_daily_consumption,
+    InputKind.SHAPE_TOTAL: read_shape_totals,
+    InputKind.CUTOFF: read_cutoffs,
+    InputKind.REGISTRATION: read_registrations,
+    InputKind.EVENT: read_events,
+    InputKind.DECISION: read_decisions,
+}
+"""The reader of each kind whose rows are stored one for one."""
+
+_UNITS = ("kWh", "Wh", "kW")
 
 
 def convert(table: Table, context: ReadContext, report: Report) -> Iterator[pa.Table]:
-    layout = replace(
-        table.layout,
-        zone=table.layout.zone or context.options.timezone or context.calendar.zone,
-        date_order=context.options.date_order or table.layout.date_order,
+    """Check a table's rows, and give them in the stored layout, with the rejects among them.
+
+    Args:
+        table: The rows of a file, or of one range of it.
+        context: The store's calendar and the user's options.
+        report: Gains the format, unit, stamps and zone that the table was taken to have.
+
+    Raises:
+        RefusedFile: The file cannot be taken at all. This voids any rows already given.
+    """
+    layout = _with_options(table.layout, context)
+    _check_market(layout, context)
+    _report_layout(layout, report)
+
+    periods = _PeriodRows(table, layout, context)
+    for rows, known_layout in _as_own_rows(table, layout, context):
+        _report_units(rows, report)
+        kind = InputKind(rows.kind or layout.kind)
+        if kind in _STORED_BY_ROW:
+            yield from _STORED_BY_ROW[kind](rows, known_layout, context)
+            yield from rejected_rows(rows, once_a_line=layout.ragged)
+        else:
+            yield from periods.add(rows, known_layout)
+    if layout.kind in _STORED_BY_DAY:
+        yield from periods.finish()
+
+
+def _with_options(layout: Layout, context: ReadContext) -> Layout:
+    """A format's own zone overrides `--timezone`, but `--date-order` overrides the format's."""
+    return replace(
+        layout,
+        zone=layout.zone or context.options.timezone or context.calendar.zone,
+        date_order=context.options.date_order or layout.date_order,
     )
+
+
+def _check_market(layout: Layout, context: ReadContext) -> None:
     if layout.market and context.formats and layout.market not in context.formats:
         raise RefusedFile(
-            f"It is {layout.format}, another market's format, which this store's rulebook does not take."
+            f"It is {layout.format}, another market's format, "
+            "which this store's rulebook does not take."
         )
-    report.format, report.unit, report.stamps, report.zone = (
-        layout.format,
-        layout.unit,
-        layout.stamps,
-        layout.zone,
-    )
-
-    packer, twins, watch = Packer(layout.kind, context.calendar), Twins(), StepWatch(context)
-    watch.satisfied = not table.first or layout.states_length
-    for rows, known in _adapted(table, layout, context):
-        kind = rows.kind or known.kind
-        if "unit" in rows:
-            units = {*report.unit.split(", "), *rows["unit"].values.to_pylist()}
-            report.unit = ", ".join(unit for unit in ("kWh", "Wh", "kW") if unit in units)
-        if kind in _BY_ROW:
-            yield from _BY_ROW[kind](rows, known, context)
-        else:
-            watch.see(rows, known)
-            rows = twins.without(rows, known) if table.in_order and known.zone != "UTC" else rows
-            if len(rows):
-                yield from packer.add(_BY_PERIOD[kind](rows, known, context))
-        yield from fields.rejects(rows, once_a_line=layout.ragged)
-    for rows in twins.placed(layout):
-        yield from packer.add(_BY_PERIOD[layout.kind](rows, known, context))
-        yield from fields.rejects(rows)
-    if (
-        not watch.satisfied
-        and not table.complete
-        and table.whole_file
-        and layout.kind in _BY_PERIOD
-    ):
-        watch = _watch_whole_file(replace(table, chunks=table.whole_file()), layout, context)
-    watch.conclude()
-    yield from packer.flush()
 
 
-def _watch_whole_file(table: Table, layout: Layout, context: ReadContext) -> StepWatch:
-    watch = StepWatch(context)
-    for rows, known in _adapted(table, layout, context):
-        watch.see(rows, known)
-        if watch.satisfied:
-            break
-    return watch
+def _report_layout(layout: Layout, report: Report) -> None:
+    report.format = layout.format
+    report.unit = layout.unit
+    report.stamps = layout.stamps
+    report.zone = layout.zone
 
 
-def _adapted(
+def _report_units(rows: CellBatch, report: Report) -> None:
+    """Add the units that the rows name to the report's list."""
+    if "unit" in rows:
+        seen = {*report.unit.split(", "), *rows["unit"].values.to_pylist()}
+        report.unit = ", ".join(unit for unit in _UNITS if unit in seen)
+
+
+def _as_own_rows(
     table: Table, layout: Layout, context: ReadContext
 ) -> Iterator[tuple[CellBatch, Layout]]:
-    """Rows as our own files would have them, each with the layout as far as it is known by then."""
-    stream, waiting = (
-        iter(layout.sift(table.chunks) if layout.sift else table.chunks),
-        deque[CellBatch](),
-    )
-    while (rows := waiting.popleft() if waiting else next(stream, None)) is not None:
-        if not context.options.date_order:
-            evidence = date_order.Evidence.of(rows)
-            if not layout.date_order and (evidence.order or evidence.doubtful):
-                order = None if table.whole_file and not table.first else evidence.order
-                rest = (
-                    table.whole_file()
-                    if table.whole_file
-                    else chain(table.opening, _ahead(stream, waiting))
-                )
-                example = evidence.doubtful[0] if evidence.doubtful else ""
-                layout = replace(
-                    layout, date_order=order or date_order.search(chain(rest, [rows]), example)
-                )
-            if layout.date_order:
-                evidence.confirm(layout.date_order)
-        if "meter" not in rows and layout.kind not in ("shape", "shape-total", "cutoff"):
-            if not context.options.meter:
-                raise RefusedFile(
-                    f"It is {layout.format}, but names no meter. Give --meter ID, or --columns meter=COLUMN."
-                )
-            rows = rows.having(meter=Column.constant(context.options.meter.strip(), len(rows)))
-        for part in layout.adapt(rows, layout, context) if layout.adapt else [rows]:
+    """Rows as our own files would have them, each batch with the layout as known by then.
+
+    The layout gains its date order when the first date that needs one is met.
+    """
+    if layout.sift:
+        table = replace(table, chunks=layout.sift(table.chunks))
+    for given, known_layout in with_date_order(table, layout, context):
+        rows = _with_meter(given, layout, context)
+        adapted = layout.adapt(rows, known_layout, context) if layout.adapt else [rows]
+        for part in adapted:
             if len(part):
-                yield part, layout
+                yield part, known_layout
 
 
-def _ahead(stream: Iterator[CellBatch], waiting: deque[CellBatch]) -> Iterator[CellBatch]:
-    while sum(map(len, waiting)) < _ROWS_AHEAD and (rows := next(stream, None)) is not None:
-        waiting.append(rows)
-        yield rows
+def _with_meter(rows: CellBatch, layout: Layout, context: ReadContext) -> CellBatch:
+    """Give `--meter` to rows that need a meter and have no column for one."""
+    if "meter" in rows or layout.kind in MARKET_DATA:
+        return rows
+    if not context.options.meter:
+        raise RefusedFile(
+            f"It is {layout.format}, but names no meter. "
+            "Give --meter ID, or --columns meter=COLUMN."
+        )
+    return rows.having(meter=Column.constant(context.options.meter.strip(), len(rows)))
+
+
+class _PeriodRows:
+    """Takes a table's rows of intervals or load shapes, and gives them back as channel-days.
+
+    Three things cannot be settled a batch at a time: the length of the file's periods, the rows
+    in the hour that autumn repeats, and which values make up a day.
+    """
+
+    def __init__(self, table: Table, layout: Layout, context: ReadContext) -> None:
+        self._table = table
+        self._layout = layout
+        self._known_layout = layout
+        self._context = context
+        needs_no_check = layout.states_length or not table.first
+        self._length_check = PeriodLengthCheck(context, passed=needs_no_check)
+        self._repeated_hour = RepeatedHour()
+        self._packer = ChannelDayPacker(layout.kind, context.calendar)
+
+    def add(self, rows: CellBatch, known_layout: Layout) -> Iterator[pa.Table]:
+        """Take one batch, and give its rejects and any channel-days that are ready."""
+        self._known_layout = known_layout
+        self._length_check.see(rows, known_layout)
+        if self._table.in_order and known_layout.zone != "UTC":
+            rows = self._repeated_hour.hold_back(rows, known_layout)
+        if len(rows):
+            yield from self._pack(rows)
+        yield from rejected_rows(rows, once_a_line=known_layout.ragged)
+
+    def finish(self) -> Iterator[pa.Table]:
+        """Give all that is still held, unless the file's periods are of another length."""
+        for rows in self._repeated_hour.release(self._layout):
+            yield from self._pack(rows)
+            yield from rejected_rows(rows)
+        self._check_period_length()
+        yield from self._packer.flush()
+
+    def _pack(self, rows: CellBatch) -> Iterator[pa.Table]:
+        read_values = _STORED_BY_DAY[self._layout.kind]
+        return self._packer.add(read_values(rows, self._known_layout, self._context))
+
+    def _check_period_length(self) -> None:
+        """A first range that was too short to show the length reads on into the others' rows."""
+        check = self._length_check
+        table = self._table
+        if not check.passed and not table.complete and table.whole_file:
+            check = PeriodLengthCheck(self._context)
+            whole_file = replace(table, chunks=table.whole_file())
+            for rows, known_layout in _as_own_rows(whole_file, self._layout, self._context):
+                check.see(rows, known_layout)
+                if check.passed:
+                    break
+        check.conclude()

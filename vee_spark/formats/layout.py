@@ -1,59 +1,93 @@
-"""The small interface between a container, a format and the kinds of input.
+"""What passes between a container, a format and the kinds of input.
 
-A format that is a table offers `recognise(header) -> Layout | None`. One that is a document offers a
-`Layout` and its records. Either way the result is a `Table` of rows in our own column names.
+A format that is a table offers `recognise(header) -> Layout | None`. One that is a document offers
+a `Layout` and its records. Either way the result is a `Table` of rows in our own column names,
+which `convert` turns into the stored layout.
 """
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Literal
 
 from vee_spark.formats.cells.batch import CellBatch
 from vee_spark.formats.cells.numbers import Notation
 from vee_spark.formats.context import ReadContext
+from vee_spark.model.inputs import InputKind
 
+StampColumn = Literal["start", "end", ""]
 Adapter = Callable[[CellBatch, "Layout", ReadContext], Iterable[CellBatch]]
+Sifter = Callable[[Iterable[CellBatch]], Iterator[CellBatch]]
 
 
 @dataclass(frozen=True)
 class Layout:
-    format: str  # as shown to the user
-    kind: str
-    columns: Mapping[str, int] = field(default_factory=dict)  # our name to its place in the header
-    width: int = 0  # the header's cells, up to the last that has a name
-    unit: str = ""  # of the column `value`, where no `unit` cell says otherwise
-    stamps: str = ""  # start or end
-    zone: str = ""  # of times with no offset; blank leaves it to --timezone, or else the market
+    """Where a format's columns are, and what they mean.
+
+    Attributes:
+        format: The format's name, as messages show it after "It is".
+        kind: The kind of input that its rows are.
+        columns: For each of our column names, the column's position in the header, from 0.
+            A format with a column for each period names those "0", "1" and so on.
+        width: The number of the header's cells, up to the last that has a name.
+        unit: The unit of the column `value`, in a row with no `unit` cell of its own.
+        stamps: The column whose time gives a row its period. Blank if rows are not periods.
+        zone: The time zone of times with no offset. Blank leaves it to `--timezone`, or else to
+            the market.
+        date_order: "dmy" or "mdy", if the format fixes how 03/02/2025 is read.
+        notation: What the file's numbers show about its decimal mark.
+        market: The name by which a rulebook allows the format. Blank if every market takes it.
+        whole: The file must be read in one piece, not in ranges.
+        newest_first: The format lists its latest period first.
+        states_length: The format says how long its periods are, so its times need not show it.
+        gap: A value that stands for no row at all, in lower case and without punctuation.
+        ragged: A row may have more or fewer cells than the header, and `adapt` judges its count.
+        sift: A first step that weighs all the file's rows against each other.
+        adapt: A step that rewrites each batch of the format's rows as those of our own files.
+    """
+
+    format: str
+    kind: InputKind
+    columns: Mapping[str, int] = field(default_factory=dict)
+    width: int = 0
+    unit: str = ""
+    stamps: StampColumn = ""
+    zone: str = ""
     date_order: str | None = None
     notation: Notation = Notation.UNKNOWN
-    market: str = ""  # the name by which a rulebook allows the format
-    whole: bool = False  # it cannot be read in ranges
+    market: str = ""
+    whole: bool = False
     newest_first: bool = False
-    states_length: bool = False  # of its periods, so that its stamps need not show it
-    gap: str = ""  # a value that stands for no row at all
-    ragged: bool = False  # the adapter judges each row's count of cells
-    sift: Callable[[Iterable[CellBatch]], Iterator[CellBatch]] | None = (
-        None  # weighs all the rows against each other
-    )
-    adapt: Adapter | None = None  # rewrites the format's rows as those of our own files
+    states_length: bool = False
+    gap: str = ""
+    ragged: bool = False
+    sift: Sifter | None = None
+    adapt: Adapter | None = None
 
     def seldom_repeats(self, column: str) -> bool:
-        """Whether a column has so many texts that finding the distinct ones would cost more than it saves."""
-        return column in ("meter", "serial", "device_id") or (column, self.kind) == (
-            "value",
-            "reading",
-        )
+        """Whether a column's texts vary so much that finding the distinct ones would not pay."""
+        is_id = column in ("meter", "serial", "device_id")
+        is_register_reading = column == "value" and self.kind == InputKind.READING
+        return is_id or is_register_reading
 
 
 @dataclass(frozen=True)
 class Table:
-    """The rows of a file, or of one range of it."""
+    """The rows of a file, or of one range of it.
+
+    Attributes:
+        layout: What the rows' columns mean.
+        chunks: The rows, a batch at a time. They can be gone through only once.
+        whole_file: Reads the whole file afresh. None where that is not possible.
+        opening: The file's first rows, where it cannot be read afresh.
+        first: This is the first range, which answers for what only the whole file can show.
+        complete: The rows are the whole file's.
+        in_order: The order of the rows may settle local times that happen twice.
+    """
 
     layout: Layout
     chunks: Iterable[CellBatch]
-    whole_file: Callable[[], Iterator[CellBatch]] | None = (
-        None  # reads it all afresh, where that is possible
-    )
-    opening: Sequence[CellBatch] = ()  # where it is not: the file's first rows
-    first: bool = True  # this range answers for what only the whole file can show
-    complete: bool = True  # it is the whole file
-    in_order: bool = True  # its rows' order may settle local times that happen twice
+    whole_file: Callable[[], Iterator[CellBatch]] | None = None
+    opening: Sequence[CellBatch] = ()
+    first: bool = True
+    complete: bool = True
+    in_order: bool = True

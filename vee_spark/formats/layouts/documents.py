@@ -1,10 +1,17 @@
-"""Which format a JSON file is: market messages, an n3rgy answer, or flat objects that make a table."""
+"""Which format a JSON file is: DIP messages, an n3rgy answer, or flat objects that make a table.
+
+Flat objects are matched by their keys, just as a table is by its header:
+
+    [{"meter": "2000056535971", "start": "2025-01-15T00:00:00Z", "kwh": 0.125}]
+
+JSON may be all on one line, so a record's `line` is its place among the file's records.
+"""
 
 import json
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import lru_cache
 from itertools import chain, groupby
-from typing import Any
+from typing import Any, NamedTuple
 
 from vee_spark.formats.cells.batch import FAULT, Record, batched
 from vee_spark.formats.containers.json_text import at, text
@@ -13,69 +20,99 @@ from vee_spark.formats.layout import Layout, Table
 from vee_spark.formats.layouts import dip, n3rgy
 from vee_spark.formats.layouts.tables import layout_of, recognise
 
-_LISTS = ("data", "results")
+_LIST_KEYS = ("data", "results")
 """Where Elexon Insights and Octopus put their rows."""
 
 
+class _NestedFormat(NamedTuple):
+    """A format of which one JSON value holds many rows."""
+
+    layout: Layout
+    rows_of: Callable[[Any, ReadContext], Iterator[dict[str, str]]]
+
+
 def tables(values: Iterable[Any], context: ReadContext, report: Report) -> Iterator[Table]:
-    """JSON may be all on one line, so a record's `line` is its place among the file's records."""
+    """A table for each run of the file's JSON values that share a format.
 
-    def numbered(found: Iterable[dict[str, str]]) -> Iterator[Record]:
-        for cells in found:
-            report.lines += 1
-            yield Record(report.lines, cells, cells.pop("text", ""))
-
+    Each table's rows must be read before the next table is asked for.
+    """
     report.format = "JSON with no rows"
-    for (module, layout), group in groupby(values, _format):
-        if layout:
-            found: Iterable[dict[str, str]] = (
-                cells for value in group for cells in module.records(value, context)
-            )
-        elif (first := next(objects := _objects(group), None)) is not None:
-            layout = layout_of(list(first), context)
-            found = _cells(chain([first], objects), layout, context)
-        else:
+    for nested_format, alike in groupby(values, _nested_format):
+        if nested_format:
+            records = _nested_records(alike, nested_format, context, report)
+            yield Table(nested_format.layout, batched(records))
             continue
-        yield Table(layout, batched(numbered(found)))
+
+        objects = _flat_objects(alike)
+        first = next(objects, None)
+        if first is not None:
+            layout = layout_of(list(first), context)
+            records = _flat_records(chain([first], objects), layout, context, report)
+            yield Table(layout, batched(records))
 
 
-def _format(value: Any) -> tuple[Any, Layout | None]:
-    return next(
-        ((module, layout) for module in (dip, n3rgy) if (layout := module.layout_of(value))),
-        (None, None),
-    )
+def _nested_format(value: Any) -> _NestedFormat | None:
+    for module in (dip, n3rgy):
+        if layout := module.layout_of(value):
+            return _NestedFormat(layout, module.rows_of)
+    return None
 
 
-def _objects(values: Iterable[Any]) -> Iterator[dict[str, Any]]:
+def _nested_records(
+    values: Iterable[Any], nested_format: _NestedFormat, context: ReadContext, report: Report
+) -> Iterator[Record]:
     for value in values:
-        inner = next(
-            (rows for name in _LISTS if isinstance(rows := at(value, name), list)), [value]
-        )
-        yield from (item if isinstance(item, dict) else {"value": item} for item in inner)
+        for cells in nested_format.rows_of(value, context):
+            report.lines += 1
+            yield Record(report.lines, cells)
 
 
-def _cells(
-    objects: Iterable[dict[str, Any]], layout: Layout, context: ReadContext
-) -> Iterator[dict[str, str]]:
-    """Objects may leave out optional keys, or order them differently, so each set of keys is matched anew."""
+def _flat_objects(values: Iterable[Any]) -> Iterator[dict[str, Any]]:
+    """The rows among the values. One that is no object is wrapped in one, to be rejected."""
+    for value in values:
+        for row in _listed_rows(value):
+            yield row if isinstance(row, dict) else {"value": row}
+
+
+def _listed_rows(value: Any) -> list[Any]:
+    """The rows that an API's answer lists, or else the value itself as one row."""
+    for key in _LIST_KEYS:
+        rows = at(value, key)
+        if isinstance(rows, list):
+            return rows
+    return [value]
+
+
+def _flat_records(
+    objects: Iterable[dict[str, Any]], layout: Layout, context: ReadContext, report: Report
+) -> Iterator[Record]:
+    """Objects may leave out optional keys, or reorder them, so each set of keys is matched anew."""
 
     @lru_cache(maxsize=256)
-    def keys_for(keys: tuple[str, ...]) -> dict[str, str] | None:
-        own = recognise(keys, context)
-        if not own or (own.format, own.unit, own.stamps) != (
-            layout.format,
-            layout.unit,
-            layout.stamps,
-        ):
-            return None
-        return {name: keys[place] for name, place in own.columns.items() if place < len(keys)}
+    def match(keys: tuple[str, ...]) -> dict[str, str] | None:
+        return _keys_by_our_name(keys, layout, context)
 
-    blank = dict.fromkeys(layout.columns, "")
-    for item in objects:
-        keys = keys_for(tuple(item))
-        cells = (
-            {name: text(item, key) for name, key in keys.items()}
-            if keys
-            else {FAULT: "it lacks the others' keys"}
-        )
-        yield blank | cells | {"text": json.dumps(item, ensure_ascii=False)}
+    blank_cells = dict.fromkeys(layout.columns, "")
+    for row in objects:
+        keys = match(tuple(row))
+        if keys:
+            cells = {name: text(row, key) for name, key in keys.items()}
+        else:
+            cells = {FAULT: "it lacks the others' keys"}
+        original = json.dumps(row, ensure_ascii=False)
+        report.lines += 1
+        yield Record(report.lines, blank_cells | cells, original)
+
+
+def _keys_by_our_name(
+    keys: tuple[str, ...], layout: Layout, context: ReadContext
+) -> dict[str, str] | None:
+    """Which of an object's keys holds each of our columns. None if it does not fit the layout."""
+    found = recognise(keys, context)
+    if found is None:
+        return None
+    if (found.format, found.unit, found.stamps) != (layout.format, layout.unit, layout.stamps):
+        return None
+    return {
+        name: keys[position] for name, position in found.columns.items() if position < len(keys)
+    }

@@ -9,87 +9,123 @@ from vee_spark.formats.context import ReadContext
 from vee_spark.model.errors import RefusedFile
 
 _SYNONYMS = {
-    "meter": "mpan mprn mpancore mpxn meterpoint meterpointid meterid mpanmprn",
-    "start": "starts starttime startdate startdatetime intervalstart periodstart startat from startutc",
-    "end": "ends endtime enddate enddatetime intervalend periodend endat to endutc",
-    "kwh": "consumptionkwh usagekwh energykwh valuekwh kwhvalue energyconsumptionkwh",
-    "wh": "consumptionwh usagewh energywh valuewh",
-    "kw": "demandkw powerkw valuekw",
-    "direction": "importexport importorexport measurementquantity measurementquantityid",
-    "date": "readingdate readdate settlementdate startdate day",
-    "read_at": "readtime readdate readingdate readingtime readingdatetime readdatetime",
-    "reading": "readingkwh meterreading registerreading",
-    "register": "registerid",
-    "serial": "serialnumber meterserial meterserialnumber msn",
+    "meter": "MPAN, MPRN, MPAN core, MPxN, meter point, meter point id, meter id, MPAN/MPRN",
+    "start": (
+        "starts, start time, start date, start date time, interval start, period start, "
+        "start at, from, start UTC"
+    ),
+    "end": (
+        "ends, end time, end date, end date time, interval end, period end, end at, to, end UTC"
+    ),
+    "kwh": "consumption kWh, usage kWh, energy kWh, value kWh, kWh value, energy consumption kWh",
+    "wh": "consumption Wh, usage Wh, energy Wh, value Wh",
+    "kw": "demand kW, power kW, value kW",
+    "direction": "import/export, import or export, measurement quantity, measurement quantity id",
+    "date": "reading date, read date, settlement date, start date, day",
+    "read_at": (
+        "read time, read date, reading date, reading time, reading date time, read date time"
+    ),
+    "reading": "reading kWh, meter reading, register reading",
+    "register": "register id",
+    "serial": "serial number, meter serial, meter serial number, MSN",
     "device_id": "device",
     "flags": "flag",
-    "unit": "units uom",
-    "fuel": "fueltype utility type",
-    "valid_from": "effectivefrom",
-    "valid_to": "effectiveto",
-    "gsp_group": "gsp gspgroupid",
+    "unit": "units, UOM",
+    "fuel": "fuel type, utility, type",
+    "valid_from": "effective from",
+    "valid_to": "effective to",
+    "gsp_group": "GSP, GSP group id",
     "note": "notes",
 }
+"""Other names for our columns. Where a header has several, the first that is listed counts."""
+
+_SYNONYM_KEYS = {
+    ours: [key(synonym) for synonym in synonyms.split(",")] for ours, synonyms in _SYNONYMS.items()
+}
+_CUBIC_METRES = re.compile("(consumption|usage|volume|^)m3$")
 
 
 class Header:
+    """A row that may be a table's header. Positions in it count from 0.
+
+    Attributes:
+        context: The store's calendar and the user's options.
+        names: The cells, without padding.
+        width: The number of cells, up to the last that has a name.
+        named_by_user: The position of each column that `--columns` names, under our name for it.
+    """
+
     def __init__(self, cells: Sequence[str], context: ReadContext) -> None:
         self.context = context
         self.names = [cell.strip(PADDING) for cell in cells]
-        self.keys = [key(name) for name in self.names]
-        self.width = max((place + 1 for place, name in enumerate(self.names) if name), default=0)
-        # One call's options serve all its files, so a column that this file lacks is no fault.
-        told = context.options.columns.items()
-        self.told = {
-            ours: place for ours, theirs in told if (place := self._named(theirs)) is not None
-        }
+        self._keys = [key(name) for name in self.names]
+        named = [position for position, name in enumerate(self.names) if name]
+        self.width = named[-1] + 1 if named else 0
+        self.named_by_user = self._find_named_by_user()
 
-    def _named(self, name: str) -> int | None:
-        return self.names.index(name) if name in self.names else self.place(name)
-
-    def place(self, *names: str) -> int | None:
-        """Where the first of these names stands that the header has."""
-        return next(
-            (self.keys.index(key(name)) for name in names if key(name) and key(name) in self.keys),
-            None,
-        )
-
-    def places(self, **names: str) -> dict[str, int] | None:
-        """The places of a fixed format's columns, under our names, if it has them all."""
-        found = {
-            ours: place
-            for ours, theirs in names.items()
-            if (place := self.place(theirs)) is not None
-        }
-        return found if len(found) == len(names) else None
-
-    def ours(self, names: Iterable[str]) -> dict[str, int]:
-        """The places of those of our columns that the header has."""
-        found = {name: self.told[name] for name in names if name in self.told}
-        taken = set(found.values())
-        for name in names:
-            for spelling in () if name in found else (key(name), *_SYNONYMS.get(name, "").split()):
-                places = [
-                    place
-                    for place, text in enumerate(self.keys)
-                    if text == spelling and place not in taken
-                ]
-                if places:
-                    found[name] = places[0]
-                    break
+    def _find_named_by_user(self) -> dict[str, int]:
+        """One call's options serve all its files, so a column that this file lacks is no fault."""
+        found = {}
+        for ours, theirs in self.context.options.columns.items():
+            is_spelt_exactly = theirs in self.names
+            position = self.names.index(theirs) if is_spelt_exactly else self.position(theirs)
+            if position is not None:
+                found[ours] = position
         return found
 
-    def check_unique(self, columns: Iterable[int]) -> None:
-        for place in columns:
-            if place < self.width and self.keys[place] and self.keys.count(self.keys[place]) > 1:
+    def position(self, name: str) -> int | None:
+        """Where the first column of this name is. Case, spaces and punctuation do not matter."""
+        wanted = key(name)
+        if wanted and wanted in self._keys:
+            return self._keys.index(wanted)
+        return None
+
+    def optional_columns(self, **names: str) -> dict[str, int]:
+        """The positions of those of a format's columns that the header has, under our names.
+
+        Args:
+            **names: For each of our names, the format's.
+        """
+        positions = {ours: self.position(theirs) for ours, theirs in names.items()}
+        return {ours: position for ours, position in positions.items() if position is not None}
+
+    def required_columns(self, **names: str) -> dict[str, int] | None:
+        """As `optional_columns`, but None unless the header has them all."""
+        found = self.optional_columns(**names)
+        return found if len(found) == len(names) else None
+
+    def own_columns(self, names: Sequence[str]) -> dict[str, int]:
+        """The positions of those of our own columns that the header has, under any name.
+
+        A column that the user named as one of them is not also taken for another.
+        """
+        found = {name: self.named_by_user[name] for name in names if name in self.named_by_user}
+        taken = set(found.values())
+        free: dict[str, int] = {}
+        for position, column_key in enumerate(self._keys):
+            if position not in taken:
+                free.setdefault(column_key, position)
+
+        for name in names:
+            for spelling in [key(name), *_SYNONYM_KEYS.get(name, [])]:
+                if name not in found and spelling in free:
+                    found[name] = free[spelling]
+        return found
+
+    def check_unique(self, positions: Iterable[int]) -> None:
+        """Refuse the file if any of these columns shares its name with another column."""
+        for position in positions:
+            column_key = self._keys[position] if position < self.width else ""
+            if column_key and self._keys.count(column_key) > 1:
                 raise RefusedFile(
-                    f"Two columns are named {self.names[place]!r}. Remove or rename one of them."
+                    f"Two columns are named {self.names[position]!r}. Remove or rename one of them."
                 )
 
-    def zone(self, columns: Iterable[int]) -> str:
-        """UTC, if the name of one of these columns says so."""
-        return "UTC" if any(self.keys[place].endswith("utc") for place in columns) else ""
+    def zone(self, positions: Iterable[int]) -> str:
+        """UTC, if the name of one of these columns ends by saying so. Otherwise blank."""
+        says_utc = any(self._keys[position].endswith("utc") for position in positions)
+        return "UTC" if says_utc else ""
 
     @property
     def is_gas(self) -> bool:
-        return any(re.search("(consumption|usage|volume|^)m3$", text) for text in self.keys)
+        return any(_CUBIC_METRES.search(column_key) for column_key in self._keys)

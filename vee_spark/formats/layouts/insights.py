@@ -1,6 +1,12 @@
-"""Load shapes from Elexon's Insights service, as CSV or JSON."""
+"""Load shapes from Elexon's Insights service, as CSV or JSON. The layout is unconfirmed.
 
-from collections.abc import Iterable, Iterator
+    settlementPeriodStartDateTime,loadShapePeriodValue,gspGroupId,runNumber
+    2025-01-15T00:30:00Z,0.25,_C,2
+
+Times are periods' starts in UTC, and values are kWh. Only the first two columns are required.
+"""
+
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
@@ -9,8 +15,10 @@ from vee_spark.formats.cells.column import Column, combinations
 from vee_spark.formats.cells.numbers import Notation, number
 from vee_spark.formats.layout import Layout
 from vee_spark.formats.layouts.header import Header
+from vee_spark.model.energy import Mask
+from vee_spark.model.inputs import InputKind
 
-_CATEGORY = {
+_CATEGORY_COLUMNS = {
     "gsp_group": "gspGroupId",
     "domestic": "domesticPremiseIndicator",
     "direction": "measurementQuantityId",
@@ -20,41 +28,57 @@ _CATEGORY = {
 
 
 def recognise(header: Header) -> Layout | None:
-    columns = header.places(start="settlementPeriodStartDateTime", value="loadShapePeriodValue")
-    if not columns:
+    columns = header.required_columns(
+        start="settlementPeriodStartDateTime", value="loadShapePeriodValue"
+    )
+    if columns is None:
         return None
-    for ours, theirs in (_CATEGORY | {"run": "runNumber"}).items():
-        columns |= header.places(**{ours: theirs}) or {}
     return Layout(
-        "Elexon Insights load shapes",
-        "shape",
-        columns,
-        header.width,
+        format="Elexon Insights load shapes",
+        kind=InputKind.SHAPE,
+        columns=columns | header.optional_columns(**_CATEGORY_COLUMNS, run="runNumber"),
+        width=header.width,
         unit="kWh",
         stamps="start",
         zone="UTC",
         market="insights",
         whole=True,
-        sift=_latest_runs,
+        sift=_reject_earlier_runs,
     )
 
 
-def _latest_runs(chunks: Iterable[CellBatch]) -> Iterator[CellBatch]:
-    """A download may hold several runs of one period, which would otherwise contradict each other."""
-    held = list(chunks)
-    if not held:
+def _reject_earlier_runs(chunks: Iterable[CellBatch]) -> Iterator[CellBatch]:
+    """A download may hold several runs of one period, which would contradict each other."""
+    batches = list(chunks)
+    if not batches:
         return
-    *keys, run = (
-        Column.joined([rows[name] for rows in held]) for name in ("start", *_CATEGORY, "run")
-    )
-    runs = run.spread(
-        np.array([float(number(text, Notation.UNGROUPED) or 0) for text in run.values.to_pylist()])
-    )
-    distinct, which = np.unique(combinations(keys)[0], return_inverse=True)
-    latest = np.full(len(distinct), -np.inf)
-    np.maximum.at(latest, which, runs)
-    replaced = np.split(runs < latest[which], np.cumsum([len(rows) for rows in held]))
-    for rows, stale in zip(held, replaced, strict=False):
-        rows.reject(stale, "a later run in the file replaces it")
+    is_replaced = _has_later_run(batches)
+    start = 0
+    for rows in batches:
+        stop = start + len(rows)
+        rows.reject(is_replaced[start:stop], "a later run in the file replaces it")
         yield rows.take(np.flatnonzero(rows.ok))
         yield from rows.faults()
+        start = stop
+
+
+def _has_later_run(batches: Sequence[CellBatch]) -> Mask:
+    """For each row of the file, whether another of its period and category has a higher run."""
+
+    def whole_column(name: str) -> Column:
+        return Column.joined([rows[name] for rows in batches])
+
+    run_column = whole_column("run")
+    run_of_text = [_run_number(text) for text in run_column.values.to_pylist()]
+    runs = run_column.spread(np.array(run_of_text))
+
+    keys, _ = combinations([whole_column(name) for name in ("start", *_CATEGORY_COLUMNS)])
+    distinct_keys, key_of_row = np.unique(keys, return_inverse=True)
+    latest_runs = np.full(len(distinct_keys), -np.inf)
+    np.maximum.at(latest_runs, key_of_row, runs)
+    return runs < latest_runs[key_of_row]
+
+
+def _run_number(text: str) -> float:
+    """A run that is blank, or no number, counts as 0."""
+    return float(number(text, Notation.UNGROUPED) or 0)

@@ -1,20 +1,39 @@
-"""The Irish market's 343MM: smart meters' intervals in XML, as mean kW from each period's start."""
+"""The Irish retail market's message 343MM: smart meters' intervals. The layout is unconfirmed.
 
-from collections.abc import Iterable, Iterator
+    <ieXMLDocument><MIM343_SMARTMeteringIntervalData>
+      <MPRNLevelInfo MPRN="10000000001"><MeterID SerialNumber="7">
+        <ChannelInfo MeteringInterval="30" RegisterTypeCode="70" UOM_Code="KWT">
+          <IntervalInfo IntervalValue="0.250" IntervalStatusCode="VVAK"
+                        IntervalPeriodTimestamp="2025-07-15T00:00:00+01:00"/>
+    </ChannelInfo></MeterID></MPRNLevelInfo></MIM343_SMARTMeteringIntervalData></ieXMLDocument>
+
+A value is the mean kW of the period that starts at its timestamp. A record's `line` is its place
+among the file's `IntervalInfo` elements.
+"""
+
+import re
+from collections.abc import Iterable, Iterator, Mapping
 from itertools import islice
 
 from vee_spark.formats.cells.batch import FAULT, Record, batched, shown
 from vee_spark.formats.containers.xml_text import Element
 from vee_spark.formats.context import ReadContext, Report
-from vee_spark.formats.kinds.steps import other_length
+from vee_spark.formats.kinds.period_length import wrong_period_length
 from vee_spark.formats.layout import Layout, Table
+from vee_spark.model.calendar import MarketCalendar
 from vee_spark.model.errors import RefusedFile
+from vee_spark.model.inputs import InputKind
 
-BODY = "MIM343_SMARTMeteringIntervalData"
+BODY_ELEMENT = "MIM343_SMARTMeteringIntervalData"
 IMPORT_REGISTER = "70"
+KILOWATTS = "KWT"
+
+_BODY_WITHIN_ELEMENTS = 50
+"""The body must open among this many of the file's first elements."""
+_WHOLE_MINUTES = re.compile("[0-9]{1,4}")
 _LAYOUT = Layout(
-    "a 343MM message",
-    "intervals",
+    format="a 343MM message",
+    kind=InputKind.INTERVALS,
     stamps="start",
     zone="Europe/Dublin",
     market="343mm",
@@ -23,36 +42,49 @@ _LAYOUT = Layout(
 
 
 def table(elements: Iterator[Element], context: ReadContext, report: Report) -> Table:
-    if not any(element.name == BODY for element in islice(elements, 50)):
+    """The intervals of an XML file. Each element has the attributes of those around it too."""
+    opening = islice(elements, _BODY_WITHIN_ELEMENTS)
+    if not any(element.name == BODY_ELEMENT for element in opening):
         raise RefusedFile(
-            f"It is XML with no {BODY} element, and the only XML that is read is the 343MM message."
+            f"It is XML with no {BODY_ELEMENT} element, "
+            "and the only XML that is read is the 343MM message."
         )
     return Table(_LAYOUT, batched(_records(elements, context, report)))
 
 
 def _records(elements: Iterable[Element], context: ReadContext, report: Report) -> Iterator[Record]:
-    for name, given in elements:
+    for name, attributes in elements:
         if name == "ChannelInfo":
-            minutes = given.get("MeteringInterval", "").strip()
-            if not (minutes.isascii() and minutes.isdigit() and len(minutes) < 5):
-                raise RefusedFile(
-                    f"Its MeteringInterval is {shown(minutes)}, but must be a number of minutes."
-                )
-            if int(minutes) != context.calendar.period_minutes:
-                raise RefusedFile(other_length(int(minutes) * 60, context.calendar.period_seconds))
+            _check_period_length(attributes, context.calendar)
         elif name == "IntervalInfo":
             report.lines += 1
-            cells = {
-                "meter": given.get("MPRN", ""),
-                "start": given.get("IntervalPeriodTimestamp", ""),
-                "value": given.get("IntervalValue", ""),
-                "unit": "kW"
-                if given.get("UOM_Code") == "KWT"
-                else given.get("UOM_Code") or "absent",
-                "status": given.get("IntervalStatusCode", ""),
-            }
-            if (register := given.get("RegisterTypeCode", "").strip()) != IMPORT_REGISTER:
-                cells[FAULT] = (
-                    f"RegisterTypeCode is {shown(register)}, and only {IMPORT_REGISTER} (import) is known"
-                )
-            yield Record(report.lines, cells)
+            yield Record(report.lines, _interval_cells(attributes))
+
+
+def _check_period_length(attributes: Mapping[str, str], calendar: MarketCalendar) -> None:
+    interval = attributes.get("MeteringInterval", "").strip()
+    if not _WHOLE_MINUTES.fullmatch(interval):
+        raise RefusedFile(
+            f"Its MeteringInterval is {shown(interval)}, but must be a number of minutes."
+        )
+    minutes = int(interval)
+    if minutes != calendar.period_minutes:
+        raise wrong_period_length(minutes * 60, calendar)
+
+
+def _interval_cells(attributes: Mapping[str, str]) -> dict[str, str]:
+    # A blank unit would pass for kWh, so one that is missing gets a word that is rejected.
+    unit = attributes.get("UOM_Code") or "absent"
+    cells = {
+        "meter": attributes.get("MPRN", ""),
+        "start": attributes.get("IntervalPeriodTimestamp", ""),
+        "value": attributes.get("IntervalValue", ""),
+        "unit": "kW" if unit == KILOWATTS else unit,
+        "status": attributes.get("IntervalStatusCode", ""),
+    }
+    register = attributes.get("RegisterTypeCode", "").strip()
+    if register != IMPORT_REGISTER:
+        cells[FAULT] = (
+            f"RegisterTypeCode is {shown(register)}, and only {IMPORT_REGISTER} (import) is known"
+        )
+    return cells

@@ -1,4 +1,10 @@
-"""Our own files, and any other table whose columns can be matched to theirs."""
+"""Our own files, and any other table whose columns can be matched to theirs.
+
+`docs/files.md` specifies them. The plainest is a file of intervals:
+
+    meter,start,kwh
+    2000056535971,2025-01-15T00:00:00Z,0.125
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -8,11 +14,98 @@ import pyarrow.compute as pc
 from vee_spark.formats.cells.batch import CellBatch
 from vee_spark.formats.cells.column import Column
 from vee_spark.formats.context import ReadContext
-from vee_spark.formats.layout import Layout
+from vee_spark.formats.layout import Layout, StampColumn
 from vee_spark.formats.layouts.header import Header
 from vee_spark.model.codes import CATEGORY, REGISTRATION_DETAILS
+from vee_spark.model.inputs import InputKind
 
-_UNITS = {
+
+@dataclass(frozen=True)
+class OwnFile:
+    """One of our own files. A required "start or end" is met by either of those columns."""
+
+    name: str
+    kind: InputKind
+    required: tuple[str, ...]
+    optional: tuple[str, ...] = ()
+
+    @property
+    def columns(self) -> list[str]:
+        required = [name for choice in self.required for name in choice.split(" or ")]
+        return [*required, *self.optional]
+
+    def lacking(self, header: Header) -> list[str]:
+        """Those of `required` that the header does not meet."""
+        found = header.own_columns(self.columns).keys()
+        return [choice for choice in self.required if found.isdisjoint(choice.split(" or "))]
+
+
+INTERVAL_DETAILS = ("direction", "status", "flags", "device_id", "source", "unit", "fuel")
+"""The optional columns of intervals, which day-rows and downloads may have too."""
+
+_DECISIONS = OwnFile(
+    "decisions",
+    InputKind.DECISION,
+    required=("decision", "meter", "start", "end", "by", "why"),
+    optional=("direction", "kwh", "check", "finding"),
+)
+FILES = (
+    _DECISIONS,
+    OwnFile(
+        "load shapes",
+        InputKind.SHAPE,
+        required=("start or end", "shape_kwh"),
+        optional=CATEGORY,
+    ),
+    OwnFile(
+        "intervals",
+        InputKind.INTERVALS,
+        required=("meter", "start or end", "kwh or wh or kw"),
+        optional=(*INTERVAL_DETAILS, "date"),
+    ),
+    OwnFile(
+        "readings",
+        InputKind.READING,
+        required=("meter", "read_at", "reading"),
+        optional=("direction", "register", "kind", "serial", "source", "unit", "fuel"),
+    ),
+    OwnFile(
+        "daily consumption",
+        InputKind.DAILY,
+        required=("meter", "date", "daily_kwh"),
+        optional=("direction", "unit", "fuel"),
+    ),
+    OwnFile(
+        "registrations",
+        InputKind.REGISTRATION,
+        required=("meter", "valid_from"),
+        optional=(
+            "valid_to",
+            "direction",
+            "serial",
+            "device_id",
+            "check_meter",
+            *REGISTRATION_DETAILS,
+        ),
+    ),
+    OwnFile(
+        "events",
+        InputKind.EVENT,
+        required=("meter", "event", "start"),
+        optional=("end", "value", "note"),
+    ),
+    OwnFile(
+        "settlement calendar",
+        InputKind.CUTOFF,
+        required=("date", "run_type", "cutoff"),
+    ),
+)
+"""In the order in which a header is tried against them."""
+
+COLUMNS = frozenset(name for file in FILES for name in file.columns)
+"""Every name that `--columns` may give as ours."""
+
+_UNIT_OF_ENERGY_COLUMN = {
     "kwh": "kWh",
     "wh": "Wh",
     "kw": "kW",
@@ -20,141 +113,91 @@ _UNITS = {
     "daily_kwh": "kWh",
     "shape_kwh": "kWh",
 }
-
-
-@dataclass(frozen=True)
-class File:
-    name: str
-    kind: str
-    required: str  # with spaces between columns, and a slash between those of which one will do
-    optional: str = ""
-
-    @property
-    def columns(self) -> list[str]:
-        return f"{self.required} {self.optional}".replace("/", " ").split()
-
-    def lacking(self, header: Header) -> list[str]:
-        found = header.ours(self.columns)
-        return [
-            choice for choice in self.required.split() if found.keys().isdisjoint(choice.split("/"))
-        ]
-
-
-_DECISIONS = File(
-    "decisions", "decision", "decision meter start end by why", "direction kwh check finding"
-)
-FILES = (
-    _DECISIONS,
-    File("load shapes", "shape", "start/end shape_kwh", " ".join(CATEGORY)),
-    File(
-        "intervals",
-        "intervals",
-        "meter start/end kwh/wh/kw",
-        "direction status flags device_id source unit fuel date",
-    ),
-    File(
-        "readings",
-        "reading",
-        "meter read_at reading",
-        "direction register kind serial source unit fuel",
-    ),
-    File("daily consumption", "daily", "meter date daily_kwh", "direction unit fuel"),
-    File(
-        "registrations",
-        "registration",
-        "meter valid_from",
-        "valid_to direction serial device_id check_meter " + " ".join(REGISTRATION_DETAILS),
-    ),
-    File("events", "event", "meter event start", "end value note"),
-    File("settlement calendar", "cutoff", "date run_type cutoff"),
-)
-COLUMNS = frozenset(name for file in FILES for name in file.columns)
+_TIME_OF_DAY = r"^\d\d?:\d\d"
 
 
 def recognise(header: Header) -> Layout | None:
     """A file that lacks only its meter is recognised too, since `--meter` may name it."""
-    return next(
-        (
-            _layout(file, header)
-            for file in _possible(header)
-            if file.lacking(header) in ([], ["meter"])
-        ),
-        None,
-    )
+    for file in possible_files(header):
+        if file.lacking(header) in ([], ["meter"]):
+            return _layout(file, header)
+    return None
 
 
-def _possible(header: Header) -> tuple[File, ...]:
-    """Decisions have all the columns of intervals, and faulty ones must not pass for measured values."""
-    return (_DECISIONS,) if header.ours(["decision"]) else FILES
+def possible_files(header: Header) -> tuple[OwnFile, ...]:
+    """The files that a header might be. One with a `decision` column can only be decisions.
+
+    Decisions have all the columns of intervals, and faulty ones must not pass for measured values.
+    """
+    return (_DECISIONS,) if header.own_columns(["decision"]) else FILES
 
 
-def _layout(file: File, header: Header) -> Layout:
-    columns = header.ours(file.columns)
-    if not header.told.keys().isdisjoint(("start", "end")) and file.kind == "intervals":
-        columns = {
-            name: at
-            for name, at in columns.items()
-            if name in header.told or name not in ("start", "end")
-        }
-    values = sorted(
-        (name for name in _UNITS if name in columns), key=lambda name: name not in header.told
-    )
-    if values:
-        columns = {name: at for name, at in columns.items() if name not in _UNITS} | {
-            "value": columns[values[0]]
-        }
+def _layout(file: OwnFile, header: Header) -> Layout:
+    columns = header.own_columns(file.columns)
+    if file.kind == InputKind.INTERVALS:
+        columns = _with_users_times(columns, header)
+
+    unit = ""
+    energy_column = _energy_column(columns, header)
+    if energy_column:
+        unit = _UNIT_OF_ENERGY_COLUMN[energy_column]
+        columns = _with_value(columns, energy_column)
     header.check_unique(columns.values())
-    by_period = file.kind in ("intervals", "shape")
+
+    stamps: StampColumn = ""
+    if file.kind in (InputKind.INTERVALS, InputKind.SHAPE):
+        stamps = "start" if "start" in columns else "end"
+    has_date_beside_start = stamps == "start" and "date" in columns
+    has_notes = file.kind in (InputKind.EVENT, InputKind.DECISION)
     return Layout(
-        file.name,
-        file.kind,
-        columns,
-        header.width,
-        unit=_UNITS[values[0]] if values else "",
-        stamps=("start" if "start" in columns else "end") if by_period else "",
+        format=file.name,
+        kind=file.kind,
+        columns=columns,
+        width=header.width,
+        unit=unit,
+        stamps=stamps,
         zone=header.zone(columns.values()),
-        whole=file.kind in ("event", "decision"),  # a note may run over several lines
-        adapt=_with_dates if by_period and {"date", "start"} <= columns.keys() else None,
+        whole=has_notes,  # a note may run over several lines
+        adapt=_join_dates_to_starts if has_date_beside_start else None,
     )
 
 
-def _with_dates(rows: CellBatch, layout: Layout, context: ReadContext) -> Iterator[CellBatch]:
-    """A start that is only a time of day belongs to the row's date."""
-    if pc.any(pc.match_substring_regex(rows["start"].values, r"^\d\d?:\d\d")).as_py():
-        dates = rows["date"].map(lambda text: text.removesuffix("00:00:00").rstrip("T "))
-        rows = rows.having(
-            start=Column.of(pc.binary_join_element_wise(dates.texts(), rows["start"].texts(), " "))
-        )
+def _with_users_times(columns: dict[str, int], header: Header) -> dict[str, int]:
+    """If the user named only one of `start` and `end`, ignore any column that matches the other."""
+    times = {"start", "end"}
+    if times.isdisjoint(header.named_by_user):
+        return columns
+    ignored = times.difference(header.named_by_user)
+    return {name: position for name, position in columns.items() if name not in ignored}
+
+
+def _energy_column(columns: dict[str, int], header: Header) -> str | None:
+    """The column that gives the energy. Of several, one that the user named comes first."""
+    present = [name for name in _UNIT_OF_ENERGY_COLUMN if name in columns]
+    named_by_user = [name for name in present if name in header.named_by_user]
+    candidates = named_by_user or present
+    return candidates[0] if candidates else None
+
+
+def _with_value(columns: dict[str, int], energy_column: str) -> dict[str, int]:
+    """The columns with this one named `value`, and without any other column of energy."""
+    others = {
+        name: position for name, position in columns.items() if name not in _UNIT_OF_ENERGY_COLUMN
+    }
+    return others | {"value": columns[energy_column]}
+
+
+def _join_dates_to_starts(
+    rows: CellBatch, layout: Layout, context: ReadContext
+) -> Iterator[CellBatch]:
+    """A start that is only a time of day belongs to the row's date. The end is then ignored."""
+    if pc.any(pc.match_substring_regex(rows["start"].values, _TIME_OF_DAY)).as_py():
+        dates = rows["date"].map(_without_midnight)
+        starts = pc.binary_join_element_wise(dates.texts(), rows["start"].texts(), " ")
+        rows = rows.having(start=Column.of(starts))
         rows.columns.pop("end", None)
     yield rows
 
 
-def expected(header: Header | None) -> str:
-    """Why a table is none of ours, and what would make it one."""
-    kinds = "; ".join(f"{file.name}: {_listed(file.required.split())}" for file in FILES)
-    advice = (
-        "Name its columns with --columns, ours=theirs, as in --columns meter=Site,end=Time,kwh=Usage. "
-        f"The columns expected are, for {kinds}; day-rows: meter, date, 00:30, 01:00 and so on."
-    )
-    if header is None:
-        return f"It has no header, and is no format that can be read. {advice}"
-    names = [name if name.isprintable() else "?" for name in header.names if name]
-    shown = ", ".join(name[:40] for name in names[:12]) + ", ..." * (len(names) > 12)
-    nearest = min(
-        _possible(header), key=lambda file: len(file.lacking(header)) / len(file.required.split())
-    )
-    lacking = nearest.lacking(header)
-    hint = (
-        f" For {nearest.name} it lacks {_listed(lacking)}."
-        if len(lacking) < len(nearest.required.split())
-        else ""
-    )
-    absent = [
-        theirs for ours, theirs in header.context.options.columns.items() if ours not in header.told
-    ]
-    hint += f" It has no column {absent[0]!r}, which --columns names." if absent else ""
-    return f"Its columns ({shown}) are those of no known file.{hint} {advice}"
-
-
-def _listed(choices: list[str]) -> str:
-    return ", ".join(choices).replace("/", " or ")
+def _without_midnight(date: str) -> str:
+    return date.removesuffix("00:00:00").rstrip("T ")

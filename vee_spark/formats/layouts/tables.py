@@ -5,14 +5,29 @@ from collections.abc import Iterable, Sequence
 from vee_spark.formats import limits
 from vee_spark.formats.context import ReadContext
 from vee_spark.formats.layout import Layout
-from vee_spark.formats.layouts import hdf, insights, london, own, portals, rmds, steel, wide
+from vee_spark.formats.layouts import (
+    day_rows,
+    downloads,
+    hdf,
+    insights,
+    london,
+    own,
+    rmds,
+    steel_plant,
+    unrecognised,
+)
 from vee_spark.formats.layouts.header import Header
 from vee_spark.model.errors import RefusedFile
 
-_FORMATS = (hdf, rmds, insights, portals, london, steel, wide, own)
+_FORMATS = (hdf, rmds, insights, downloads, london, steel_plant, day_rows, own)
+"""Modules with `recognise(header) -> Layout | None`. The first to recognise a header has it.
+
+The last two take many spellings of a column, so a new format goes before them.
+"""
 
 
 def recognise(cells: Sequence[str], context: ReadContext) -> Layout | None:
+    """The layout of the table whose header has these cells, or None if they are no known header."""
     if len(cells) > limits.COLUMNS:
         raise RefusedFile(
             f"It has more than {limits.COLUMNS:,} columns. Give one row for each period or day."
@@ -20,16 +35,32 @@ def recognise(cells: Sequence[str], context: ReadContext) -> Layout | None:
     header = Header(cells, context)
     if header.is_gas:
         raise RefusedFile("It holds gas, in cubic metres, and only electricity is settled.")
-    return next(filter(None, (module.recognise(header) for module in _FORMATS)), None)
-
-
-def unknown(candidates: Iterable[Sequence[str]], context: ReadContext) -> RefusedFile:
-    """The refusal of a table none of whose first rows is a known header. The fullest is taken to be its own."""
-    fullest = max(candidates, key=lambda cells: sum(map(bool, cells)), default=())
-    return RefusedFile(own.expected(Header(fullest, context) if any(fullest) else None))
+    for module in _FORMATS:
+        if layout := module.recognise(header):
+            return layout
+    return None
 
 
 def layout_of(names: Sequence[str], context: ReadContext) -> Layout:
-    if layout := recognise(names, context):
-        return layout
-    raise unknown([names], context)
+    """The layout of a table whose column names are certain, as Parquet's are. Else a refusal."""
+    layout = recognise(names, context)
+    if layout is None:
+        raise unknown([names], context)
+    return layout
+
+
+def unknown(candidates: Iterable[Sequence[str]], context: ReadContext) -> RefusedFile:
+    """The refusal of a table none of whose first rows is a known header.
+
+    Args:
+        candidates: Those rows. The one with the most cells filled is taken to be the header.
+        context: Gives the user's `--columns`.
+    """
+    fullest = max(candidates, key=_filled_cells, default=())
+    if not any(fullest):
+        return unrecognised.no_header()
+    return unrecognised.unknown_header(Header(fullest, context))
+
+
+def _filled_cells(cells: Sequence[str]) -> int:
+    return len([cell for cell in cells if cell])

@@ -1,4 +1,4 @@
-"""A table of one row a period, sorted by meter, direction and start, seen as channel-days."""
+"""A table of one row a period, seen as the channel-days that formats carry whole or not at all."""
 
 from typing import Any
 
@@ -7,58 +7,86 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from vee_spark.formats.cells.column import mask_of
+from vee_spark.formats.writers.text import join_groups
 from vee_spark.formats.writers.writer import LEFT_OUT
 from vee_spark.model.energy import Ints, Mask
 
+DAY_KEYS = ("meter", "direction", "date")
 
-class Days:
+
+class ChannelDays:
+    """Periods, sorted by meter, direction and start, with the days that are left out so far.
+
+    Attributes:
+        periods: The table. Beside `DAY_KEYS` it has `start` (an instant), `milliwh` (null where
+            the period is unfilled), and whatever else a format needs.
+        starts_day: For each period, whether it is the first of its channel-day.
+        day_of_period: For each period, the number of its channel-day, from 0.
+        first_periods: For each channel-day, the row of its first period.
+    """
+
     def __init__(self, periods: pa.Table) -> None:
         self.periods = periods
-        changes = np.zeros(len(periods) + 1, bool)
-        changes[[0, -1]] = True
-        for name in ("meter", "direction", "date"):
+        self.starts_day = np.zeros(len(periods), bool)
+        self.starts_day[:1] = True
+        for name in DAY_KEYS:
             column = self.array(name)
-            changes[1:-1] |= mask_of(pc.not_equal(column[1:], column[:-1]))
-        self.offsets = np.flatnonzero(changes)
-        self.day_of = np.cumsum(changes[:-1]) - 1
-        self.good = np.ones(len(self.offsets) - 1, bool)
+            self.starts_day[1:] |= mask_of(pc.not_equal(column[1:], column[:-1]))
+        self.day_of_period = np.cumsum(self.starts_day) - 1
+        self.first_periods = np.flatnonzero(self.starts_day)
+        self._is_kept = np.ones(len(self.first_periods), bool)
         self._left_out = [LEFT_OUT.empty_table()]
 
     @classmethod
-    def filled(cls, periods: pa.Table) -> "Days":
-        """Without the periods that have no value."""
+    def without_unfilled(cls, periods: pa.Table) -> "ChannelDays":
         return cls(periods.filter(periods["milliwh"].is_valid()))
+
+    def __len__(self) -> int:
+        """The number of channel-days, with those left out."""
+        return len(self.first_periods)
 
     def array(self, name: str) -> pa.Array:
         return self.periods[name].combine_chunks()
 
-    def text(self, name: str) -> pa.Array:
+    def texts(self, name: str) -> pa.Array:
+        """A column as text, with a blank for a null."""
         return self.array(name).cast(pa.string()).fill_null("")
 
     def numbers(self, name: str) -> Ints:
+        """A column with no nulls, as 64-bit integers. A date is days since 1970."""
         column = self.array(name)
-        return (column.cast(pa.int32()) if name == "date" else column).cast(pa.int64()).to_numpy()
+        if name == "date":
+            column = column.cast(pa.int32())
+        return column.cast(pa.int64()).to_numpy()
 
-    def firsts(self, *names: str) -> list[dict[str, Any]]:
-        """These columns of the first period of each day that is still good."""
-        return self.periods.select(names).take(self.offsets[:-1][self.good]).to_pylist()
-
-    def leave_out(self, periods: Any, code: str, cause: str) -> None:
+    def leave_out(self, bad_periods: Mask, code: str, cause: str) -> None:
         """One bad period takes its whole day out. A day keeps the first cause that is found."""
-        bad: Mask = mask_of(periods) if isinstance(periods, pa.Array) else periods
-        days = np.unique(self.day_of[bad])
-        days = days[self.good[days]]
-        if len(days):
-            self.good[days] = False
-            keys = (
-                self.periods.select(["meter", "direction", "date"]).take(self.offsets[days]).columns
-            )
-            columns = [*keys, pa.repeat(code, len(days)), pa.repeat(cause, len(days))]
-            self._left_out.append(
-                pa.Table.from_arrays(columns, names=LEFT_OUT.names).cast(LEFT_OUT)
-            )
+        bad_days = np.unique(self.day_of_period[bad_periods])
+        newly_bad = bad_days[self._is_kept[bad_days]]
+        if not len(newly_bad):
+            return
+        self._is_kept[newly_bad] = False
+        rows = self.periods.select(DAY_KEYS).take(self.first_periods[newly_bad])
+        rows = rows.append_column("code", pa.repeat(code, len(rows)))
+        rows = rows.append_column("cause", pa.repeat(cause, len(rows)))
+        self._left_out.append(rows.cast(LEFT_OUT))
 
     def left_out(self) -> pa.Table:
-        return pa.concat_tables(self._left_out).sort_by(
-            [(name, "ascending") for name in LEFT_OUT.names[:3]]
-        )
+        """The days that were left out, as `LEFT_OUT`."""
+        order = [(name, "ascending") for name in DAY_KEYS]
+        return pa.concat_tables(self._left_out).sort_by(order)
+
+    def kept_keys(self, *names: str) -> list[tuple[Any, ...]]:
+        """For each day that is kept, these columns of its first period."""
+        rows = self.periods.select(names).take(self.first_periods[self._is_kept])
+        columns = [column.to_pylist() for column in rows.columns]
+        return list(zip(*columns, strict=True))
+
+    def kept_texts(self, period_texts: pa.Array, separator: str = "") -> list[str]:
+        """For each day that is kept, the texts of its periods joined into one."""
+        offsets = np.append(self.first_periods, len(self.periods))
+        return join_groups(period_texts, offsets, separator).filter(self._is_kept).to_pylist()
+
+
+def equals(texts: pa.Array, text: str) -> Mask:
+    return mask_of(pc.equal(texts, text))

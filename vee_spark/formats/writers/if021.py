@@ -1,155 +1,173 @@
-"""IF-021: a meter point's settlement periods, less the days that the central systems would reject."""
+"""Elexon's IF-021 `[ActivePower]`: a meter point's settlement periods, in kWh.
 
+Inside the envelope that `dip` describes, the `CustomBlock` is:
+
+    {"B044":{"issuingDataServiceDIPID":"1000000001"},
+     "B067":{"connectionTypeIndicator":"W",
+             "connectionTypeEffectiveFromDate":"2024-06-01T00:00:00+00:00"},
+     "B900":{"MQID":{"measurementQuantityID":"AI"},"settlementDayConsumptionPeriods":[
+        {"settlementDay":{"settlementDayDate":"2025-01-15T00:00:00+00:00","periodDuration":30},
+         "consumptionPeriods":[
+            {"sp":"2025-01-15T00:30:00+00:00","v":"0.100","q":"E0","e":"2","arc":null}]}]}}
+
+`sp` is the period's end. `if021_codes` gives `q`, `e` and `arc`, and `if021_checks` leaves out the
+days that the central systems would reject.
+"""
+
+import datetime as dt
+from collections.abc import Iterator, Sequence
 from functools import cache, partial
 from itertools import groupby
-from typing import Any
+from typing import NamedTuple
 
-import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
-from vee_spark.formats.cells.column import mask_of
 from vee_spark.formats.writers import dip
-from vee_spark.formats.writers.days import Days
-from vee_spark.formats.writers.dip import PERIOD_SECONDS, QUANTITIES, DipSettings, compact
-from vee_spark.formats.writers.text import each_distinct, grouped, joined, looked_up, thousandths
+from vee_spark.formats.writers.days import ChannelDays
+from vee_spark.formats.writers.dip import DipSettings, json_object, to_json
+from vee_spark.formats.writers.if021_checks import leave_out_rejectable_days
+from vee_spark.formats.writers.if021_codes import PeriodCodes, period_codes
+from vee_spark.formats.writers.text import decimal_text, fill_each_row, spell_each
 from vee_spark.formats.writers.writer import Body, Writer
 from vee_spark.model.calendar import DAY, MarketCalendar, date_number
-from vee_spark.model.energy import Mask, kwh_text
 
-_DAYS_IN_A_MESSAGE = 200
-_ACTUAL = "A"
+_IF_021 = dip.Interface("IF-021", "[ActivePower]")
+_MOST_DAYS_IN_A_MESSAGE = 200
+_PERIOD = '{"sp":"$end","v":"$kwh","q":$quality,"e":$reason,"arc":$amendment}'
+
+
+class _Registration(NamedTuple):
+    """What all the days of one message share. The fields are columns of the table of periods."""
+
+    meter: str
+    direction: str
+    gsp_group: str
+    connection_type: str | None
+    valid_from: int | None  # an instant
+
+
+class _Day(NamedTuple):
+    registration: _Registration
+    date: dt.date
+    periods: str  # JSON objects, with commas between
 
 
 def if021(
     settings: DipSettings, calendar: MarketCalendar, sent_at: int, first_open_date: int = 0
 ) -> Writer:
-    """Dates before `first_open_date` are past Final Reconciliation. Unfilled periods are not sent."""
+    """A writer of IF-021 messages. Unfilled periods are not sent.
+
+    Beside the columns that `ChannelDays` needs, its tables have `method`, `reason`, `gsp_group`,
+    `connection_type` and `valid_from`.
+
+    Args:
+        settings: The sender, and the code for each method and reason.
+        calendar: The store's, which must be of half hours in UTC.
+        sent_at: The instant of sending.
+        first_open_date: The first date not past Final Reconciliation, as days since 1970.
+    """
     return dip.writer(settings, calendar, partial(_body, settings, sent_at, first_open_date))
 
 
 def _body(settings: DipSettings, sent_at: int, first_open_date: int, periods: pa.Table) -> Body:
-    days = Days.filled(periods)
-    if not len(days.periods):
+    days = ChannelDays.without_unfilled(periods)
+    if not len(days):
         return Body(b"")
-    method, reason = days.text("method"), days.text("reason")
-    flag, specific = looked_up(method, settings.flags), looked_up(method, settings.method_reasons)
-    by_method = pc.and_(pc.is_in(reason, pa.array(["", "Missing"])), pc.not_equal(specific, ""))
-    code = pc.if_else(
-        pc.equal(flag, _ACTUAL),
-        "",
-        pc.if_else(by_method, specific, looked_up(reason, settings.reasons)),
-    )
-    adjusted = pc.and_(pc.equal(reason, "Adjustment"), pc.not_equal(flag, _ACTUAL))
-    amendment = pc.if_else(adjusted, settings.adjustment_code, "")
+    codes = period_codes(days, settings)
+    leave_out_rejectable_days(days, codes, settings, first_open_date)
 
-    _check_schema(days, flag)
-    _check_times(days, first_open_date)
-    _check_values(days, flag, settings)
-    days.leave_out(
-        _is(code, "") & ~_is(flag, _ACTUAL),
-        "ECS1015",
-        "an estimate has no reason code in the rulebook",
-    )
-    days.leave_out(
-        _is(amendment, "") & mask_of(adjusted),
-        "ECS1016",
-        "an adjustment has no amendment reason code",
-    )
+    messages = [
+        _message(days_of_message, settings, sent_at)
+        for days_of_message in _by_message(_kept_days(days, codes))
+    ]
+    return Body(dip.join_messages(messages), days.left_out())
 
-    ends = each_distinct(days.numbers("start") + PERIOD_SECONDS, dip.time)
-    values = each_distinct(days.array("milliwh"), thousandths)
-    flag, code, amendment = (
-        each_distinct(texts, lambda text: compact(text or None))
-        for texts in (flag, code, amendment)
+
+def _kept_days(days: ChannelDays, codes: PeriodCodes) -> Iterator[_Day]:
+    period_ends = days.numbers("start") + dip.PERIOD_SECONDS
+    period_objects = fill_each_row(
+        _PERIOD,
+        end=spell_each(period_ends, dip.time_text),
+        kwh=spell_each(days.array("milliwh"), decimal_text),
+        quality=spell_each(codes.quality, _string_or_null),
+        reason=spell_each(codes.estimation_reason, _string_or_null),
+        amendment=spell_each(codes.amendment_reason, _string_or_null),
     )
-    each = joined(
-        '{"sp":"', ends, '","v":"', values, '","q":', flag, ',"e":', code, ',"arc":', amendment, "}"
-    )
-    lists = grouped(each, days.offsets, ",").filter(days.good).to_pylist()
-    keys = days.firsts("meter", "direction", "gsp_group", "connection_type", "valid_from", "date")
-    messages = []
-    for _, group in groupby(zip(keys, lists, strict=True), lambda day: list(day[0].values())[:-1]):
+    keys = days.kept_keys("date", *_Registration._fields)
+    period_lists = days.kept_texts(period_objects, separator=",")
+    for (date, *registration), periods in zip(keys, period_lists, strict=True):
+        yield _Day(_Registration(*registration), date, periods)
+
+
+def _string_or_null(code: str) -> str:
+    return to_json(code or None)
+
+
+def _by_message(days: Iterator[_Day]) -> Iterator[list[_Day]]:
+    """The days of each message: one registration's, up to as many as the schema allows."""
+    for _, group in groupby(days, key=lambda day: day.registration):
         alike = list(group)
-        for first in range(0, len(alike), _DAYS_IN_A_MESSAGE):
-            messages.append(_message(alike[first : first + _DAYS_IN_A_MESSAGE], settings, sent_at))
-    return Body(",\n".join(messages).encode(), days.left_out())
+        for first in range(0, len(alike), _MOST_DAYS_IN_A_MESSAGE):
+            yield alike[first : first + _MOST_DAYS_IN_A_MESSAGE]
 
 
-def _is(texts: pa.Array, text: str) -> Mask:
-    return mask_of(pc.equal(texts, text))
-
-
-def _check_schema(days: Days, flag: pa.Array) -> None:
-    meter, group = days.text("meter"), days.text("gsp_group")
-    is_mpan = pc.and_(pc.equal(pc.binary_length(meter), 13), pc.ascii_is_decimal(meter))
-    days.leave_out(~mask_of(is_mpan), "schema", "the meter is not an MPAN of 13 digits")
-    days.leave_out(_is(group, ""), "schema", "the registration has no gsp_group")
-    days.leave_out(_is(flag, ""), "schema", "a method has no quality indicator in the rulebook")
-    days.leave_out(
-        days.numbers("milliwh") % 1000 != 0, "schema", "a value is finer than a watt-hour"
+def _message(days: Sequence[_Day], settings: DipSettings, sent_at: int) -> str:
+    first_day = days[0]
+    registration = first_day.registration
+    connection_type = registration.connection_type or settings.connection_type
+    custom_block = json_object(
+        B044=_data_service_block(settings.sender_id),
+        B067=_connection_type_block(connection_type, _effective_date(first_day)),
+        B900=_consumption_block(days, registration.direction),
     )
-    unfit = _is(looked_up(days.text("direction"), QUANTITIES), "")
-    days.leave_out(unfit, "ECS1002", "the direction is neither import nor export")
+    distributor_number = registration.meter[:2]
+    meter_point = {
+        "MPANCore": registration.meter,
+        "distributorDIPID": settings.distributors.get(distributor_number, settings.distributor_id),
+        "GSPGroupID": registration.gsp_group,
+    }
+    return dip.message(_IF_021, custom_block, settings, sent_at, meter_point)
 
 
-def _check_times(days: Days, first_open_date: int) -> None:
-    starts, dates = days.numbers("start"), days.numbers("date")
-    steps = np.where(
-        np.diff(days.day_of, prepend=-1) == 0, np.diff(starts, prepend=0), PERIOD_SECONDS
-    )
-    registered = days.array("valid_from").cast(pa.int64()).fill_null(0).to_numpy() // DAY
-    days.leave_out(dates < first_open_date, "ECS1003", "the date is past Final Reconciliation")
-    days.leave_out(steps == 0, "ECS1006", "a period is there twice")
-    days.leave_out(steps < PERIOD_SECONDS, "ECS1007", "two periods overlap")
-    days.leave_out(starts % PERIOD_SECONDS != 0, "ECS1005", "a period is off the half hour")
-    days.leave_out(
-        dates < registered, "ECS1013", "the date is before its connection type took effect"
-    )
-    days.leave_out(starts // DAY != dates, "ECS1014", "the date does not begin at 00:00 UTC")
+def _effective_date(first_day: _Day) -> int:
+    """The connection type dates from the registration, or else from the message's first day."""
+    valid_from = first_day.registration.valid_from
+    return date_number(first_day.date) if valid_from is None else valid_from // DAY
 
 
-def _check_values(days: Days, flag: pa.Array, settings: DipSettings) -> None:
-    energy, limit = days.numbers("milliwh"), settings.permissible_milliwh
-    estimated_while_off = _is(days.text("reason"), "De-Energised") & ~_is(flag, _ACTUAL)
-    days.leave_out(
-        estimated_while_off & (energy != 0), "ECS1008", "energy is estimated while de-energised"
+def _consumption_block(days: Sequence[_Day], direction: str) -> str:
+    day_objects = [
+        json_object(settlementDay=_settlement_day(day.date), consumptionPeriods=f"[{day.periods}]")
+        for day in days
+    ]
+    return json_object(
+        MQID=_measurement_quantity(direction),
+        settlementDayConsumptionPeriods=f"[{','.join(day_objects)}]",
     )
-    days.leave_out(energy < 0, "ECS1010", "a value is negative")
-    days.leave_out(
-        mask_of(pc.starts_with(flag, "ZE")) & (energy != 0),
-        "ECS1011",
-        "a zero estimate is not zero",
-    )
-    days.leave_out(energy > limit, "ECS1012", f"a value is over {kwh_text(limit)}")
+
+
+# Many messages share the parts below, so each is spelt only once.
 
 
 @cache
-def _settlement_day(date: int) -> str:
-    return compact(dip.settlement_day(date))
+def _data_service_block(sender_id: str) -> str:
+    return to_json({"issuingDataServiceDIPID": sender_id})
 
 
-def _message(days: list[tuple[dict[str, Any], str]], settings: DipSettings, sent_at: int) -> str:
-    first = days[0][0]
-    since = (
-        date_number(first["date"]) if first["valid_from"] is None else first["valid_from"] // DAY
-    )
-    connection = {
-        "connectionTypeIndicator": first["connection_type"] or settings.connection_type,
-        "connectionTypeEffectiveFromDate": dip.time(since * DAY),
+@cache
+def _connection_type_block(connection_type: str, effective_date: int) -> str:
+    block = {
+        "connectionTypeIndicator": connection_type,
+        "connectionTypeEffectiveFromDate": dip.time_text(effective_date * DAY),
     }
-    listed = ",".join(
-        f'{{"settlementDay":{_settlement_day(date_number(day["date"]))},"consumptionPeriods":[{periods}]}}'
-        for day, periods in days
-    )
-    custom = (
-        f'{{"B044":{{"issuingDataServiceDIPID":"{settings.sender_id}"}},"B067":{compact(connection)},'
-        f'"B900":{{"MQID":{{"measurementQuantityID":"{QUANTITIES[first["direction"]]}"}},'
-        f'"settlementDayConsumptionPeriods":[{listed}]}}}}'
-    )
-    point = {
-        "MPANCore": first["meter"],
-        "distributorDIPID": settings.distributors.get(first["meter"][:2], settings.distributor_id),
-        "GSPGroupID": first["gsp_group"],
-    }
-    return dip.message("IF-021", "[ActivePower]", custom, settings, sent_at, point)
+    return to_json(block)
+
+
+@cache
+def _measurement_quantity(direction: str) -> str:
+    return to_json({"measurementQuantityID": dip.QUANTITIES[direction]})
+
+
+@cache
+def _settlement_day(date: dt.date) -> str:
+    return to_json(dip.settlement_day(date_number(date)))

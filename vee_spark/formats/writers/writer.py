@@ -19,13 +19,23 @@ LEFT_OUT = pa.schema(
 
 
 class Body(NamedTuple):
+    """What a writer makes of one table: a part of the file, and the days that it left out."""
+
     data: bytes
     left_out: pa.Table = LEFT_OUT.empty_table()
 
 
 @dataclass(frozen=True)
 class Writer:
-    """A file is the header, the bodies that are not empty with the separator between them, and the footer."""
+    """How to write one format. It is pickled to reach the executors that make the bodies.
+
+    Attributes:
+        suffix: The ending of a file's name, such as ".csv".
+        header: The bytes that open a file.
+        body: Makes a part of a file from a table of rows.
+        separator: The bytes between two bodies.
+        footer: The bytes that close a file.
+    """
 
     suffix: str
     header: bytes
@@ -34,7 +44,11 @@ class Writer:
     footer: bytes = b""
 
     def file(self, bodies: Iterable[bytes]) -> Iterator[bytes]:
+        """A whole file, piece by piece. An empty body gets no separator."""
         yield self.header
-        for number, data in enumerate(filter(None, bodies)):
-            yield self.separator + data if number else data
+        before_body = b""
+        for body in bodies:
+            if body:
+                yield before_body + body
+                before_body = self.separator
         yield self.footer
