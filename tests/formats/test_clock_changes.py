@@ -2,11 +2,15 @@
 
 import pytest
 
-from tests.formats.reading import DUBLIN, HDF, labels, read, refusal
+from tests.formats.reading import DUBLIN, HDF, instant, labels, read, refusal
+from vee_spark.model.codes import Mark
+
+KWH = 1_000_000  # in milliwatt-hours
 
 
 def hdf(date, *times, kind="Active Import Interval (kWh)"):
-    return HDF + "".join(f"1,007,{n},{kind},{date} {time}\n" for n, time in enumerate(times, 1))
+    """An HDF file with a row for each time. The first row's value is 1, the second's 2, and so on."""
+    return HDF + "".join(f"1,007,{value},{kind},{date} {time}\n" for value, time in enumerate(times, 1))
 
 
 def test_hdf_stamps_are_ends_and_go_to_utc_before_the_half_hour_is_taken_off():
@@ -15,21 +19,22 @@ def test_hdf_stamps_are_ends_and_go_to_utc_before_the_half_hour_is_taken_off():
         ("export", "2025-03-30 00:00", "1.5"),
         ("export", "2025-03-30 00:30", "0.5"),
     ]
-    assert (list(result.rejects), result.report.unit) == ([3], "kW")
+    assert list(result.rejects) == [3]
+    assert result.report.unit == "kW"
 
 
 @pytest.mark.parametrize("cuts", [(), (150, 250)])
-def test_position_parts_autumns_twins(cuts):
+def test_the_order_of_the_rows_settles_autumns_repeated_hour(cuts):
     result = read(hdf("26-10-2025", "02:00", "01:30", "01:00", "01:30", "01:00", "00:30"), cuts, zone=DUBLIN)
-    assert result.kind("intervals", "slots", "values") == [([], [n * 10**6 for n in (6, 5, 4, 3, 2, 1)])]
+    assert result.kind("intervals", "slots", "values") == [([], [n * KWH for n in (6, 5, 4, 3, 2, 1)])]
 
 
-def test_twins_in_a_file_turned_oldest_first():
+def test_the_repeated_hour_is_settled_in_a_file_turned_oldest_first():
     result = read(hdf("26-10-2025", "01:00", "01:30", "01:00", "01:30"), zone=DUBLIN)
-    assert result.kind("intervals", "slots", "values") == [([1, 2, 3, 4], [n * 10**6 for n in (1, 2, 3, 4)])]
+    assert result.kind("intervals", "slots", "values") == [([1, 2, 3, 4], [n * KWH for n in (1, 2, 3, 4)])]
 
 
-def test_a_twin_is_placed_only_where_its_place_is_certain():
+def test_a_repeated_time_is_placed_only_where_its_place_is_certain():
     assert read(hdf("26-10-2025", "01:00", "01:30"), zone=DUBLIN).values == [
         ("2025-10-26 00:00", "2"),
         ("2025-10-26 00:30", "1"),
@@ -37,28 +42,31 @@ def test_a_twin_is_placed_only_where_its_place_is_certain():
     assert list(read(hdf("26-10-2025", "01:30", "01:00"), zone=DUBLIN).rejects) == [2, 3]
 
 
-def test_our_own_local_times_are_parted_for_each_meter():
+def test_the_repeated_hour_in_our_own_files_is_settled_for_each_meter():
     times = ("01:00", "01:30", "01:00", "01:30")
-    text = "meter,start,kwh\n" + "".join(f"{m},2025-10-26 {t},{n}\n" for n, t in enumerate(times) for m in "ab")
+    lines = [f"{meter},2025-10-26 {time},{kwh}\n" for kwh, time in enumerate(times) for meter in "ab"]
+    text = "meter,start,kwh\n" + "".join(lines)
     rows = read(text, cuts=(60,), zone=DUBLIN).kind("intervals", "slots", "values")
-    assert rows == [([2, 3, 4, 5], [0, 10**6, 2 * 10**6, 3 * 10**6])] * 2
+    assert rows == [([2, 3, 4, 5], [0, 1 * KWH, 2 * KWH, 3 * KWH])] * 2
 
 
 def test_hdf_registers_and_unknown_types():
-    kinds = [
+    read_types = [
         "24 Hr Active Export Register (kWh)",
-        *(f"{band} Import Register (kWh)" for band in ("Night", "Day Peak", "Day Off-Peak")),
+        "Night Import Register (kWh)",
+        "Day Peak Import Register (kWh)",
+        "Day Off-Peak Import Register (kWh)",
+        "Reactive (kVArh)",
     ]
-    result = read(
-        HDF + "".join(f"1,007,5,{kind},02-07-2025 00:00\n" for kind in [*kinds, "Reactive (kVArh)"]), zone=DUBLIN
-    )
+    lines = [f"1,007,5,{read_type},02-07-2025 00:00\n" for read_type in read_types]
+    result = read(HDF + "".join(lines), zone=DUBLIN)
     assert result.kind("reading", "direction", "name") == [
         ("export", "total"),
         ("import", "night"),
         ("import", "peak"),
         ("import", "day"),
     ]
-    assert set(result.kind("reading", "serial", "starts")) == {("007", 1751410800)}  # 2025-07-01T23:00Z
+    assert set(result.kind("reading", "serial", "starts")) == {("007", instant("2025-07-01T23:00"))}
     assert "unknown" in result.rejects[6]
 
 
@@ -66,12 +74,14 @@ def test_a_markets_own_format_is_refused_elsewhere():
     assert "another market" in refusal(hdf("15-01-2025", "10:00"), formats=("dip", "flow"))
 
 
-def day_row(date, cells, first=1):
-    return read(f"meter,date,{labels(first)}\nm,{date},{','.join(map(str, cells))}\n", zone=DUBLIN)
+def day_row(date, cells, first_label=1):
+    """Read one Irish day-row. Its labels start at 00:00 if `first_label` is 0, and at 00:30 if it is 1."""
+    values = ",".join(map(str, cells))
+    return read(f"meter,date,{labels(first_label)}\nm,{date},{values}\n", zone=DUBLIN)
 
 
 @pytest.mark.parametrize(
-    ("date", "cells", "first", "periods"),
+    ("date", "cells", "first_label", "periods"),
     [
         ("2025-01-15", range(48), 0, 48),
         ("Jan 15 2025 12:00AM", range(48), 1, 48),
@@ -83,10 +93,9 @@ def day_row(date, cells, first=1):
         ("2025-10-26", range(50), 1, 50),
     ],
 )
-def test_a_day_rows_cells_are_its_periods_in_order(date, cells, first, periods):
-    assert day_row(date, cells, first).kind("intervals", "slots", "values") == [
-        ([], [n * 10**6 for n in range(periods)])
-    ]
+def test_a_day_rows_cells_are_its_periods_in_order(date, cells, first_label, periods):
+    rows = day_row(date, cells, first_label).kind("intervals", "slots", "values")
+    assert rows == [([], [n * KWH for n in range(periods)])]
 
 
 @pytest.mark.parametrize(
@@ -101,12 +110,13 @@ def test_a_day_rows_cells_are_its_periods_in_order(date, cells, first, periods):
 )
 def test_a_day_row_of_another_count_is_rejected_whole(date, count, periods):
     result = day_row(date, [1] * count)
-    assert (result.values, result.rejects) == ([], {2: f"the row has {count} values for {periods} periods"})
+    assert result.values == []
+    assert result.rejects == {2: f"the row has {count} values for {periods} periods"}
 
 
 def test_a_blank_cell_is_a_gap_and_a_word_is_invalid():
     assert day_row("2025-01-15", ["", "err", 2, *[""] * 45]).each("at", "kwh", "mark") == [
-        ("2025-01-15 00:30", "0", 1024),
+        ("2025-01-15 00:30", "0", Mark.BLANK),
         ("2025-01-15 01:00", "2", 0),
     ]
 
@@ -118,7 +128,8 @@ def test_labels_that_end_in_midnight_are_ends():
 
 def test_a_day_row_keeps_its_past_and_is_rejected_once_for_its_future():
     result = read(f"meter,date,{labels(1)}\nm,2025-01-15{',1' * 48}\n", received="2025-01-15T01:00")
-    assert (len(result.values), len(result.kind("reject"))) == (2, 1)
+    assert len(result.values) == 2
+    assert len(result.kind("reject")) == 1
 
 
 def test_day_rows_of_another_period_length_are_refused():
@@ -134,8 +145,9 @@ def test_day_rows_of_another_period_length_are_refused():
     ],
 )
 def test_an_rmds_profile_is_shares_of_4200_kwh_added_in_pairs(date, cells, periods):
-    result = read(
-        f"Date,{labels(1, 95, 15)},24:00:00,,,,\n{date},{','.join(cells)}\n01/01/2025,1\n", zone=DUBLIN, meter="m"
-    )
+    header = f"Date,{labels(1, 95, 15)},24:00:00,,,,"
+    row_of_one_share = "01/01/2025,1"
+    result = read(f"{header}\n{date},{','.join(cells)}\n{row_of_one_share}\n", zone=DUBLIN, meter="m")
+    # 2 × 0.00001 × 4,200 kWh = 0.084 kWh
     assert result.kind("shape", "direction", "slots", "values") == [("import", [], [84_000] * periods)]
     assert list(result.rejects) == [3]

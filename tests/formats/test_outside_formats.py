@@ -1,3 +1,5 @@
+"""Markets' messages and flows, and suppliers' downloads, each in the smallest file that shows its rules."""
+
 import datetime as dt
 import json
 
@@ -10,8 +12,10 @@ MPAN = "2000056535971"
 
 
 def flow(name, *records, count=None):
-    lines = [f"ZHV|77|{name}002|D|", *records, f"ZPT|77|{len(records) if count is None else count}||"]
-    return "\r\n".join(lines)
+    """A British data flow. Its trailer counts the records rightly, unless `count` is given."""
+    if count is None:
+        count = len(records)
+    return "\r\n".join([f"ZHV|77|{name}002|D|", *records, f"ZPT|77|{count}||"])
 
 
 D0010 = flow(
@@ -26,7 +30,7 @@ D0010 = flow(
 )
 
 
-def test_d0010():
+def test_d0010_gives_readings_and_rejects_the_suspect_and_the_withdrawn():
     result = read(D0010)
     assert result.kind("reading", "meter", "serial", "name", "starts", "value", "detail") == [
         (MPAN, "A 1", "to", instant("2025-01-15"), 81_500_000, '{"kind": "customer"}')
@@ -52,18 +56,21 @@ def test_d0379_is_on_utc_dates_and_a_short_day_is_rejected_whole():
     day = ["66L|E|2.5|", *["66L|A|1|"] * 47]
     result = read(flow("D0379", f"25B|{MPAN}|AE|S|", "26B|20250715|", *day, "26B|20250716|", *day[1:]))
     assert result.each("at", "direction", "kwh", "mark")[0] == ("2025-07-15 00:00", "export", "2.5", Mark.ESTIMATED)
-    assert (len(result.values), result.rejects) == (48, {52: "the date has 47 values for 48 periods"})
+    assert len(result.values) == 48
+    assert result.rejects == {52: "the date has 47 values for 48 periods"}
 
 
 def test_d0036_is_on_the_british_clock():
-    values = read(flow("D0036", f"101|{MPAN}|AI|S|", "102|20251026|", *["103|A|1|"] * 50)).values
-    assert (len(values), values[0][0], values[-1][0]) == (50, "2025-10-25 23:00", "2025-10-26 23:30")
+    result = read(flow("D0036", f"101|{MPAN}|AI|S|", "102|20251026|", *["103|A|1|"] * 50))
+    starts = [start for start, _ in result.values]
+    assert len(starts) == 50
+    assert starts[0] == "2025-10-25 23:00"
+    assert starts[-1] == "2025-10-26 23:30"
 
 
-def message(interface, block):
-    return {
-        "payload": {"CommonBlock": {"S0": {"interfaceID": interface}, "M0": {"MPANCore": MPAN}}, "CustomBlock": block}
-    }
+def message(interface, custom_block):
+    common_block = {"S0": {"interfaceID": interface}, "M0": {"MPANCore": MPAN}}
+    return {"payload": {"CommonBlock": common_block, "CustomBlock": custom_block}}
 
 
 def if021(minutes=30, quantity="AE"):
@@ -72,9 +79,8 @@ def if021(minutes=30, quantity="AE"):
         {"sp": "2025-01-16T00:00:00+00:00", "v": "0.200", "q": "A1"},
     ]
     day = {"settlementDay": {"periodDuration": minutes}, "consumptionPeriods": periods}
-    return message(
-        "IF-021", {"B900": {"MQID": {"measurementQuantityID": quantity}, "settlementDayConsumptionPeriods": [day]}}
-    )
+    consumption = {"MQID": {"measurementQuantityID": quantity}, "settlementDayConsumptionPeriods": [day]}
+    return message("IF-021", {"B900": consumption})
 
 
 IF041 = message(
@@ -120,12 +126,24 @@ def test_a_dip_message_that_cannot_be_used_is_refused(value, cause):
     assert cause in refusal(json.dumps([value]))
 
 
-INSIGHTS = [
-    {"settlementPeriodStartDateTime": "2025-01-15T00:30:00Z", "loadShapePeriodValue": value, "gspGroupId": "_C"}
-    | {"domesticPremiseIndicator": "T", "measurementQuantityId": "AI", "runNumber": run}
-    for value, run in ((0.25, 10), (0.5, 9))
-]
-INSIGHTS_CSV = "\n".join(",".join(map(str, cells)) for cells in (INSIGHTS[0], *(row.values() for row in INSIGHTS)))
+def insights_row(value, run):
+    return {
+        "settlementPeriodStartDateTime": "2025-01-15T00:30:00Z",
+        "loadShapePeriodValue": value,
+        "gspGroupId": "_C",
+        "domesticPremiseIndicator": "T",
+        "measurementQuantityId": "AI",
+        "runNumber": run,
+    }
+
+
+INSIGHTS = [insights_row(0.25, run=10), insights_row(0.5, run=9)]
+INSIGHTS_CSV = (
+    "settlementPeriodStartDateTime,loadShapePeriodValue,gspGroupId,domesticPremiseIndicator,measurementQuantityId,"
+    "runNumber\n"
+    "2025-01-15T00:30:00Z,0.25,_C,T,AI,10\n"
+    "2025-01-15T00:30:00Z,0.5,_C,T,AI,9"
+)
 
 
 @pytest.mark.parametrize("text", [json.dumps(INSIGHTS), json.dumps({"data": INSIGHTS}), INSIGHTS_CSV])
@@ -154,7 +172,8 @@ DOWNLOADS = {
 @pytest.mark.parametrize("name", DOWNLOADS)
 def test_a_download_is_known_by_its_content(name):
     result = read(DOWNLOADS[name], zone=DUBLIN, meter=MPAN)
-    assert (result.each("meter", "at", "kwh"), result.rejects) == ([(MPAN, "2025-07-15 09:00", "0.25")], {})
+    assert result.each("meter", "at", "kwh") == [(MPAN, "2025-07-15 09:00", "0.25")]
+    assert result.rejects == {}
     assert name in result.report.format
 
 

@@ -7,6 +7,7 @@ import json
 from collections import Counter
 from decimal import ROUND_FLOOR, Decimal
 from pathlib import Path
+from typing import NamedTuple
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -21,13 +22,22 @@ DATA = Path(__file__).parents[3] / "shared/data"
 pytestmark = pytest.mark.skipif(not DATA.is_dir(), reason="the sample files in ../shared/data are absent")
 
 
+class Totals(NamedTuple):
+    count: int
+    milliwh: int
+    rejects: int = 0
+
+
 def totals(name, **settings):
-    """The count and the sum of the values read, and the count of rejects."""
+    """The count and the sum of the values that are read from a sample, and the count of its rejects."""
     path = DATA / name
     source = Source(name, path.stat().st_size, lambda: path.open("rb"))
     table = pa.concat_tables(read_range(source, context(**settings), Report()))
-    values = pa.chunked_array([*pc.list_flatten(table["values"]).chunks, *table["value"].drop_null().chunks])
-    return len(values), pc.sum(values).as_py(), table["kind"].to_pylist().count("reject")
+    period_values = pc.list_flatten(table["values"])
+    single_values = table["value"].drop_null()
+    values = pa.chunked_array([*period_values.chunks, *single_values.chunks])
+    rejects = table["kind"].to_pylist().count("reject")
+    return Totals(len(values), pc.sum(values).as_py(), rejects)
 
 
 def milliwh(text, factor=1):
@@ -35,14 +45,19 @@ def milliwh(text, factor=1):
 
 
 def rows(name, delimiter=","):
+    """A sample's rows under its header, as lists of cells."""
     data = (DATA / name).read_bytes()
-    text = (gzip.decompress(data) if name.endswith(".gz") else data).decode("utf-8-sig")
-    return list(csv.reader(io.StringIO(text), delimiter=delimiter))[1:]
+    if name.endswith(".gz"):
+        data = gzip.decompress(data)
+    _header, *body = csv.reader(io.StringIO(data.decode("utf-8-sig")), delimiter=delimiter)
+    return body
 
 
 def summed(texts, rejects=0):
+    """The totals of some values in kWh, which may be given as a count for each text."""
     counts = Counter(texts)
-    return counts.total(), sum(milliwh(text) * count for text, count in counts.items()), rejects
+    energy = sum(milliwh(text) * count for text, count in counts.items())
+    return Totals(counts.total(), energy, rejects)
 
 
 @pytest.mark.parametrize(
@@ -50,15 +65,20 @@ def summed(texts, rejects=0):
 )
 def test_hdf(name):
     given = rows(f"esb/hdf_{name}.csv", "\t" if "tabs" in name else ",")
-    energy = sum(milliwh(row[2], Decimal("0.5") if row[3].endswith("(kW)") else 1) for row in given)
-    assert totals(f"esb/hdf_{name}.csv", zone=DUBLIN) == (len(given), energy, 0)
+    energy = 0
+    for _mprn, _serial, value, read_type, *_ in given:
+        hours = Decimal("0.5") if read_type.endswith("(kW)") else 1
+        energy += milliwh(value, hours)
+    assert totals(f"esb/hdf_{name}.csv", zone=DUBLIN) == Totals(len(given), energy, rejects=0)
 
 
 def test_rmds():
-    count, energy, rejects = totals("esb/rmds_2023_lp25.csv", zone=DUBLIN)
-    exact = sum(Decimal(cell) for row in rows("esb/rmds_2023_lp25.csv") for cell in row[1:] if cell) * 4200 * 10**6
-    assert (count, rejects) == (365 * 48, 0)
-    assert 0 <= exact - energy < count  # each period is rounded down
+    found = totals("esb/rmds_2023_lp25.csv", zone=DUBLIN)
+    shares = [Decimal(cell) for _date, *cells in rows("esb/rmds_2023_lp25.csv") for cell in cells if cell]
+    exact_milliwh = sum(shares) * milliwh("4200")
+    assert found.count == 365 * 48
+    assert found.rejects == 0
+    assert 0 <= exact_milliwh - found.milliwh < found.count  # each period is rounded down
 
 
 @pytest.mark.parametrize(
@@ -77,34 +97,52 @@ def test_a_column_of_values(name, column, settings):
 @pytest.mark.parametrize(("name", "kind"), [("registrations", "registration"), ("events", "event")])
 def test_standing_data(name, kind):
     result = read((DATA / f"london/case/{name}.csv").read_bytes())
-    assert result.kind(kind, "meter") == [(row[0],) for row in rows(f"london/case/{name}.csv")]
+    assert result.kind(kind, "meter") == [(meter,) for meter, *_ in rows(f"london/case/{name}.csv")]
 
 
-def test_low_carbon_london():
-    assert totals("london/MAC000002.csv") == summed(
-        (row[2] for row in rows("london/MAC000002.csv") if row[2] != "Null"), 1
-    )
+def test_one_low_carbon_london_household():
+    values = [value for _meter, _time, value in rows("london/MAC000002.csv") if value != "Null"]
+    assert totals("london/MAC000002.csv") == summed(values, rejects=1)
+
+
+def test_eighty_low_carbon_london_households():
     table = pq.read_table(DATA / "london/lcl_80_households.parquet")
-    on_grid = table.filter(pc.or_(pc.ends_with(table["DateTime"], ":00:00"), pc.ends_with(table["DateTime"], ":30:00")))
-    counts = {pair["values"]: pair["counts"] for pair in pc.value_counts(on_grid.column(3)).to_pylist()}
-    assert totals("london/lcl_80_households.parquet") == summed(counts, 80)
+    on_grid = pc.or_(pc.ends_with(table["DateTime"], ":00:00"), pc.ends_with(table["DateTime"], ":30:00"))
+    values = table["KWH/hh (per half hour) "].filter(on_grid)
+    counts = {entry["values"]: entry["counts"] for entry in pc.value_counts(values).to_pylist()}
+    assert totals("london/lcl_80_households.parquet") == summed(counts, rejects=80)
 
 
 def test_day_rows_add_up_to_their_own_totals():
     name = "gb-formats/banes_wide_48_columns.csv"
-    assert totals(name, columns={"meter": "M1_Code1"}) == (5 * 48, sum(milliwh(row[6]) for row in rows(name)), 0)
+    total_units_column = 6
+    energy = sum(milliwh(row[total_units_column]) for row in rows(name))
+    assert totals(name, columns={"meter": "M1_Code1"}) == Totals(5 * 48, energy, rejects=0)
 
 
-def test_downloads_and_flows():
-    def load(name):
-        return json.loads((DATA / f"gb-formats/{name}_consumption.json").read_text(), parse_float=str)
+def json_sample(name):
+    return json.loads((DATA / name).read_text(), parse_float=str)
 
-    assert totals("gb-formats/n3rgy_v1_consumption.json") == summed(v["value"] for v in load("n3rgy_v1")["values"])
-    values = load("n3rgy_v2")["devices"][0]["values"]
-    assert totals("gb-formats/n3rgy_v2_consumption.json") == summed(v["primaryValue"] for v in values)
-    assert totals("gb-formats/octopus_api_consumption.json", meter="m") == (2, 63_000 + 71_000, 1)
-    readings = [row[3] for row in rows("gb-formats/d0010_sample.uff", "|") if row[0] == "030"]
-    assert totals("gb-formats/d0010_sample.uff") == summed(readings)
+
+def test_n3rgy_version_1():
+    name = "gb-formats/n3rgy_v1_consumption.json"
+    assert totals(name) == summed(entry["value"] for entry in json_sample(name)["values"])
+
+
+def test_n3rgy_version_2():
+    name = "gb-formats/n3rgy_v2_consumption.json"
+    (device,) = json_sample(name)["devices"]
+    assert totals(name) == summed(entry["primaryValue"] for entry in device["values"])
+
+
+def test_octopus_api():
+    assert totals("gb-formats/octopus_api_consumption.json", meter="m") == Totals(2, 63_000 + 71_000, rejects=1)
+
+
+def test_d0010():
+    name = "gb-formats/d0010_sample.uff"
+    reading_records = [fields for code, *fields in rows(name, "|") if code == "030"]
+    assert totals(name) == summed(reading for _register, _time, reading, *_ in reading_records)
 
 
 @pytest.mark.parametrize(
@@ -131,12 +169,12 @@ def test_downloads_and_flows():
 )
 def test_awkward_files(name, options, by_period, rejected):
     result = read((DATA / f"awkward/{name}.csv").read_bytes(), zone=DUBLIN, **options)
-    found = [
-        (slot + 1, value)
-        for row in result.rows
-        for slot, value in zip(row["slots"] or range(50), row["values"], strict=False)
-    ]
-    assert (sorted(found), list(result.rejects)) == ([(n, milliwh(kwh)) for n, kwh in by_period], rejected)
+    found = []
+    for row in result.rows:
+        slots = row["slots"] or range(len(row["values"]))
+        found += [(slot + 1, value) for slot, value in zip(slots, row["values"], strict=True)]
+    assert sorted(found) == [(period, milliwh(kwh)) for period, kwh in by_period]
+    assert list(result.rejects) == rejected
 
 
 @pytest.mark.parametrize(
@@ -145,7 +183,8 @@ def test_awkward_files(name, options, by_period, rejected):
 def test_files_that_are_awkward_only_for_the_rules_go_in_whole(case):
     for path in DATA.glob(f"awkward/{case}.*"):
         result = read(path.read_bytes())
-        assert (len(result.rows), result.rejects) == (len(rows(f"awkward/{path.name}")), {})
+        assert len(result.rows) == len(rows(f"awkward/{path.name}"))
+        assert result.rejects == {}
 
 
 def test_awkward_files_without_their_options_name_them():

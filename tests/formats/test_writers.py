@@ -1,3 +1,5 @@
+"""What each writer writes, what it leaves out, and that the readers take it back."""
+
 import datetime as dt
 import json
 import pickle
@@ -19,8 +21,12 @@ from vee_spark.formats.writers.wide import wide
 from vee_spark.model.calendar import MarketCalendar
 from vee_spark.model.errors import UsageError
 
-GB, IRELAND, MPAN, SENT = MarketCalendar("UTC", 30), MarketCalendar(DUBLIN, 30), "2000056535971", instant("2026-01-02")
-DAY, MIDNIGHT = dt.date(2025, 1, 15), instant("2025-01-15")
+GB = MarketCalendar("UTC", 30)
+IRELAND = MarketCalendar(DUBLIN, 30)
+MPAN = "2000056535971"
+SENT = instant("2026-01-02")
+DAY = dt.date(2025, 1, 15)
+MIDNIGHT = instant("2025-01-15")
 DIP = DipSettings(
     sender_id="1000000001",
     sender_role="SDS",
@@ -37,21 +43,26 @@ DIP = DipSettings(
     segment="S",
 )
 PERIOD = {
-    **{"meter": MPAN, "direction": "import", "date": DAY, "start": MIDNIGHT, "milliwh": 100_000, "version": 3},
-    **{
-        "status": "VVAK",
-        "method": "measured",
-        "reason": "",
-        "serial": "A&1",
-        "gsp_group": "_C",
-        "connection_type": None,
-    },
+    "meter": MPAN,
+    "direction": "import",
+    "date": DAY,
+    "start": MIDNIGHT,
+    "milliwh": 100_000,
+    "version": 3,
+    "status": "VVAK",
+    "method": "measured",
+    "reason": "",
+    "serial": "A&1",
+    "gsp_group": "_C",
+    "connection_type": None,
     "valid_from": instant("2024-06-01T11:00"),
 }
 
 
 def periods(*changes):
-    return pa.Table.from_pylist([PERIOD | {"start": MIDNIGHT + 1800 * n} | change for n, change in enumerate(changes)])
+    """A table of half hours from midnight, each like `PERIOD` but for its changes."""
+    rows = [PERIOD | {"start": MIDNIGHT + 1800 * slot} | change for slot, change in enumerate(changes)]
+    return pa.Table.from_pylist(rows)
 
 
 def written(writer, *tables):
@@ -72,8 +83,15 @@ def test_if021_has_every_key_and_no_other():
     assert re.fullmatch("S-IF-021-1000000001-SDS-20260102-[0-9a-f]+", common["S1"].pop("senderUniqueReference"))
     assert common == {
         "S0": {"interfaceID": "IF-021", "schemaVersion": "011", "eventCode": "[ActivePower]"},
-        "S1": {"environmentTag": "DEV", "senderTimestamp": "2026-01-02T00:00:00+00:00", "senderDIPID": "1000000001"}
-        | {"senderRoleID": "SDS", "subText": None, "senderCorrelationID": None, "DIPConnectionProviderID": None},
+        "S1": {
+            "environmentTag": "DEV",
+            "subText": None,
+            "senderTimestamp": "2026-01-02T00:00:00+00:00",
+            "senderDIPID": "1000000001",
+            "senderRoleID": "SDS",
+            "senderCorrelationID": None,
+            "DIPConnectionProviderID": None,
+        },
         "M0": {"MPANCore": MPAN, "distributorDIPID": "3000000003", "GSPGroupID": "_C"},
     }
     day = {
@@ -96,8 +114,10 @@ def test_if021_takes_200_days_a_message_and_reads_back():
     days = [{"date": DAY + dt.timedelta(n), "start": MIDNIGHT + 86_400 * n, "milliwh": 1000 * n} for n in range(201)]
     data = written(if021(DIP, GB, SENT), periods(*days), periods({"direction": "export"}))
     payloads = [message["payload"] for message in json.loads(data)]
-    assert [len(p["CustomBlock"]["B900"]["settlementDayConsumptionPeriods"]) for p in payloads] == [200, 1, 1]
-    assert len({p["CommonBlock"]["S1"]["senderUniqueReference"] for p in payloads}) == 3
+    days_sent = [payload["CustomBlock"]["B900"]["settlementDayConsumptionPeriods"] for payload in payloads]
+    assert [len(listed) for listed in days_sent] == [200, 1, 1]
+    references = {payload["CommonBlock"]["S1"]["senderUniqueReference"] for payload in payloads}
+    assert len(references) == 3
     expected = [("import", day["date"], [], [day["milliwh"]]) for day in days] + [("export", DAY, [], [100_000])]
     assert read(data).kind("intervals", "direction", "date", "slots", "values") == expected
 
@@ -128,7 +148,8 @@ def test_a_day_that_would_be_rejected_is_left_out_with_its_code(change, code):
 
 def test_dip_takes_only_open_dates_and_half_hours():
     body = if021(DIP, GB, SENT, first_open_date=MIDNIGHT // 86_400 + 1).body(periods({}))
-    assert (body.data, body.left_out["code"].to_pylist()) == (b"", ["ECS1003"])
+    assert body.data == b""
+    assert body.left_out["code"].to_pylist() == ["ECS1003"]
     with pytest.raises(UsageError, match="ECS1004"):
         if021(DIP, MarketCalendar("UTC", 15), SENT)
 
@@ -162,47 +183,39 @@ def test_if023_reads_back():
 
 
 def irish_day(date, midnight, count):
-    return [{"date": date, "start": instant(midnight) + 1800 * n, "milliwh": 500 * n} for n in range(count)]
+    """A day's half hours, whose values rise by half a watt-hour each from 0. `midnight` is in UTC."""
+    return [{"date": date, "start": instant(midnight) + 1800 * slot, "milliwh": 500 * slot} for slot in range(count)]
 
 
-IRISH = [
-    irish_day(dt.date(2025, 3, 30), "2025-03-30", 46),
-    irish_day(dt.date(2025, 7, 1), "2025-06-30T23:00", 48),
-    irish_day(dt.date(2025, 10, 26), "2025-10-25T23:00", 50),
-]
+SPRING = irish_day(dt.date(2025, 3, 30), "2025-03-30", 46)
+SUMMER = irish_day(dt.date(2025, 7, 1), "2025-06-30T23:00", 48)
+AUTUMN = irish_day(dt.date(2025, 10, 26), "2025-10-25T23:00", 50)
 
 
 @pytest.mark.parametrize("writer", [mm343(Mm343Settings("DSO", "SUP"), IRELAND, SENT), wide(IRELAND)])
 def test_irish_days_of_every_length_read_back_to_the_half_watt_hour(writer):
-    result = read(written(writer, periods(*IRISH[0], *IRISH[1]), periods(*IRISH[2])), zone=DUBLIN)
-    expected = [(MPAN, day[0]["date"], [], [500 * n for n in range(len(day))]) for day in IRISH]
+    result = read(written(writer, periods(*SPRING, *SUMMER), periods(*AUTUMN)), zone=DUBLIN)
+    expected = [(MPAN, day[0]["date"], [], [500 * n for n in range(len(day))]) for day in (SPRING, SUMMER, AUTUMN)]
     assert result.kind("intervals", "meter", "date", "slots", "values") == expected
 
 
 def test_343mm_carries_its_version_and_leaves_out_export():
     writer = mm343(Mm343Settings("DSO", "SUP"), IRELAND, SENT)
-    table = periods(IRISH[1][1] | {"status": "VCHG"}, {"direction": "export"})
+    table = periods(SUMMER[1] | {"status": "VCHG"}, {"direction": "export"})
     (point,) = ElementTree.fromstring(written(writer, table)).iter("MPRNLevelInfo")
     assert point.attrib == {"MPRN": MPAN, "ReadDate": "2025-07-01", "ReadingReplacementVersionNumber": "3"}
-    assert point[0].attrib == {"SerialNumber": "A&1"}
-    assert list(point[0][0][0].attrib.values()) == ["0.001", "2025-07-01T00:30:00+01:00", "VCHG"]
+    assert point.find("MeterID").attrib == {"SerialNumber": "A&1"}
+    interval = point.find("MeterID/ChannelInfo/IntervalInfo")
+    assert list(interval.attrib.values()) == ["0.001", "2025-07-01T00:30:00+01:00", "VCHG"]
     assert writer.body(table).left_out["direction"].to_pylist() == ["export"]
 
 
 def test_day_rows_keep_each_value_under_its_clock_time():
-    header, spring, autumn = (
-        line.split(",") for line in written(wide(IRELAND), periods(*IRISH[0], *IRISH[2])).decode().splitlines()
-    )
-    assert [dict(zip(header, spring, strict=True))[label] for label in ("00:30", "01:00", "02:00")] == [
-        "0.0005",
-        "",
-        "0.001",
-    ]
-    assert [dict(zip(header, autumn, strict=True))[label] for label in ("01:00", "01:00 again", "02:00")] == [
-        "0.001",
-        "0.002",
-        "0.003",
-    ]
+    header, spring_line, autumn_line = written(wide(IRELAND), periods(*SPRING, *AUTUMN)).decode().splitlines()
+    spring = dict(zip(header.split(","), spring_line.split(","), strict=True))
+    autumn = dict(zip(header.split(","), autumn_line.split(","), strict=True))
+    assert [spring["00:30"], spring["01:00"], spring["02:00"]] == ["0.0005", "", "0.001"]
+    assert [autumn["01:00"], autumn["01:00 again"], autumn["02:00"]] == ["0.001", "0.002", "0.003"]
     assert written(wide(GB), periods({"milliwh": None}, {})).endswith(b"2025-01-15,,0.100" + b"," * 46 + b"\n")
 
 
@@ -229,4 +242,5 @@ def test_text_stays_text_and_reads_back(why):
     data = written(csv(list(row)), pa.Table.from_pylist([row]))
     assert not re.search(rb'(?m)(^|,)"?[=+@-]', data)
     ((meter, detail),) = read(data).kind("decision", "meter", "detail")
-    assert (meter, json.loads(detail)["why"]) == ("=m", why)
+    assert meter == "=m"
+    assert json.loads(detail)["why"] == why
