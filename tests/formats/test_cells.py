@@ -80,6 +80,7 @@ def test_a_comma_that_nothing_settles_is_not_guessed():
         "7/15/2025 2:30 PM",
         "Tue 15 July 2025 14:30",
         "15-Jul-25 14:30",
+        '"15th July 2025, 14:30"',
         "Jul 15 2025 2:30PM",
         "20250715143000",
         "1752586200",
@@ -95,6 +96,10 @@ def test_a_time_in_any_spelling(text):
     ("text", "cause"),
     [
         ("2025-02-30T10:00:00Z", "no possible date"),
+        ("31 Feb 2025 10:00", "no possible date"),
+        ("15-01-25 10:00", "no possible date"),
+        ("2025-01-15 10:00 approx", "no possible date"),
+        ("2025-01-15 13:00 pm", "no possible date"),
         ("2025-01-15 24:30", "no possible date"),
         ("", "start is blank"),
         ("2025-01-15T10:07:00Z", "boundary"),
@@ -109,6 +114,12 @@ def test_a_bad_time_is_a_reject_with_its_line_and_meter(text, cause):
     assert result.values == [("2026-07-31 23:30", "1")]
     assert result.kind("reject", "line", "meter", "text") == [(3, "m", f"m,{text},2")]
     assert cause in result.rejects[3]
+
+
+@pytest.mark.parametrize(("text", "date"), [("15 Sept 25", "2025-09-15"), ("31/12/69", "2069-12-31")])
+def test_a_year_of_two_digits_is_in_this_century_up_to_69(text, date):
+    result = read(f"meter,valid_from\nm,{text}\n")
+    assert result.kind("registration", "starts") == [(instant(date),)]
 
 
 def test_the_timezone_option_and_a_utc_heading_place_local_times():

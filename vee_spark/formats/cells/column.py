@@ -2,30 +2,48 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+from numpy.typing import NDArray
 
 from vee_spark.model.energy import Ints, Mask
 from vee_spark.model.errors import RefusedFile
 
 PADDING = " \t\r\n\0\u00a0\u200b\u3000\ufeff"
+"""What is trimmed from both ends of a cell."""
 
-
-def mask_of(truths: pa.Array) -> Mask:
-    return truths.to_numpy(zero_copy_only=False)
+_CELLS_SEARCHED_FOR_RUNS = 1000
+_SHORTEST_MEAN_RUN = 20
+_MOST_DIGITS_IN_INT64 = 18
+_LARGEST_EXACT_FLOAT = 2.0**53
+_COMBINATION_BOUND = 1 << 38
+_FORMULA_GUARD = r"^'('*\s*[-=+@])"
+"""The apostrophe that keeps a spreadsheet from running a text as a formula, and what follows it."""
 
 
 @dataclass(frozen=True)
 class Column:
-    values: pa.Array  # trimmed text, never null; a text may repeat, or belong to no row
+    """The cells of one column: row `n` holds `values[codes[n]]`.
+
+    Attributes:
+        values: Trimmed texts, never null. A text may repeat, or belong to no row.
+        codes: For each row, the position of its text in `values`.
+    """
+
+    values: pa.Array
     codes: Ints
 
     @classmethod
     def of(cls, cells: pa.Array | pa.ChunkedArray, *, runs: bool = False) -> "Column":
-        """Typed cells take their exact spelling. `runs` merges only neighbours, which is quicker for many ids."""
+        """A column from Arrow's cells. Typed cells take their exact spelling, and nulls are blank.
+
+        Args:
+            cells: One for each row.
+            runs: Merge only equal neighbours, which is quicker where there are many texts.
+        """
         if isinstance(cells, pa.ChunkedArray):
             cells = cells.chunk(0) if cells.num_chunks == 1 else cells.combine_chunks()
         if pa.types.is_null(cells.type) or not len(cells):
@@ -34,158 +52,233 @@ class Column:
             raise RefusedFile(
                 f"A column holds {cells.type}, not single values. Give one value a row."
             )
-        if not pa.types.is_dictionary(cells.type):
-            if runs and not cells.null_count:
-                return cls._of_runs(cells)
-            cells = cells.dictionary_encode()
-        values, codes = spelled(cells.dictionary), cells.indices
-        if codes.null_count:
-            values, codes = (
-                pa.concat_arrays([values, pa.array([""])]),
-                codes.cast(pa.int32()).fill_null(len(values)),
-            )
-        return cls(values, codes.to_numpy())
-
-    @classmethod
-    def _of_runs(cls, cells: pa.Array) -> "Column":
-        first = cells[:1000]
-        if pc.not_equal(first[1:], first[:-1]).true_count >= len(first) // 2:
-            return cls(spelled(cells), np.arange(len(cells), dtype=np.int32))
-        heads = np.flatnonzero(np.r_[True, mask_of(pc.not_equal(cells[1:], cells[:-1]))])
-        lengths = np.diff(heads, append=len(cells))
-        return cls(
-            spelled(cells.take(heads)), np.repeat(np.arange(len(heads), dtype=np.int32), lengths)
-        )
+        if pa.types.is_dictionary(cells.type):
+            return _from_dictionary(cells)
+        if runs and not cells.null_count:
+            return _from_runs(cells)
+        return _from_dictionary(cells.dictionary_encode())
 
     @classmethod
     def constant(cls, text: str, count: int) -> "Column":
-        return cls(pa.array([text], pa.string()), np.broadcast_to(np.int32(0), count))
+        """The same text in each of `count` rows."""
+        return cls(pa.array([text], pa.string()), _zero_codes(count))
 
     @classmethod
     def joined(cls, parts: Sequence["Column"]) -> "Column":
         """The parts end to end, with one code for each distinct text."""
-        texts, count = (
-            pa.chunked_array([part.values for part in parts]),
-            sum(len(part.codes) for part in parts),
-        )
-        coded = (len(texts) > count // 2 and _by_number(texts)) or _by_hash(texts)
-        if len(coded.values) == 1:
-            return cls.constant(coded.values[0].as_py(), count)
-        recoded = np.split(coded.codes, np.cumsum([len(part.values) for part in parts]))
-        return cls(
-            coded.values,
-            np.concatenate([p.spread(codes) for p, codes in zip(parts, recoded, strict=False)]),
-        )
+        texts = pa.chunked_array([part.values for part in parts])
+        row_count = sum(len(part.codes) for part in parts)
+        texts_seldom_repeat = len(texts) > row_count // 2
+        if texts_seldom_repeat and (digit_count := _common_digit_count(texts)):
+            distinct = _distinct_by_number(texts, digit_count)
+        else:
+            distinct = _distinct_by_hash(texts)
+        if len(distinct.values) == 1:
+            return cls.constant(distinct.values[0].as_py(), row_count)
 
-    def spread(self, by_value: Any) -> Any:
+        part_ends = np.cumsum([len(part.values) for part in parts])
+        new_codes_by_part = np.split(distinct.codes, part_ends[:-1])
+        codes = [
+            part.spread(new_codes) for part, new_codes in zip(parts, new_codes_by_part, strict=True)
+        ]
+        return cls(distinct.values, np.concatenate(codes))
+
+    def spread(self, by_value: NDArray[Any]) -> NDArray[Any]:
         """An array with an item for each text, as one with an item for each row."""
         if len(by_value) == 1:
             return np.broadcast_to(by_value[0], len(self.codes))
         return by_value.take(self.codes)
 
     def map(self, change: Callable[[str], str]) -> "Column":
-        return Column(
-            pa.array([change(text) for text in self.values.to_pylist()], pa.string()), self.codes
-        )
+        """The column with each text changed."""
+        changed = [change(text) for text in self.values.to_pylist()]
+        return Column(pa.array(changed, pa.string()), self.codes)
 
     def where(self, *texts: str) -> Mask:
-        return self.spread(mask_of(pc.is_in(self.values, pa.array(texts, pa.string()))))
+        """Which rows hold one of these texts."""
+        is_wanted = pc.is_in(self.values, pa.array(texts, pa.string()))
+        return self.spread(mask_of(is_wanted))
 
-    def take(self, rows: Any) -> "Column":
+    def take(self, rows: Ints | slice) -> "Column":
+        """The rows at some positions."""
         if len(self.values) == 1 and not isinstance(rows, slice):
-            return Column(self.values, np.broadcast_to(np.int32(0), len(rows)))
+            return Column(self.values, _zero_codes(len(rows)))
         return Column(self.values, self.codes[rows])
 
     def texts(self) -> pa.Array:
+        """Each row's text."""
         return self.values.take(np.ascontiguousarray(self.codes))
 
     def stored(self) -> pa.Array:
         """Each row's text, or null where it is blank."""
         if len(self.values) == 1:
-            return pa.repeat(
-                pa.scalar(self.values[0].as_py() or None, pa.string()), len(self.codes)
-            )
-        return Column(pc.if_else(pc.equal(self.values, ""), None, self.values), self.codes).texts()
+            only_text = pa.scalar(self.values[0].as_py() or None, pa.string())
+            return pa.repeat(only_text, len(self.codes))
+        blanks_as_null = pc.if_else(pc.equal(self.values, ""), None, self.values)
+        return blanks_as_null.take(np.ascontiguousarray(self.codes))
 
 
-def _by_hash(texts: pa.ChunkedArray) -> Column:
+class Combinations(NamedTuple):
+    """A code for each row's combination of texts, and a bound above the codes, under 2**38."""
+
+    codes: Ints
+    bound: int
+
+
+def combinations(columns: Sequence[Column]) -> Combinations:
+    """Code the rows so that two have the same code if they have the same in every column."""
+    first, *others = columns
+    codes = first.codes.astype(np.int64)
+    bound = len(first.values)
+    for column in others:
+        if len(column.values) > 1:
+            codes *= len(column.values)
+            codes += column.codes
+            bound *= len(column.values)
+        if bound >= _COMBINATION_BOUND:
+            distinct, codes = np.unique(codes, return_inverse=True)
+            bound = len(distinct)
+    return Combinations(codes, bound)
+
+
+def mask_of(truths: pa.Array) -> Mask:
+    """Arrow's booleans as NumPy's."""
+    return truths.to_numpy(zero_copy_only=False)
+
+
+def in_few_runs(numbers: Ints) -> bool:
+    """Whether numbers lie in long ascending runs, so that a merging sort will be quick."""
+    descents = np.count_nonzero(numbers[1:] < numbers[:-1])
+    return bool(descents < len(numbers) // _SHORTEST_MEAN_RUN)
+
+
+def _zero_codes(count: int) -> Ints:
+    """They take no memory, however many they are."""
+    return np.broadcast_to(np.int32(0), count)
+
+
+# Coding one array of cells
+
+
+def _from_dictionary(cells: pa.DictionaryArray) -> Column:
+    values = _as_text(cells.dictionary)
+    codes = cells.indices
+    if codes.null_count:
+        code_of_blank = len(values)
+        values = pa.concat_arrays([values, pa.array([""])])
+        codes = codes.cast(pa.int32()).fill_null(code_of_blank)
+    return Column(values, codes.to_numpy())
+
+
+def _from_runs(cells: pa.Array) -> Column:
+    """A code for each run of equal cells, or for each cell if the first ones make few runs."""
+    sample = cells[:_CELLS_SEARCHED_FOR_RUNS]
+    changes_in_sample = pc.not_equal(sample[1:], sample[:-1]).true_count
+    if changes_in_sample >= len(sample) // 2:
+        return Column(_as_text(cells), np.arange(len(cells), dtype=np.int32))
+
+    differs_from_previous = mask_of(pc.not_equal(cells[1:], cells[:-1]))
+    run_starts = np.flatnonzero(np.r_[True, differs_from_previous])
+    run_lengths = np.diff(run_starts, append=len(cells))
+    codes = np.repeat(np.arange(len(run_starts), dtype=np.int32), run_lengths)
+    return Column(_as_text(cells.take(run_starts)), codes)
+
+
+# Finding the distinct texts of several columns. Each result has a row for each text that is given.
+
+
+def _distinct_by_hash(texts: pa.ChunkedArray) -> Column:
     coded = texts.combine_chunks().dictionary_encode()
     return Column(coded.dictionary, coded.indices.to_numpy())
 
 
-def _by_number(texts: pa.ChunkedArray) -> Column | None:
-    """A file in time order names every meter once a period. As numbers, such ids are matched far quicker."""
-    if not all(map(_all_digits, texts.chunks)):
+def _common_digit_count(texts: pa.ChunkedArray) -> int | None:
+    """The length of texts that are all digits, equally long, and short enough for an integer.
+
+    If their lengths differed, their leading zeros could not be put back.
+    """
+    if not all(_all_digits(chunk) for chunk in texts.chunks):
         return None
-    lengths = {
-        length
-        for chunk in texts.chunks
-        for length in pc.min_max(pc.binary_length(chunk)).as_py().values()
-    }
-    if len(lengths) > 1 or max(lengths) > 18:  # or leading zeros would be lost
+    lengths = set()
+    for chunk in texts.chunks:
+        shortest_and_longest = pc.min_max(pc.binary_length(chunk)).as_py()
+        lengths.update(shortest_and_longest.values())
+    if len(lengths) > 1 or max(lengths) > _MOST_DIGITS_IN_INT64:
         return None
-    numbers = np.empty(len(texts), np.int64)
-    ends = np.cumsum([len(chunk) for chunk in texts.chunks])
-    for chunk, end in zip(texts.chunks, ends, strict=True):
-        numbers[end - len(chunk) : end] = chunk.cast(pa.int64()).to_numpy()
+    return max(lengths)
+
+
+def _distinct_by_number(texts: pa.ChunkedArray, digit_count: int) -> Column:
+    """The fast path for a file in time order, which names every meter once a period.
+
+    As numbers, such ids are matched far quicker than as texts.
+    """
+    numbers = _as_integers(texts)
     if in_few_runs(numbers):
         order = np.argsort(numbers, kind="stable")
         numbers.sort(kind="stable")
-        new = np.r_[True, numbers[1:] != numbers[:-1]]
-        distinct, codes = pa.array(numbers[new]), np.empty(len(numbers), np.int32)
-        codes[order] = np.cumsum(new, dtype=np.int32)
+        is_first_of_its_number = np.r_[True, numbers[1:] != numbers[:-1]]
+        distinct = pa.array(numbers[is_first_of_its_number])
+        codes = np.empty(len(numbers), np.int32)
+        codes[order] = np.cumsum(is_first_of_its_number, dtype=np.int32)
         codes -= 1
     else:
         coded = pa.array(numbers).dictionary_encode()
-        distinct, codes = coded.dictionary, coded.indices.to_numpy()
-    return Column(pc.ascii_lpad(distinct.cast(pa.string()), max(lengths), "0"), codes)
+        distinct = coded.dictionary
+        codes = coded.indices.to_numpy()
+    with_leading_zeros = pc.ascii_lpad(distinct.cast(pa.string()), digit_count, "0")
+    return Column(with_leading_zeros, codes)
+
+
+def _as_integers(texts: pa.ChunkedArray) -> Ints:
+    """They are converted a chunk at a time, so that they are never all held twice."""
+    numbers = np.empty(len(texts), np.int64)
+    start = 0
+    for chunk in texts.chunks:
+        numbers[start : start + len(chunk)] = chunk.cast(pa.int64()).to_numpy()
+        start += len(chunk)
+    return numbers
 
 
 def _all_digits(texts: pa.Array) -> bool:
     return bool(pc.all(pc.ascii_is_decimal(texts), skip_nulls=False).as_py())
 
 
-def in_few_runs(numbers: Ints) -> bool:
-    """Whether a merging sort will be quick."""
-    return bool(np.count_nonzero(numbers[1:] < numbers[:-1]) < len(numbers) // 20)
+# Spelling typed cells
 
 
-def spelled(values: pa.Array) -> pa.Array:
-    """Any simple type as trimmed text. A float takes its shortest spelling, and a zoned time is given in UTC."""
-    kind = values.type
-    if pa.types.is_timestamp(kind):
-        text = (
-            values.cast(pa.timestamp(kind.unit))
-            .cast(pa.timestamp("s"), safe=False)
-            .cast(pa.string())
-        )
-        text = pc.binary_join_element_wise(text, "Z", "") if kind.tz else text
-    elif pa.types.is_float64(kind):  # an id that was kept in a float still has all its digits
-        whole = pc.and_(pc.equal(pc.floor(values), values), pc.less(pc.abs(values), 2.0**53))
-        digits = pc.if_else(whole, values, 0.0).cast(pa.int64()).cast(pa.string())
-        text = pc.if_else(
-            pc.is_nan(values), "", pc.if_else(whole, digits, values.cast(pa.string()))
-        )
-    elif pa.types.is_string(kind) and _all_digits(values[:1]) and _all_digits(values):
-        return values
+def _as_text(values: pa.Array) -> pa.Array:
+    """Values of any simple type as trimmed text, with a blank for each null."""
+    if pa.types.is_timestamp(values.type):
+        texts = _times_as_text(values)
+    elif pa.types.is_float64(values.type):
+        texts = _floats_as_text(values)
+    elif pa.types.is_string(values.type) and _all_digits(values[:1]) and _all_digits(values):
+        texts = values  # the fast path for ids, which need no trimming
     else:
-        text = pc.utf8_trim(values.cast(pa.string()), PADDING)
-        if pc.any(
-            pc.starts_with(text, "'")
-        ).as_py():  # the guard that keeps a spreadsheet from running a text
-            text = pc.replace_substring_regex(text, r"^'('*\s*[-=+@])", r"\1")
-    return text.fill_null("") if text.null_count else text
+        texts = _trimmed(values.cast(pa.string()))
+    return texts.fill_null("") if texts.null_count else texts
 
 
-def combinations(columns: Sequence[Column]) -> tuple[Ints, int]:
-    """A code for each row's combination of texts, and a bound on the codes, which is under 2**38."""
-    codes, bound = columns[0].codes.astype(np.int64), len(columns[0].values)
-    for column in columns[1:]:
-        if len(column.values) > 1:
-            codes *= len(column.values)
-            codes += column.codes
-            bound *= len(column.values)
-        if bound >= 1 << 38:
-            distinct, codes = np.unique(codes, return_inverse=True)
-            bound = len(distinct)
-    return codes, bound
+def _times_as_text(times: pa.Array) -> pa.Array:
+    """To the second. A time that has a zone is given in UTC."""
+    without_zone = times.cast(pa.timestamp(times.type.unit))
+    texts = without_zone.cast(pa.timestamp("s"), safe=False).cast(pa.string())
+    return pc.binary_join_element_wise(texts, "Z", "") if times.type.tz else texts
+
+
+def _floats_as_text(floats: pa.Array) -> pa.Array:
+    """Each takes its shortest spelling, but an id that was kept in a float has all its digits."""
+    is_exact = pc.less(pc.abs(floats), _LARGEST_EXACT_FLOAT)
+    is_integer = pc.and_(pc.equal(pc.floor(floats), floats), is_exact)
+    digits = pc.if_else(is_integer, floats, 0.0).cast(pa.int64()).cast(pa.string())
+    texts = pc.if_else(is_integer, digits, floats.cast(pa.string()))
+    return pc.if_else(pc.is_nan(floats), "", texts)
+
+
+def _trimmed(texts: pa.Array) -> pa.Array:
+    """Without padding, and without a spreadsheet's guard against formulas."""
+    texts = pc.utf8_trim(texts, PADDING)
+    if pc.any(pc.starts_with(texts, "'")).as_py():
+        return pc.replace_substring_regex(texts, _FORMULA_GUARD, r"\1")
+    return texts

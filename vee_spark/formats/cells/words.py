@@ -1,4 +1,7 @@
-"""The standard spelling of each coded cell. Each parser raises ValueError with what it expected."""
+"""The standard spelling of each coded cell.
+
+A parser takes a cell's text and gives its spelling, or raises ValueError with what it expected.
+"""
 
 import re
 import unicodedata
@@ -9,28 +12,45 @@ from vee_spark.model.codes import DECISIONS, DIRECTIONS, EVENTS, FLAGS, READING_
 
 Parser = Callable[[str], str]
 
+_LARGEST_FACTOR = 1_000_000
+_MOST_DECIMALS = 6
+_STANDARD_REGISTERS = {"total": "total", "peak": "peak", "offpeak": "off-peak"}
+_UNESTIMATED_STATUSES = ("actual", "measured", "a", "vvak", "val", "missing", "esn")
+_ESTIMATED_STATUS = re.compile(r"estimated?|est|vest|vchg|e|ze|(a|e|ze|ea|aae|eae)\d\d?")
+"""Our own words, the Irish codes, and the British flags, most of which end in a method's number."""
+
 
 def key(text: str) -> str:
     """A word without its case, spacing and punctuation, so that `Valid From` is `valid_from`."""
-    return "".join(filter(str.isalnum, unicodedata.normalize("NFKC", text).casefold()))
+    folded = unicodedata.normalize("NFKC", text).casefold()
+    return "".join(filter(str.isalnum, folded))
 
 
 def one_of(words: Iterable[str], **synonyms: str) -> Parser:
-    """`synonyms` gives, for some of the words, their other spellings with spaces between."""
-    *others, last = words = tuple(words)
-    known = {
-        key(other): word for word in words for other in (word, *synonyms.get(key(word), "").split())
-    }
+    """A parser for a list of words.
+
+    Args:
+        words: The standard spellings.
+        **synonyms: By the `key` of a word, its other spellings, with spaces between.
+    """
+    words = tuple(words)
+    word_by_key = {}
+    for word in words:
+        for spelling in (word, *synonyms.get(key(word), "").split()):
+            word_by_key[key(spelling)] = word
+    expected = f"{', '.join(words[:-1])} or {words[-1]}"
 
     def parse(text: str) -> str:
-        if key(text) not in known:
-            raise ValueError(f"{', '.join(others)} or {last}")
-        return known[key(text)]
+        if key(text) not in word_by_key:
+            raise ValueError(expected)
+        return word_by_key[key(text)]
 
     return parse
 
 
 def whole(low: int, high: int, width: int = 1) -> Parser:
+    """A parser for whole numbers from `low` to `high`, which it pads with zeros to `width`."""
+
     def parse(text: str) -> str:
         amount = number(text, Notation.UNGROUPED)
         if amount is None or not low <= amount <= high or amount != int(amount):
@@ -41,46 +61,62 @@ def whole(low: int, high: int, width: int = 1) -> Parser:
 
 
 def positive(notation: Notation) -> Parser:
+    """A parser for multipliers, ratios and resolutions, in a file that writes its numbers so."""
+
     def parse(text: str) -> str:
         amount = number(text, notation)
-        if amount is None or not 0 < amount <= 10**6 or len(plain(amount).partition(".")[2]) > 6:
-            raise ValueError("a number above 0 and up to a million, with at most 6 decimals")
-        return plain(amount)
+        if amount is not None and 0 < amount <= _LARGEST_FACTOR:
+            spelling = plain(amount)
+            _, _, decimals = spelling.partition(".")
+            if len(decimals) <= _MOST_DECIMALS:
+                return spelling
+        raise ValueError(
+            f"a number above 0 and up to a million, with at most {_MOST_DECIMALS} decimals"
+        )
 
     return parse
 
 
 def gsp_group(text: str) -> str:
+    """A grid supply point group: an underscore and a capital letter."""
     if not re.fullmatch("[a-z]", key(text)):
         raise ValueError("a GSP group such as _C")
     return "_" + key(text).upper()
 
 
 def code(text: str) -> str:
+    """Any of a market's codes, in capitals and without punctuation."""
     return key(text).upper()
 
 
 def register(text: str) -> str:
-    return {"offpeak": "off-peak", "peak": "peak", "total": "total"}.get(key(text), text.lower())
+    """One of our own registers, or else any name in lower case."""
+    return _STANDARD_REGISTERS.get(key(text), text.lower())
 
 
 def flag_marks(text: str) -> str:
-    """The sum of the flags' marks, in digits."""
-    return str(sum({int(FLAGS[_flag(word)]) for word in re.split("[|,;]", text) if word.strip()}))
+    """The sum of the marks of a list of flags, in digits."""
+    flags = [_flag(word) for word in re.split("[|,;]", text) if word.strip()]
+    marks = {int(FLAGS[flag]) for flag in flags}
+    return str(sum(marks))
 
 
 def status_marks(text: str) -> str:
-    """Our own words, or a market's status code, so that exported periods can be read back."""
-    if key(text) in ("actual", "measured", "a", "vvak", "val", "missing", "esn"):
+    """The mark of a status, in digits.
+
+    A market's status codes are taken beside our own words, so that exported periods read back.
+    """
+    if key(text) in _UNESTIMATED_STATUSES:
         return "0"
-    if re.fullmatch(r"estimated?|est|vest|vchg|e|ze|(a|e|ze|ea|aae|eae)\d\d?", key(text)):
+    if _ESTIMATED_STATUS.fullmatch(key(text)):
         return str(int(Mark.ESTIMATED))
     raise ValueError("actual or estimated")
 
 
 _flag = one_of(FLAGS)
 direction = one_of(
-    DIRECTIONS, **{"import": "ai i imp activeimport consumption", "export": "ae e exp activeexport"}
+    DIRECTIONS,
+    **{"import": "ai i imp activeimport consumption", "export": "ae e exp activeexport"},
 )
 truth = one_of(("true", "false"), true="t yes y 1", false="f no n 0")
 unit = one_of(("kWh", "Wh", "kW"), kw="kwt")
@@ -94,3 +130,4 @@ CATEGORY: dict[str, Parser] = {
     "segment": code,
     "connection_type": code,
 }
+"""The parsers of the columns that put a meter in a load shape's category."""
