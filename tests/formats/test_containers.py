@@ -1,6 +1,7 @@
 import datetime as dt
 import gzip
 import io
+import json
 import zipfile
 from decimal import Decimal
 
@@ -10,9 +11,11 @@ import pytest
 
 from tests.formats.reading import DUBLIN, HDF, Result, context, instant, parquet, read, refusal, stepped
 from vee_spark.formats import limits
-from vee_spark.formats.containers import lines
+from vee_spark.formats.containers import lines, signatures, xml_text
 from vee_spark.formats.context import Report
 from vee_spark.formats.read import read_batches, read_lines, splittable
+from vee_spark.model.codes import Mark
+from vee_spark.model.errors import RefusedFile
 
 TEXT = "meter,start,kwh\nm,2025-01-15T10:00:00Z,0.25\nm,2025-01-15T10:30:00Z,1.5\n"
 VALUES = [("2025-01-15 10:00", "0.25"), ("2025-01-15 10:30", "1.5")]
@@ -61,6 +64,95 @@ SAVED = {
 def test_however_a_file_was_saved_it_reads_the_same(name, cuts):
     result = read(SAVED[name], cuts)
     assert (result.values, result.rejects) == (VALUES, {})
+
+
+def registrations(*suppliers):
+    rows = (f"m{n},2025-01-15,{supplier}\n" for n, supplier in enumerate(suppliers))
+    return "meter,valid_from,supplier\n" + "".join(rows)
+
+
+def suppliers(data, **settings):
+    return [json.loads(detail)["supplier"] for (detail,) in read(data, **settings).kind("registration", "detail")]
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "cp1252", "utf-16", "utf-16-le", "utf-16-be", "utf-32"])
+@pytest.mark.parametrize("name", ["é", "£", "£5", "€", "Müller", "°C", "Bord Gáis", "O’Neill", "£ € ¥ © ® ° ±"])
+@pytest.mark.parametrize("last_line_end", ["", "\n"])
+def test_a_short_file_with_one_unusual_letter_keeps_it(encoding, name, last_line_end):
+    assert suppliers((registrations(name).rstrip() + last_line_end).encode(encoding)) == [name]
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "cp1252", "utf-16-le"])
+def test_an_accent_may_first_come_after_the_head_and_the_first_block(encoding, monkeypatch):
+    monkeypatch.setattr(signatures, "HEAD_BYTES", 100)
+    monkeypatch.setattr(lines, "BLOCK_BYTES", 100)
+    names = ["Plain"] * 20 + ["Café"]
+    assert suppliers(registrations(*names).encode(encoding)) == names
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16-le", "utf-16-be"])
+@pytest.mark.parametrize("name", ["Laë Nôtä-Buçrälü", "每半小时用电量报告", "\x1b[31mred\x1b[0m", "a\0b"])
+def test_odd_text_in_every_row_does_not_hide_the_encoding(encoding, name):
+    names = [name] * 200
+    assert suppliers(registrations(*names).encode(encoding)) == names
+
+
+def test_joined_files_may_differ_in_encoding():
+    data = registrations("Gáis", "Ářa").encode() + "m9,2025-01-15,Café €\n".encode("cp1252")
+    assert suppliers(data) == ["Gáis", "Ářa", "Café €"]
+
+
+def test_a_byte_that_windows_1252_lacks_refuses_no_file():
+    assert read(b"M\x81ller\n" + TEXT.encode()).values == VALUES
+
+
+@pytest.mark.parametrize("separator", ";\t|")
+def test_the_header_settles_the_separator_however_many_commas_there_are(separator):
+    titles = "Account 1, High Street, Leeds\nPrinted 16/01/2025, 09:00\nFrom, to\n"
+    text = titles + f"Start{separator}Energy, kWh\n2025-01-15 10:00{separator}0,25\n"
+    assert read(text, meter="m").values == VALUES[:1]
+
+
+def test_a_single_column_is_refused_by_its_name():
+    assert "Usage" in refusal("Usage\n0.25\n1.5\n")
+
+
+@pytest.mark.parametrize("text", ["NaN", "Infinity", "1e999", "9" * 5000], ids=lambda text: text[:8])
+def test_a_json_number_that_is_no_energy_costs_only_its_value(text):
+    rows = [f'{{"meter":"m","start":"{t}","kwh":{kwh}}}' for t, kwh in zip(TIMES, [text, "0.3"], strict=True)]
+    assert read(f"[{','.join(rows)}]").each("kwh", "mark") == [("0", Mark.BLANK), ("0.3", 0)]
+
+
+def test_a_json_number_is_read_from_its_digits():
+    text = '{"meter":"m","start":"2025-01-15","kwh":0.29999999999999999999}'  # as a float it would be 0.3
+    assert read(text).each("kwh") == [("0.299999",)]
+
+
+def elements(*pieces):
+    return list(xml_text.elements([piece.encode() for piece in pieces], None))
+
+
+def test_an_xml_element_has_the_attributes_of_those_around_it():
+    found = elements('\n<?xml version="1.0"?><a x="1" y="1"><b y="2"/><', 'c z="3"/></a>')
+    assert found == [("a", {"x": "1", "y": "1"}), ("b", {"x": "1", "y": "2"}), ("c", {"x": "1", "y": "1", "z": "3"})]
+
+
+def test_long_xml_is_streamed_but_its_depth_and_one_element_are_bounded(monkeypatch):
+    monkeypatch.setattr(limits, "DOCUMENT_BYTES", 200)
+    assert len(elements("<a>", *["<b/>"] * 100, "</a>")) == 101
+    assert len(elements("<a>" * 49, "</a>" * 49)) == 49
+    with pytest.raises(RefusedFile, match="nested more deeply"):
+        elements("<a>" * 50, "</a>" * 50)
+    with pytest.raises(RefusedFile, match="an element of over"):
+        elements("<a>", *["text"] * 100, "</a>")
+
+
+@pytest.mark.parametrize(
+    ("start", "end", "expected"),
+    [(0, 3, b"ab\n"), (0, 4, b"ab\ncd\n"), (3, 4, b"cd\n"), (4, 6, b""), (4, 7, b"ef"), (7, 8, b"")],
+)
+def test_a_range_owns_the_lines_that_start_in_it(start, end, expected):
+    assert b"".join(lines.pieces_of_range(io.BytesIO(b"ab\ncd\nef"), start, end)) == expected
 
 
 def test_ragged_lines_and_stray_quotes_cost_only_themselves():

@@ -3,7 +3,7 @@
 import argparse
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -13,55 +13,96 @@ from vee_spark.model.calendar import MarketCalendar, date_number, instant_text
 from vee_spark.model.codes import Mark
 from vee_spark.model.energy import KWH, to_kwh
 from vee_spark.model.errors import RefusedFile
+from vee_spark.model.inputs import InputKind
+
+InputRow = dict[str, Any]
+
+_EXIT_REFUSED = 3
+_ANNUAL_MILLIWH = 4200 * KWH
+"""A typical home's year, by which a profile's shares are shown as energy."""
+_SPELLINGS: dict[str, Callable[[Any], object]] = {
+    "starts": instant_text,
+    "ends": instant_text,
+    "value": to_kwh,
+}
 
 
 def main() -> int:
+    """Print a sorted line for each value, row and reject, and return the exit status."""
+    arguments = _parse_arguments()
+    context = _context(arguments)
+    try:
+        rows = _read(arguments.file, context)
+    except (RefusedFile, OSError) as error:
+        print(f"{arguments.file}: {error}", file=sys.stderr)
+        return _EXIT_REFUSED
+    lines = [line for row in rows for line in _lines(row, context.calendar)]
+    for line in sorted(lines):
+        sys.stdout.buffer.write(f"{line}\n".encode())
+    return 0
+
+
+def _parse_arguments() -> argparse.Namespace:
     parser = argparse.ArgumentParser(prog="python -m vee_spark.formats", description=__doc__)
     parser.add_argument("file", type=Path)
     parser.add_argument("--market-zone", default="UTC", help="where the market's days begin")
     parser.add_argument("--period-minutes", type=int, default=30, choices=(15, 30))
     parser.add_argument("--columns", default="", help="ours=theirs, with commas between")
-    for option in ("--meter", "--timezone", "--date-order"):
-        parser.add_argument(option)
-    call = parser.parse_args()
-    columns = dict(pair.partition("=")[::2] for pair in call.columns.split(",") if pair)
-    calendar = MarketCalendar(call.market_zone, call.period_minutes)
-    options = ReadOptions(columns, call.meter, call.timezone, call.date_order)
-    context = ReadContext(calendar, int(time.time()), options, annual_milliwh=4200 * KWH)
-    try:
-        source = Source(call.file.name, call.file.stat().st_size, lambda: call.file.open("rb"))
-        rows = [row for table in read_range(source, context, Report()) for row in table.to_pylist()]
-    except (RefusedFile, OSError) as error:
-        print(f"{call.file}: {error}", file=sys.stderr)
-        return 3
-    for line in sorted(line for row in rows for line in _lines(row, calendar)):
-        sys.stdout.buffer.write(f"{line}\n".encode())
-    return 0
+    parser.add_argument("--meter")
+    parser.add_argument("--timezone")
+    parser.add_argument("--date-order")
+    return parser.parse_args()
 
 
-def _lines(row: dict[str, Any], calendar: MarketCalendar) -> Iterator[str]:
-    if row["kind"] == "reject":
-        yield f"reject, line {row['line']}: {row['name']}"
-        return
-    spell = {"starts": instant_text, "ends": instant_text, "value": to_kwh}
-    scalars = {
-        name: cell
-        for name, cell in row.items()
-        if name != "line" and cell is not None and cell != "{}"
-    }
-    text = " ".join(
-        str(spell.get(name, str)(cell))
-        for name, cell in scalars.items()
-        if not isinstance(cell, list)
+def _context(arguments: argparse.Namespace) -> ReadContext:
+    columns = {}
+    for pair in filter(None, arguments.columns.split(",")):
+        ours, _, theirs = pair.partition("=")
+        columns[ours] = theirs
+    return ReadContext(
+        calendar=MarketCalendar(arguments.market_zone, arguments.period_minutes),
+        received_at=int(time.time()),
+        options=ReadOptions(columns, arguments.meter, arguments.timezone, arguments.date_order),
+        annual_milliwh=_ANNUAL_MILLIWH,
     )
-    if not row["values"]:
-        yield text
-    for n, value in enumerate(row["values"]):
-        period = calendar.first_period(date_number(row["date"])) + (
-            row["slots"][n] if row["slots"] else n
-        )
-        marks = Mark(row["marks"][n]).name if row["marks"] else ""
-        yield f"{text} {instant_text(period * calendar.period_seconds)} {to_kwh(value)} {marks or ''}".rstrip()
+
+
+def _read(path: Path, context: ReadContext) -> list[InputRow]:
+    source = Source(path.name, path.stat().st_size, lambda: path.open("rb"))
+    return [row for table in read_range(source, context, Report()) for row in table.to_pylist()]
+
+
+def _lines(row: InputRow, calendar: MarketCalendar) -> Iterator[str]:
+    """A line for the row, or one for each of its periods if it has any."""
+    if row["kind"] == InputKind.REJECT:
+        yield f"reject, line {row['line']}: {row['name']}"
+    elif row["values"]:
+        description = _single_cells(row)
+        for period in _periods(row, calendar):
+            yield f"{description} {period}"
+    else:
+        yield _single_cells(row)
+
+
+def _single_cells(row: InputRow) -> str:
+    """The cells that hold one value, but for the line's number."""
+    texts = []
+    for name, cell in row.items():
+        is_empty = cell is None or cell == "{}"
+        if name != "line" and not is_empty and not isinstance(cell, list):
+            spell = _SPELLINGS.get(name, str)
+            texts.append(str(spell(cell)))
+    return " ".join(texts)
+
+
+def _periods(row: InputRow, calendar: MarketCalendar) -> Iterator[str]:
+    """Each period's start, kWh and marks."""
+    first_period = calendar.first_period(date_number(row["date"]))
+    for index, milliwh in enumerate(row["values"]):
+        slot = row["slots"][index] if row["slots"] else index
+        start = instant_text((first_period + slot) * calendar.period_seconds)
+        marks = Mark(row["marks"][index]).name if row["marks"] else None
+        yield f"{start} {to_kwh(milliwh)} {marks or ''}".rstrip()
 
 
 if __name__ == "__main__":

@@ -1,6 +1,7 @@
-"""Any file, split or DataFrame, recognised by its content and read into the layout of `model.inputs`.
+"""Any file, split or DataFrame, known by its content and read into the layout of `model.inputs`.
 
 Any bytes give rows, rejects or `RefusedFile`. A refusal may come after rows, and then voids them.
+Each reader fills in its `report` as the rows are consumed.
 """
 
 from collections.abc import Iterable, Iterator
@@ -9,11 +10,11 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 import pyarrow as pa
 
-from vee_spark.formats import dispatch
-from vee_spark.formats.containers import archives, columnar, delimited, lines
-from vee_spark.formats.context import ReadContext, ReadOptions, Report, Source
+from vee_spark.formats import dispatch, text_files
+from vee_spark.formats.containers import archives, columnar, signatures
+from vee_spark.formats.containers.dialect import dialect_of
+from vee_spark.formats.context import ByteRange, ReadContext, ReadOptions, Report, Source
 from vee_spark.formats.convert import convert
-from vee_spark.formats.layout import Table
 from vee_spark.formats.layouts import own
 from vee_spark.model.calendar import MarketCalendar
 from vee_spark.model.errors import RefusedFile, UsageError
@@ -24,55 +25,64 @@ def read_range(
 ) -> Iterator[pa.Table]:
     """The rows that a range of a file's bytes owns, with lines counted from 1 within the range.
 
-    Delimited text is split by lines and Parquet by row groups. Any other file belongs to the range that starts at 0.
+    Delimited text is split by lines and Parquet by row groups. Any other file belongs to the range
+    that starts at 0.
+
+    Args:
+        source: The file.
+        context: The market's calendar and the user's options.
+        report: Gains what the file was taken for, and the range's count of lines.
+        start: The range's first byte.
+        end: The byte after its last. None for the end of the file.
     """
-    with _refusing(context):
-        yield from dispatch.read(
-            source, context, report, start, source.size if end is None else min(end, source.size)
-        )
+    end = source.size if end is None else min(end, source.size)
+    with _faults_as_refusals(context):
+        yield from dispatch.read(source, ByteRange(start, end), context, report)
 
 
 def read_lines(
     head: bytes, chunks: Iterable[bytes], context: ReadContext, report: Report, *, first: bool
 ) -> Iterator[pa.Table]:
-    """One split of a `splittable` file, given the file's first lines and the split's own, with their line ends."""
-    with _refusing(context):
-        dialect = delimited.sniff(head, context)
-        ended = (chunk if chunk.endswith(b"\n") else chunk + b"\n" for chunk in chunks if chunk)
-        rows = delimited.chunks(lines.blocks(ended), dialect, report, first=first)
-        whole_lines = head[: head.rfind(b"\n") + 1]
-        opening = list(delimited.chunks(lines.blocks([whole_lines]), dialect, Report(), first=True))
-        yield from convert(
-            Table(dialect.layout, rows, opening=opening, first=first, in_order=False),
-            context,
-            report,
-        )
+    """The rows of one split of a `splittable` file, which only Spark can open.
+
+    Args:
+        head: The file's first lines, with their line ends.
+        chunks: The split's own lines, some whole ones at a time, with their line ends.
+        context: The market's calendar and the user's options.
+        report: Gains what the file was taken for, and the split's count of lines.
+        first: The split begins the file, so it begins with the header.
+    """
+    with _faults_as_refusals(context):
+        table = text_files.table_of_split(head, chunks, context, report, first=first)
+        yield from convert(table, context, report)
 
 
 def read_batches(
     batches: Iterable[pa.RecordBatch], context: ReadContext, report: Report
 ) -> Iterator[pa.Table]:
-    """One partition of a DataFrame or table, whose columns may be text or typed."""
-    with _refusing(context):
-        if table := columnar.batches(batches, context, report):
+    """The rows of one partition of a DataFrame or table, whose columns may be text or typed."""
+    with _faults_as_refusals(context):
+        if table := columnar.table(batches, context, report):
             yield from convert(table, context, report)
 
 
 def splittable(head: bytes) -> bool:
     """Whether a file that begins so is delimited text whose lines can be read apart."""
-    if not dispatch.is_plain_table(head):
+    if not signatures.is_plain_table(head):
         return False
+    any_market = ReadContext(MarketCalendar("UTC", 30), received_at=0)
     try:
-        return not delimited.sniff(head, ReadContext(MarketCalendar("UTC", 30), 0)).layout.whole
-    except RefusedFile:  # options may yet make it known
+        return not dialect_of(head, any_market).layout.whole
+    except RefusedFile:  # the user's options may yet make its header known, if it is text
         return b"\0" not in head
 
 
 def check_options(options: ReadOptions) -> None:
     """Raise `UsageError` for options that no file could satisfy, before any is opened."""
     if unknown := sorted(options.columns.keys() - own.COLUMNS):
+        ours = ", ".join(sorted(own.COLUMNS))
         raise UsageError(
-            f"--columns takes ours=theirs, and {unknown[0]!r} is not one of ours: {', '.join(sorted(own.COLUMNS))}."
+            f"--columns takes ours=theirs, and {unknown[0]!r} is not one of ours: {ours}."
         )
     if options.date_order not in (None, "dmy", "mdy"):
         raise UsageError(f"--date-order is {options.date_order!r}, but must be dmy or mdy.")
@@ -85,7 +95,8 @@ def check_options(options: ReadOptions) -> None:
 
 
 @contextmanager
-def _refusing(context: ReadContext) -> Iterator[None]:
+def _faults_as_refusals(context: ReadContext) -> Iterator[None]:
+    """Refuse the file for bad options, or for damage that shows anywhere in its reading."""
     try:
         check_options(context.options)
         with archives.refusing_damage():

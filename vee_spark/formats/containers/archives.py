@@ -12,34 +12,36 @@ from vee_spark.formats import limits
 from vee_spark.formats.context import Source
 from vee_spark.model.errors import RefusedFile
 
-GZIP, ZIP = b"\x1f\x8b", b"PK\x03\x04"
 _DAMAGE = (EOFError, zlib.error, gzip.BadGzipFile, zipfile.BadZipFile, NotImplementedError)
+_USUAL_COMPRESSIONS = (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED)
+_ENCRYPTED_FLAG = 1
 
 
 @contextmanager
 def refusing_damage() -> Iterator[None]:
+    """Refuse the file if an archive proves damaged, which may be at any point of its reading."""
     try:
         yield
     except _DAMAGE as error:
         raise RefusedFile(f"The archive is cut short or damaged ({error}). Get it again.") from None
 
 
-def check_growth(packed: int, unpacked: int) -> None:
-    if unpacked > min(limits.UNPACKED_BYTES, max(256 * limits.MB, packed * limits.UNPACKED_RATIO)):
-        raise RefusedFile(
-            f"It unpacks to more than {limits.UNPACKED_RATIO} times its size, or to more than "
-            f"{limits.UNPACKED_BYTES >> 30} GB. If it is meter data, unpack it first."
-        )
+def gunzipped(source: Source) -> Source:
+    """The file in a gzip archive. Its size is the archive's, since gzip reliably gives no other."""
+    return Source(source.name, source.size, lambda: cast(BinaryIO, _BoundedGzip(source)))
 
 
-class _Gunzipped(gzip.GzipFile):
+class _BoundedGzip(gzip.GzipFile):
+    """A gzip stream that is refused once it has grown too much, and that closes its source."""
+
     def __init__(self, source: Source) -> None:
-        self._packed, self._packed_size = source.open(), source.size
+        self._packed = source.open()
+        self._packed_bytes = source.size
         super().__init__(fileobj=self._packed, mode="rb")
 
     def read(self, size: int | None = -1) -> bytes:
-        data = super().read(size if size is not None else -1)
-        check_growth(self._packed_size, self.tell())
+        data = super().read(-1 if size is None else size)
+        _check_growth(self._packed_bytes, self.tell())
         return data
 
     def close(self) -> None:
@@ -47,18 +49,44 @@ class _Gunzipped(gzip.GzipFile):
         self._packed.close()
 
 
-def gunzipped(source: Source) -> Source:
-    """Its size is that of the archive, since a gzip file does not reliably give another."""
-    return Source(source.name, source.size, lambda: cast(BinaryIO, _Gunzipped(source)))
-
-
-def opened(stream: BinaryIO) -> zipfile.ZipFile:
-    with _as_damage():
+def open_zip(stream: BinaryIO) -> zipfile.ZipFile:
+    with _bad_seeks_as_damage():
         return zipfile.ZipFile(stream)
 
 
+def members(archive: zipfile.ZipFile, packed_bytes: int) -> list[Source]:
+    """The files of a zip of this size, without what macOS and Windows add."""
+    entries = [entry for entry in archive.infolist() if _is_users_file(entry.filename)]
+    if not 0 < len(entries) <= limits.ARCHIVE_MEMBERS:
+        raise RefusedFile(
+            f"The archive holds {len(entries):,} files, "
+            f"but must hold 1 to {limits.ARCHIVE_MEMBERS:,}."
+        )
+    if any(entry.flag_bits & _ENCRYPTED_FLAG for entry in entries):
+        raise RefusedFile("The archive has a password. Unpack it first.")
+    _check_growth(packed_bytes, sum(entry.file_size for entry in entries))
+    if any(entry.compress_type not in _USUAL_COMPRESSIONS for entry in entries):
+        raise RefusedFile("The archive uses an unusual compression. Unpack it first.")
+    return [
+        Source(entry.filename, entry.file_size, partial(_open_member, archive, entry))
+        for entry in entries
+    ]
+
+
+def _is_users_file(path: str) -> bool:
+    if path.endswith("/") or path.startswith("__MACOSX/"):
+        return False
+    name = path.rpartition("/")[2]
+    return not name.startswith((".", "Thumbs.db", "desktop.ini"))
+
+
+def _open_member(archive: zipfile.ZipFile, entry: zipfile.ZipInfo) -> BinaryIO:
+    with _bad_seeks_as_damage():
+        return cast(BinaryIO, archive.open(entry))
+
+
 @contextmanager
-def _as_damage() -> Iterator[None]:
+def _bad_seeks_as_damage() -> Iterator[None]:
     """A zip's broken directory shows as a seek to nowhere."""
     try:
         yield
@@ -66,32 +94,10 @@ def _as_damage() -> Iterator[None]:
         raise zipfile.BadZipFile(error) from None
 
 
-def members(archive: zipfile.ZipFile, size: int) -> list[Source]:
-    """The files of a zip, without what macOS and Windows add."""
-    entries = [
-        entry
-        for entry in archive.infolist()
-        if not entry.filename.endswith("/")
-        and not entry.filename.startswith("__MACOSX/")
-        and not entry.filename.rpartition("/")[2].startswith((".", "Thumbs.db", "desktop.ini"))
-    ]
-    if not 0 < len(entries) <= limits.ARCHIVE_MEMBERS:
+def _check_growth(packed_bytes: int, unpacked_bytes: int) -> None:
+    allowed_by_ratio = max(limits.UNPACKED_FREE_BYTES, packed_bytes * limits.UNPACKED_RATIO)
+    if unpacked_bytes > min(allowed_by_ratio, limits.UNPACKED_BYTES):
         raise RefusedFile(
-            f"The archive holds {len(entries):,} files, but must hold 1 to {limits.ARCHIVE_MEMBERS:,}."
+            f"It unpacks to more than {limits.UNPACKED_RATIO} times its size, or to more than "
+            f"{limits.UNPACKED_BYTES // limits.GB} GB. If it is meter data, unpack it first."
         )
-    if any(entry.flag_bits & 1 for entry in entries):
-        raise RefusedFile("The archive has a password. Unpack it first.")
-    check_growth(size, sum(entry.file_size for entry in entries))
-
-    if any(
-        entry.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for entry in entries
-    ):
-        raise RefusedFile("The archive uses an unusual compression. Unpack it first.")
-
-    def open_member(entry: zipfile.ZipInfo) -> BinaryIO:
-        with _as_damage():
-            return cast(BinaryIO, archive.open(entry))
-
-    return [
-        Source(entry.filename, entry.file_size, partial(open_member, entry)) for entry in entries
-    ]

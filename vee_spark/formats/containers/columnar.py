@@ -1,10 +1,7 @@
-"""Parquet files, and Arrow batches from DataFrames and tables."""
+"""Rows that arrive as Arrow columns, of text or typed: from DataFrames, tables and Parquet."""
 
-import errno
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable, Iterator, Mapping
 from itertools import chain
-from typing import Any, BinaryIO
 
 import numpy as np
 import pyarrow as pa
@@ -17,119 +14,63 @@ from vee_spark.formats.context import ReadContext, Report
 from vee_spark.formats.layout import Layout, Table
 from vee_spark.formats.layouts import tables
 from vee_spark.model.energy import Ints
-from vee_spark.model.errors import RefusedFile
 
-_CELLS = 1_500_000
-"""In one batch: enough to make Python's share of the work small."""
-
-
-@contextmanager
-def refusing_damage() -> Iterator[None]:
-    """Arrow reports broken Parquet as an OSError that, unlike a failure of the disk, has no number."""
-    try:
-        yield
-    except (OSError, pa.ArrowException) as error:
-        if getattr(error, "errno", None) not in (None, errno.EINVAL) or isinstance(
-            error, MemoryError
-        ):
-            raise
-        raise RefusedFile(
-            f"It is Parquet that is cut short or damaged ({str(error).strip()}). Get it again."
-        ) from None
+BATCH_CELLS = 1_500_000
+"""Enough to make Python's share of the work small."""
 
 
-def parquet(stream: BinaryIO, start: int, end: int, context: ReadContext, report: Report) -> Table:
-    """The row groups whose first byte lies in the range."""
-    import pyarrow.parquet as pq
-
-    file = pq.ParquetFile(stream)
-    metadata, schema = file.metadata, file.schema_arrow
-    layout = tables.layout_of(schema.names, context)
-    places = sorted({place for place in layout.columns.values() if place < len(schema)})
-    names = [schema.names[place] for place in places]
-    if twice := next((name for name in names if schema.names.count(name) > 1), None):
-        raise RefusedFile(f"Two columns are named {twice!r}. Remove or rename one of them.")
-    texts = [name for name in names if pa.types.is_string(schema.field(name).type)]
-    # Spark writes instants in the old INT96 form, which has no room to say that they are in UTC.
-    instants = {column.name for column in file.schema if column.physical_type == "INT96"}
-    varied = {
-        schema.names[place] for name, place in layout.columns.items() if layout.seldom_repeats(name)
-    }
-    coded = [name for name in texts if name not in varied]
-    file = pq.ParquetFile(
-        stream, metadata=metadata, read_dictionary=coded, coerce_int96_timestamp_unit="ms"
-    )
-
-    def chunks(groups: list[int], report: Report) -> Iterator[CellBatch]:
-        for group in groups:
-            for batch in file.iter_batches(_CELLS // len(names), [group], names, use_threads=False):
-                arrays = [
-                    batch[n].cast(pa.timestamp("ms", "UTC")) if n in instants else batch[n]
-                    for n in names
-                ]
-                yield from _rows(dict(zip(places, arrays, strict=True)), layout, report)
-
-    every = [
-        group for group in range(metadata.num_row_groups) if metadata.row_group(group).num_rows
-    ]
-    mine = [group for group in every if start <= _first_byte(metadata.row_group(group)) < end]
-    if layout.whole:
-        mine = [] if start else every
-    return Table(
-        layout,
-        chunks(mine, report),
-        lambda: chunks(every, Report()),
-        first=start == 0,
-        complete=mine == every,
-        in_order=layout.newest_first,
-    )
-
-
-def _first_byte(group: Any) -> int:
-    column = group.column(0)
-    return column.dictionary_page_offset or column.data_page_offset
-
-
-def batches(given: Iterable[pa.RecordBatch], context: ReadContext, report: Report) -> Table | None:
-    """None if there are no batches. A DataFrame's rows have no order that could settle anything."""
-    stream = iter(given)
-    if (first := next(stream, None)) is None:
+def table(given: Iterable[pa.RecordBatch], context: ReadContext, report: Report) -> Table | None:
+    """One partition of a DataFrame or table. None if it has no batches."""
+    later_batches = iter(given)
+    first_batch = next(later_batches, None)
+    if first_batch is None:
         return None
-    layout = tables.layout_of(first.schema.names, context)
+    layout = tables.layout_of(first_batch.schema.names, context)
 
-    def chunks() -> Iterator[CellBatch]:
-        for table in _gathered(chain([first], stream)):
-            yield from _rows(dict(enumerate(table.columns)), layout, report)
+    def read_rows() -> Iterator[CellBatch]:
+        for gathered in _gathered(chain([first_batch], later_batches)):
+            yield from batches(dict(enumerate(gathered.columns)), layout, report)
 
-    return Table(layout, chunks(), in_order=False)
+    # A DataFrame's rows have no order that could settle anything.
+    return Table(layout, read_rows(), in_order=False)
 
 
-def _gathered(stream: Iterable[pa.RecordBatch]) -> Iterator[pa.Table]:
-    held, cells = [], 0
-    for batch in stream:
+def _gathered(small_batches: Iterable[pa.RecordBatch]) -> Iterator[pa.Table]:
+    """Batches joined until they have `BATCH_CELLS`."""
+    held = []
+    held_cells = 0
+    for batch in small_batches:
         held.append(batch)
-        cells += batch.num_rows * batch.num_columns
-        if cells >= _CELLS:
+        held_cells += batch.num_rows * batch.num_columns
+        if held_cells >= BATCH_CELLS:
             yield pa.Table.from_batches(held)
-            held, cells = [], 0
-    if cells:
+            held = []
+            held_cells = 0
+    if held_cells:
         yield pa.Table.from_batches(held)
 
 
-def _rows(arrays: dict[int, Any], layout: Layout, report: Report) -> Iterator[CellBatch]:
+def batches(
+    arrays: Mapping[int, pa.Array | pa.ChunkedArray], layout: Layout, report: Report
+) -> Iterator[CellBatch]:
+    """Equally long arrays as a batch of rows, unless all the rows are blank.
+
+    Args:
+        arrays: Columns by their place in the header.
+        layout: Gives the places our names.
+        report: Counts the rows so far, from which these take their numbers.
+    """
     used = sorted((place, name) for name, place in layout.columns.items() if place in arrays)
     columns = {
         name: Column.of(arrays[place], runs=layout.seldom_repeats(name)) for place, name in used
     }
-    originals = list(columns.values())
-    count = len(originals[0].codes)
-    report.lines += count
+    in_header_order = list(columns.values())
 
     def written(rows: Ints) -> pa.Array:
-        return pc.binary_join_element_wise(
-            *(column.take(rows).texts() for column in originals), ","
-        )
+        texts = [column.take(rows).texts() for column in in_header_order]
+        return pc.binary_join_element_wise(*texts, ",")
 
-    return grid.without_blanks(
-        CellBatch(columns, np.arange(report.lines - count, report.lines) + 1, written)
-    )
+    row_count = len(in_header_order[0].codes)
+    row_numbers = np.arange(row_count) + (report.lines + 1)
+    report.lines += row_count
+    return grid.without_blank_rows(CellBatch(columns, row_numbers, written))

@@ -1,213 +1,187 @@
-"""Text with commas, semicolons, tabs or bars. Arrow parses the regular lines, and Python only the others."""
+"""The rows of text with commas, semicolons, tabs or bars.
 
-import codecs
-import csv
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
-from itertools import islice
+The fast path hands a whole block of regular lines to Arrow. In a block with other lines, Python
+parses only those. Arrow cannot be left to do that, since there a stray quote swallows later rows.
+"""
+
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
-from vee_spark.formats import limits
 from vee_spark.formats.cells.batch import CellBatch
 from vee_spark.formats.cells.column import PADDING, Column
 from vee_spark.formats.containers import grid
-from vee_spark.formats.containers.lines import as_utf8
-from vee_spark.formats.context import ReadContext, Report
-from vee_spark.formats.layout import Layout
-from vee_spark.formats.layouts import tables
-from vee_spark.model.energy import Ints
-from vee_spark.model.errors import RefusedFile
+from vee_spark.formats.containers.dialect import Dialect, split_line
+from vee_spark.formats.context import Report
+from vee_spark.model.energy import Ints, Mask
 
-_SEPARATORS = ",;\t|"
-_LINES_IN_A_CELL = 50
-_CODED = pa.dictionary(pa.int32(), pa.string())
-
-
-@dataclass(frozen=True)
-class Dialect:
-    layout: Layout
-    separator: str
-    cells: int  # in a regular line
-    header_lines: int  # up to and including the header
-    sample: Sequence[Sequence[str]]  # the first rows
+_MOST_LINES_IN_A_ROW = 50
+_USUAL_HEADER_BYTES = 65_536
+_COMMENT_MARKS = ("#", "```")
+_FREE_TEXT_COLUMNS = ("note", "why")
+_DICTIONARY_OF_TEXTS = pa.dictionary(pa.int32(), pa.string())
 
 
-def sniff(head: bytes, context: ReadContext) -> Dialect:
-    """The first line that is a known header, with any separator, settles the file's format."""
-    lines = [
-        line.decode() for line in as_utf8(head.removeprefix(codecs.BOM_UTF8)).splitlines()[:2000]
-    ]
-    candidates = []
-    filled = ((n, line) for n, line in enumerate(lines, 1) if line.strip(PADDING + _SEPARATORS))
-    for number, line in islice(filled, limits.TITLE_ROWS):
-        for separator in sorted(
-            filter(line.__contains__, _SEPARATORS), key=line.count, reverse=True
-        ):
-            cells = _cells(line, separator) or []
-            candidates.append(cells)
-            if layout := tables.recognise(cells, context):
-                sample = [_cells(row, separator) or [] for row in lines[number : number + 500]]
-                layout = replace(
-                    layout, notation=grid.notation(layout, sample, semicolons=separator == ";")
-                )
-                with_unit = grid.with_units_row(layout, sample[0]) if sample else None
-                return Dialect(
-                    with_unit or layout, separator, len(cells), number + bool(with_unit), sample
-                )
-    if not head.strip():
-        raise RefusedFile("It is empty.")
-    raise tables.unknown(
-        [] if b"\0" in head else candidates or [[line] for line in lines[:1]], context
-    )
-
-
-def _cells(line: str, separator: str) -> list[str] | None:
-    """None if a quote is left open."""
-    if '"' not in line:
-        return line.split(separator)
-    try:
-        return next(
-            csv.reader([line.rstrip(" ")], delimiter=separator, skipinitialspace=True, strict=True)
-        )
-    except csv.Error as error:
-        if "expected after" not in str(error):
-            return None
-    try:  # padding after a closing quote
-        return (
-            next(csv.reader([line], delimiter=separator, skipinitialspace=True))
-            if line.count('"') % 2 == 0
-            else None
-        )
-    except csv.Error:
-        return None
-
-
-def chunks(
+def batches(
     blocks: Iterable[bytes], dialect: Dialect, report: Report, *, first: bool
 ) -> Iterator[CellBatch]:
-    """The rows of blocks of whole lines, which begin with the header if they are the file's `first`."""
-    to_skip, seen = dialect.header_lines * first, 0
+    """The rows in blocks of lines, with the lines numbered from 1.
+
+    Args:
+        blocks: Whole lines in UTF-8.
+        dialect: How the file is written.
+        report: Gains the count of lines.
+        first: The blocks begin the file, so they begin with its titles and header.
+    """
+    header_lines = dialect.header_lines if first else 0
+    lines_before = 0
     for block in blocks:
-        if to_skip:
-            lengths = _lengths_of_first_lines(block, to_skip)
-            block, to_skip, seen = (
-                block[sum(lengths) :],
-                to_skip - len(lengths),
-                seen + len(lengths),
-            )
+        if lines_before < header_lines:
+            skipped = _first_lines(block, header_lines - lines_before)
+            block = block[sum(map(len, skipped)) :]
+            lines_before += len(skipped)
         if block:
-            table = _regular(block, dialect)
-            if table is None:
-                lines = block.splitlines()
-                yield from _irregular(lines, seen, dialect)
+            table = _parse_regular(block, dialect)
+            if table is not None:
+                line_numbers = np.arange(len(table)) + (lines_before + 1)
+                yield from _regular_rows(table, block, line_numbers, dialect)
+                lines_before += len(table)
             else:
-                yield from grid.without_blanks(
-                    _rows(table, block, np.arange(len(table)) + (seen + 1), dialect)
-                )
-            seen += len(lines) if table is None else len(table)
-        report.lines = seen
+                lines = block.splitlines()
+                yield from _rows_of_mixed_lines(lines, lines_before + 1, dialect)
+                lines_before += len(lines)
+        report.lines = lines_before
 
 
-def _lengths_of_first_lines(block: bytes, count: int) -> list[int]:
-    lines = block[:65_536].splitlines(keepends=True)
-    return [
-        len(line)
-        for line in (lines if len(lines) > count else block.splitlines(keepends=True))[:count]
-    ]
+def _first_lines(block: bytes, count: int) -> list[bytes]:
+    """They keep their line ends. The whole block is split only if its start has too few."""
+    lines = block[:_USUAL_HEADER_BYTES].splitlines(keepends=True)
+    if len(lines) <= count:
+        lines = block.splitlines(keepends=True)
+    return lines[:count]
 
 
-def _regular(block: bytes, dialect: Dialect) -> pa.Table | None:
+def _parse_regular(block: bytes, dialect: Dialect) -> pa.Table | None:
     """A row for each line, or None if any line is ragged or its quotes need care."""
-    quoted = b'"' in block
-    if quoted and f'{dialect.separator} "'.encode() in block:
+    has_quotes = b'"' in block
+    space_before_quote = f'{dialect.separator} "'.encode()
+    if has_quotes and space_before_quote in block:
         return None
-    used = {
-        str(place): name for name, place in dialect.layout.columns.items() if place < dialect.cells
-    }
     try:
-        table = pyarrow.csv.read_csv(
-            pa.BufferReader(block),
-            pyarrow.csv.ReadOptions(
-                use_threads=False,
-                block_size=len(block) + 1,
-                column_names=[str(n) for n in range(dialect.cells)],
-            ),
-            pyarrow.csv.ParseOptions(
-                delimiter=dialect.separator,
-                quote_char='"' if quoted else False,
-                ignore_empty_lines=False,
-            ),
-            pyarrow.csv.ConvertOptions(
-                check_utf8=False,
-                include_columns=list(used),
-                column_types={
-                    n: pa.string() if dialect.layout.seldom_repeats(name) else _CODED
-                    for n, name in used.items()
-                },
-            ),
-        )
+        table = _parse_with_arrow(block, dialect, has_quotes=has_quotes)
     except pa.ArrowInvalid:
         return None
-    return (
-        None
-        if quoted and (block.count(b'"') % 2 or len(table) != len(block.splitlines()))
-        else table
+    if has_quotes:
+        quote_left_open = block.count(b'"') % 2
+        if quote_left_open or len(table) != len(block.splitlines()):
+            return None
+    return table
+
+
+def _parse_with_arrow(block: bytes, dialect: Dialect, *, has_quotes: bool) -> pa.Table:
+    """The columns that the layout uses, as text, each named by its place in the header."""
+    column_types = {
+        str(place): pa.string() if dialect.layout.seldom_repeats(name) else _DICTIONARY_OF_TEXTS
+        for name, place in _used_columns(dialect).items()
+    }
+    return pyarrow.csv.read_csv(
+        pa.BufferReader(block),
+        pyarrow.csv.ReadOptions(
+            use_threads=False,
+            block_size=len(block) + 1,
+            column_names=[str(place) for place in range(dialect.cell_count)],
+        ),
+        pyarrow.csv.ParseOptions(
+            delimiter=dialect.separator,
+            quote_char='"' if has_quotes else False,
+            ignore_empty_lines=False,
+        ),
+        pyarrow.csv.ConvertOptions(
+            check_utf8=False, include_columns=list(column_types), column_types=column_types
+        ),
     )
 
 
-def _rows(table: pa.Table, block: bytes, lines: Ints, dialect: Dialect) -> CellBatch:
+def _used_columns(dialect: Dialect) -> dict[str, int]:
+    """A layout may also name places beyond the header, which only a longer line fills."""
+    columns = dialect.layout.columns
+    return {name: place for name, place in columns.items() if place < dialect.cell_count}
+
+
+def _regular_rows(
+    table: pa.Table, block: bytes, line_numbers: Ints, dialect: Dialect
+) -> Iterator[CellBatch]:
+    """The rows that Arrow parsed from a block, under our column names."""
+
+    def written(rows: Ints) -> pa.Array:
+        return pa.array(block.splitlines(), pa.string()).take(rows)
+
     columns = {
         name: Column.of(table[str(place)], runs=dialect.layout.seldom_repeats(name))
-        for name, place in dialect.layout.columns.items()
-        if place < dialect.cells
+        for name, place in _used_columns(dialect).items()
     }
-    return CellBatch(
-        columns, lines, lambda rows: pa.array(block.splitlines(), pa.string()).take(rows)
-    )
+    return grid.without_blank_rows(CellBatch(columns, line_numbers, written))
 
 
-def _irregular(lines: list[bytes], seen: int, dialect: Dialect) -> Iterator[CellBatch]:
+def _rows_of_mixed_lines(
+    lines: list[bytes], first_number: int, dialect: Dialect
+) -> Iterator[CellBatch]:
+    """The rows of lines of any sort. Arrow parses the regular lines, and Python the rest."""
+    is_regular = _which_are_regular(lines, dialect)
+    irregular_rows = []
+    next_unread = 0
+    for index in np.flatnonzero(~is_regular).tolist():
+        if index < next_unread:
+            continue
+        row = _row_from(lines, index, first_number + index, dialect)
+        next_unread = index + 1 + row.text.count("\n")
+        is_regular[index:next_unread] = False
+        if not row.text.lstrip(PADDING).startswith(_COMMENT_MARKS):
+            irregular_rows.append(row)
+
+    regular = np.flatnonzero(is_regular)
+    if len(regular):
+        block = b"\n".join(lines[index] for index in regular.tolist()) + b"\n"
+        table = _parse_with_arrow(block, dialect, has_quotes=False)
+        yield from _regular_rows(table, block, regular + first_number, dialect)
+    yield from grid.batches(irregular_rows, dialect.layout)
+
+
+def _which_are_regular(lines: list[bytes], dialect: Dialect) -> Mask:
+    """Which lines have the header's count of cells, and no quote."""
     texts = pa.array(lines, pa.string())
-    separators, quotes = (
-        pc.count_substring(texts, mark).to_numpy() for mark in (dialect.separator, '"')
-    )
-    plain = (separators == dialect.cells - 1) & (quotes == 0)
-    records, next_free = [], 0
-    for index in np.flatnonzero(~plain).tolist():
-        if index >= next_free:
-            text, cells, count = _record(lines, index, dialect)
-            next_free = index + count
-            plain[index:next_free] = False
-            if not text.lstrip(PADDING).startswith(("#", "```")):
-                records.append(grid.Line(seen + index + 1, cells, text))
-    if plain.any():
-        block = b"\n".join(lines[index] for index in np.flatnonzero(plain).tolist()) + b"\n"
-        table = _regular(block, dialect)
-        yield from grid.without_blanks(
-            _rows(table, block, np.flatnonzero(plain) + (seen + 1), dialect)
-        )
-    yield from grid.chunks(records, dialect.layout)
+    separator_counts = pc.count_substring(texts, dialect.separator).to_numpy()
+    quote_counts = pc.count_substring(texts, '"').to_numpy()
+    return (separator_counts == dialect.cell_count - 1) & (quote_counts == 0)
 
 
-def _record(lines: list[bytes], index: int, dialect: Dialect) -> tuple[str, list[str] | None, int]:
-    """A line's text, cells and count of lines. An open quote joins later lines only if that makes a regular row."""
+def _row_from(lines: list[bytes], index: int, number: int, dialect: Dialect) -> grid.Line:
+    """The row that starts on a line. An open quote joins later lines only into a regular row."""
     text = lines[index].decode()
-    cells = _cells(text, dialect.separator)
-    if cells is None:
-        for last in range(index + 1, min(index + _LINES_IN_A_CELL, len(lines))):
-            if lines[last].count(b'"') % 2:
-                joined = b"\n".join(lines[index : last + 1]).decode()
-                found = _cells(joined, dialect.separator)
-                if found and len(found) == dialect.cells and not _swallows_rows(found, dialect):
-                    return joined, found, last + 1 - index
-    return text, cells, 1
+    cells = split_line(text, dialect.separator)
+    if cells is not None:
+        return grid.Line(number, cells, text)
+
+    for last in range(index + 1, min(index + _MOST_LINES_IN_A_ROW, len(lines))):
+        may_close_the_quote = lines[last].count(b'"') % 2
+        if may_close_the_quote:
+            joined = b"\n".join(lines[index : last + 1]).decode()
+            cells = split_line(joined, dialect.separator)
+            if cells and len(cells) == dialect.cell_count and not _swallows_rows(cells, dialect):
+                return grid.Line(number, cells, joined)
+    return grid.Line(number, None, text)
 
 
 def _swallows_rows(cells: list[str], dialect: Dialect) -> bool:
-    """Two stray quotes in a column of values would otherwise hide the rows between them."""
-    read = (place for name, place in dialect.layout.columns.items() if name not in ("note", "why"))
-    return any("\n" in cells[place].strip() for place in read if place < len(cells))
+    """Whether a cell that is not free text spans lines.
+
+    Two stray quotes in a column of values would otherwise hide the rows between them.
+    """
+    return any(
+        "\n" in cells[place].strip()
+        for name, place in _used_columns(dialect).items()
+        if name not in _FREE_TEXT_COLUMNS
+    )

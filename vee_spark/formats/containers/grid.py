@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
-from itertools import islice
+from itertools import compress, islice
 from typing import NamedTuple
 
 import numpy as np
@@ -17,59 +17,80 @@ from vee_spark.formats.layout import Layout
 from vee_spark.model.errors import RefusedFile
 from vee_spark.model.inputs import STANDING
 
-_NUMBERS = ("value", "multiplier", "resolution", "ct_ratio", "pt_ratio")
+SAMPLE_ROWS = 500
+"""At most this many of a table's first rows show how it writes numbers."""
+_SAMPLE_CELLS = 5000
+_BATCH_CELLS = 200_000
+_NUMBER_COLUMNS = ("value", "multiplier", "resolution", "ct_ratio", "pt_ratio")
+_FIRST_PERIOD_COLUMN = "0"
+_ANY_UNIT = re.compile("[kmg]?(wh?|var?h?)|m3")
+"""Units that are not taken are known too, so that their values are not read as kWh."""
 
 
 class Line(NamedTuple):
+    """One row of a table, with its line's number and its text as written."""
+
     number: int
-    cells: Sequence[str] | None  # None if they cannot be told apart
+    cells: Sequence[str] | None  # None if an open quote keeps them from being told apart
     text: str
 
 
 def notation(
     layout: Layout, sample: Sequence[Sequence[str]], *, semicolons: bool = False
 ) -> Notation:
-    places = [place for name, place in layout.columns.items() if name in _NUMBERS or name.isdigit()]
-    cells = {
-        row[place].strip(PADDING)
-        for row in sample[: 5000 // (len(places) + 1)]
-        for place in places
-        if place < len(row)
-    }
-    return notation_of(cells, semicolons=semicolons)
+    """How a table writes its numbers.
+
+    Args:
+        layout: Says which columns hold numbers. A period's column is named by digits.
+        sample: The cells of the table's first rows.
+        semicolons: The cells are separated by semicolons.
+    """
+    places = [
+        place for name, place in layout.columns.items() if name in _NUMBER_COLUMNS or name.isdigit()
+    ]
+    rows = sample[: _SAMPLE_CELLS // (len(places) + 1)]
+    texts = {row[place].strip(PADDING) for row in rows for place in places if place < len(row)}
+    return notation_of(texts, semicolons=semicolons)
 
 
 def with_units_row(layout: Layout, cells: Sequence[str]) -> Layout | None:
-    """The layout as the row under its header amends it, if that is a row of units."""
-    place = layout.columns.get("value", layout.columns.get("0"))
-    if place is None or place >= len(cells) or re.search(r"\d\d", "".join(cells)):
+    """The layout as the row under its header amends it. None if that is no row of units."""
+    value_place = layout.columns.get("value", layout.columns.get(_FIRST_PERIOD_COLUMN))
+    if value_place is None or value_place >= len(cells):
         return None
-    if not re.fullmatch("[kmg]?(wh?|var?h?)|m3", key(cells[place])):
+    stated = cells[value_place]
+    holds_data = re.search(r"\d\d", "".join(cells))
+    if holds_data or not _ANY_UNIT.fullmatch(key(stated)):
         return None
     try:
-        given = unit(cells[place])
+        stated_unit = unit(stated)
     except ValueError as expected:
         raise RefusedFile(
-            f"Its values are in {cells[place].strip()}, but must be in {expected}."
+            f"Its values are in {stated.strip()}, but must be in {expected}."
         ) from None
-    return replace(layout, unit=layout.unit and given)
+    return replace(layout, unit=stated_unit) if layout.unit else layout
 
 
-def chunks(lines: Iterable[Line], layout: Layout) -> Iterator[CellBatch]:
-    filled = (line for line in lines if line.cells is None or "".join(line.cells).strip(PADDING))
-    while batch := list(islice(filled, 200_000 // len(layout.columns))):
-        widths = [_width(line.cells or [], layout) for line in batch]
-        records = [_record(line, width, layout) for line, width in zip(batch, widths, strict=True)]
-        good = np.array([FAULT not in record.cells for record in records])
-        for rows in batched(
-            (record for record in records if FAULT not in record.cells), len(records)
-        ):
-            yield replace(rows, widths=np.array(widths)[good])
-        yield from batched(record for record in records if FAULT in record.cells)
+def batches(lines: Iterable[Line], layout: Layout) -> Iterator[CellBatch]:
+    """The lines that are not blank. Those with a fault come in batches of their own."""
+    filled = (line for line in lines if not _is_blank(line))
+    while some_lines := list(islice(filled, _BATCH_CELLS // len(layout.columns))):
+        widths = [_width(line.cells or [], layout) for line in some_lines]
+        records = [
+            _record(line, width, layout) for line, width in zip(some_lines, widths, strict=True)
+        ]
+        is_sound = np.array([FAULT not in record.cells for record in records])
+        for rows in batched(compress(records, is_sound), size=len(records)):
+            yield replace(rows, widths=np.array(widths)[is_sound])
+        yield from batched(compress(records, ~is_sound))
+
+
+def _is_blank(line: Line) -> bool:
+    return line.cells is not None and not "".join(line.cells).strip(PADDING)
 
 
 def _width(cells: Sequence[str], layout: Layout) -> int:
-    """Blank cells beyond the header do not count."""
+    """A row's count of cells. Blank cells beyond the header do not count."""
     width = len(cells)
     while width > layout.width and not cells[width - 1].strip(PADDING):
         width -= 1
@@ -77,23 +98,30 @@ def _width(cells: Sequence[str], layout: Layout) -> int:
 
 
 def _record(line: Line, width: int, layout: Layout) -> Record:
+    """A line's cells under our column names, with its fault if it has one."""
     given = line.cells or []
     cells = {
         name: given[place] if place < len(given) else "" for name, place in layout.columns.items()
     }
-    # People leave off a registration's last blank cells, but a short row of meter data has lost something.
-    short = width < layout.width and layout.kind not in STANDING
+    # People leave off a registration's last blank cells, but a short row of meter data has lost
+    # something.
+    too_short = width < layout.width and layout.kind not in STANDING
+    too_long = width > layout.width
     if line.cells is None:
         cells[FAULT] = "a quote is opened and not closed"
-    elif not layout.ragged and (short or width > layout.width):
+    elif (too_short or too_long) and not layout.ragged:
         cells[FAULT] = f"the row has {width} cells, but the header has {layout.width}"
     return Record(line.number, cells, line.text)
 
 
-def without_blanks(rows: CellBatch) -> Iterator[CellBatch]:
-    """An empty line, or one of bare separators, is no row."""
-    if all(pc.any(pc.equal(column.values, "")).as_py() for column in rows.columns.values()):
-        blank = np.logical_and.reduce([column.where("") for column in rows.columns.values()])
-        rows = rows.take(np.flatnonzero(~blank))
+def without_blank_rows(rows: CellBatch) -> Iterator[CellBatch]:
+    """The batch without its empty lines and lines of bare separators, if any rows are left."""
+    columns = rows.columns.values()
+    every_column_has_a_blank = all(
+        pc.any(pc.equal(column.values, "")).as_py() for column in columns
+    )
+    if every_column_has_a_blank:
+        is_blank = np.logical_and.reduce([column.where("") for column in columns])
+        rows = rows.take(np.flatnonzero(~is_blank))
     if len(rows):
         yield rows

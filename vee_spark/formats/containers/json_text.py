@@ -1,4 +1,8 @@
-"""JSON as a stream: the items of one array, or values one after another. Numbers stay as their text."""
+"""JSON as a stream of values, and the parts of a value. Numbers stay as their text.
+
+Python's own decoder parses each value. It takes the `NaN` that programs write for a missing number,
+which must cost one value and not the whole file, and which `ijson` cannot take.
+"""
 
 import codecs
 import json
@@ -10,74 +14,98 @@ from vee_spark.formats import limits
 from vee_spark.model.errors import RefusedFile
 
 _DECODER = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str)
-_SPACE = re.compile(r"\s*")
+_NOT_SPACE = re.compile(r"\S")
 
 
-class _Cursor:
-    def __init__(self, parts: Iterable[bytes]) -> None:
-        self._parts = codecs.iterdecode(parts, "utf-8-sig", "replace")
-        self._text, self._at, self._lines_before = "", 0, 0
+def values(pieces: Iterable[bytes]) -> Iterator[Any]:
+    """The values of a file, one after another. An array at the top gives its items one by one."""
+    stream = _JsonStream(pieces)
+    while stream.next_character():
+        if stream.take("["):
+            yield from _rest_of_array(stream)
+        else:
+            yield stream.take_value()
 
-    def _extend(self) -> bool:
-        """Double what is at hand, so that a large value is not parsed too many times."""
-        self._lines_before += self._text.count("\n", 0, self._at)
-        self._text, self._at = self._text[self._at :], 0
-        had = len(self._text)
-        if had > limits.DOCUMENT_BYTES:
-            raise RefusedFile(
-                f"It is not valid JSON, or one value in it is over {limits.DOCUMENT_BYTES // limits.MB} MB. "
-                "Give an array of smaller ones."
-            )
-        while len(self._text) <= min(2 * had, limits.DOCUMENT_BYTES) and (
-            part := next(self._parts, None)
-        ):
-            self._text += part
-        return len(self._text) > had
 
-    def peek(self) -> str:
-        """The next character that is no space; blank at the end."""
-        while True:
-            self._at = _SPACE.match(self._text, self._at).end()  # type: ignore[union-attr]
-            if self._at < len(self._text) or not self._extend():
-                return self._text[self._at : self._at + 1]
+def _rest_of_array(stream: "_JsonStream") -> Iterator[Any]:
+    if stream.take("]"):
+        return
+    yield stream.take_value()
+    while stream.take(","):
+        yield stream.take_value()
+    if not stream.take("]"):
+        raise stream.damaged("Expecting ',' or ']'")
 
-    def skip(self, mark: str) -> bool:
-        found = self.peek() == mark
-        self._at += found
-        return found
 
-    def value(self) -> Any:
-        self.peek()
+class _JsonStream:
+    """A position in a file's text, of which little more than the next value is held."""
+
+    def __init__(self, pieces: Iterable[bytes]) -> None:
+        self._unread = codecs.iterdecode(pieces, "utf-8-sig", "replace")
+        self._held = ""
+        self._position = 0  # in the text that is held
+        self._lines_dropped = 0
+
+    def next_character(self) -> str:
+        """Move to the next character that is no space, and give it. Blank at the end."""
+        while not (found := _NOT_SPACE.search(self._held, self._position)):
+            self._position = len(self._held)
+            if not self._read_more():
+                return ""
+        self._position = found.start()
+        return found.group()
+
+    def take(self, character: str) -> bool:
+        """Move past a character, if it comes next."""
+        if self.next_character() != character:
+            return False
+        self._position += 1
+        return True
+
+    def take_value(self) -> Any:
+        """Parse the value that comes next, and move past it."""
+        self.next_character()
         while True:
             try:
-                value, self._at = _DECODER.raw_decode(self._text, self._at)
+                value, self._position = _DECODER.raw_decode(self._held, self._position)
             except json.JSONDecodeError as error:
-                ahead = error.pos - self._at
-                if not self._extend():
-                    raise self.invalid(error.msg, ahead) from None
+                characters_ahead = error.pos - self._position
+                if not self._read_more():
+                    raise self.damaged(error.msg, characters_ahead) from None
             except RecursionError:
-                raise self.invalid("Nested too deeply") from None
+                raise self.damaged("Nested too deeply") from None
             else:
                 return value
 
-    def invalid(self, fault: str, ahead: int = 0) -> RefusedFile:
-        line = self._lines_before + self._text.count("\n", 0, self._at + ahead) + 1
+    def damaged(self, fault: str, characters_ahead: int = 0) -> RefusedFile:
+        """The refusal of a fault that lies at the position, or so far ahead of it."""
+        lines_held = self._held.count("\n", 0, self._position + characters_ahead)
+        line = self._lines_dropped + lines_held + 1
         return RefusedFile(
             f"It is JSON that is cut short or damaged (line {line}: {fault}). Get it again."
         )
 
+    def _read_more(self) -> bool:
+        """Drop the text before the position and read on. False if the file has no more.
 
-def values(parts: Iterable[bytes]) -> Iterator[Any]:
-    cursor = _Cursor(parts)
-    while cursor.peek():
-        if not cursor.skip("["):
-            yield cursor.value()
-        elif not cursor.skip("]"):
-            yield cursor.value()
-            while cursor.skip(","):
-                yield cursor.value()
-            if not cursor.skip("]"):
-                raise cursor.invalid("Expecting ',' or ']'")
+        What is held is doubled, so that a large value is not parsed too many times.
+        """
+        self._lines_dropped += self._held.count("\n", 0, self._position)
+        self._held = self._held[self._position :]
+        self._position = 0
+
+        length_before = len(self._held)
+        if length_before > limits.DOCUMENT_BYTES:
+            raise RefusedFile(
+                "It is not valid JSON, or one value in it is over "
+                f"{limits.DOCUMENT_BYTES // limits.MB} MB. Give an array of smaller ones."
+            )
+        length_wanted = min(2 * length_before, limits.DOCUMENT_BYTES)
+        for piece in self._unread:
+            self._held += piece
+            if len(self._held) > length_wanted:
+                break
+        return len(self._held) > length_before
 
 
 def at(value: Any, *path: str) -> Any:
@@ -88,19 +116,17 @@ def at(value: Any, *path: str) -> Any:
 
 
 def text(value: Any, *path: str) -> str:
-    """A value as a cell: blank if it is null or absent."""
-    value = at(value, *path)
-    return (
-        value
-        if isinstance(value, str)
-        else ""
-        if value is None
-        else json.dumps(value, ensure_ascii=False)
-    )
+    """What lies down a path of keys, as a cell: blank if it is null or absent."""
+    found = at(value, *path)
+    if isinstance(found, str):
+        return found
+    if found is None:
+        return ""
+    return json.dumps(found, ensure_ascii=False)
 
 
 def items(value: Any, *path: str) -> list[Any]:
-    """A list that a format requires."""
+    """The list that a format requires down a path of keys. Without it the file is refused."""
     found = at(value, *path)
     if not isinstance(found, list):
         raise RefusedFile(

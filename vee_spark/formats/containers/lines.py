@@ -1,135 +1,109 @@
-"""A stream of text in any usual encoding, as blocks of whole lines in UTF-8."""
+"""A stream of text, or a range of its bytes, as blocks of whole lines in UTF-8."""
 
-import codecs
 from collections.abc import Iterable, Iterator
 from typing import BinaryIO
 
 from vee_spark.formats import limits
+from vee_spark.formats.containers.encoding import narrow_as_utf8
 from vee_spark.model.errors import RefusedFile
 
-HEAD_BYTES = 256 * 1024
 BLOCK_BYTES = 4 * limits.MB
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+_NEARBY_BYTES = 16_384
+"""How much is read to find the end of a line, or searched for the start of a quoted cell."""
 
 
-def wide_encoding(head: bytes) -> str | None:
-    """UTF-16 or UTF-32, by its mark or by its zeros; None for an encoding that extends ASCII."""
-    for mark, encoding in _MARKS:
-        if head.startswith(mark):
-            return encoding
-    for zeros, others, encoding in (
-        (head[1:16:2], head[:16:2], "utf-16-le"),
-        (head[:16:2], head[1:16:2], "utf-16-be"),
-    ):
-        if zeros and not any(zeros) and all(others):
-            return encoding
-    return None
-
-
-def pieces(stream: BinaryIO, size: int | None = None) -> Iterator[bytes]:
-    """The stream from where it stands, or `size` bytes of it."""
-    while piece := stream.read(BLOCK_BYTES if size is None else min(BLOCK_BYTES, size)):
-        size = None if size is None else size - len(piece)
+def pieces(stream: BinaryIO) -> Iterator[bytes]:
+    """The rest of a stream, in pieces that may end within a line."""
+    while piece := stream.read(BLOCK_BYTES):
         yield piece
 
 
-def narrowed(parts: Iterable[bytes], encoding: str | None) -> Iterator[bytes]:
-    if encoding is None:
-        yield from parts
-        return
-    try:
-        yield from (text.encode() for text in codecs.iterdecode(parts, encoding))
-    except UnicodeError:
-        raise RefusedFile(
-            f"It starts as {encoding.upper()} text but is cut short or damaged. Get it again."
-        ) from None
+def pieces_of_range(stream: BinaryIO, start: int, end: int) -> Iterator[bytes]:
+    """The lines that start at or after byte `start` and before byte `end`, in pieces.
 
-
-def owned(stream: BinaryIO, start: int, end: int) -> Iterator[bytes]:
-    """The lines that start in a range of bytes."""
-    stream.seek(max(start - 1, 0))
-    if start:
-        start += len(_rest_of_line(stream)) - 1
-    piece = b"\n"
-    for piece in pieces(stream, max(end - start, 0)):
+    Ranges that meet therefore share out a file's lines, wherever they meet.
+    """
+    first_byte = _next_line_start(stream, start)
+    bytes_left = _next_line_start(stream, end) - first_byte
+    stream.seek(first_byte)
+    while bytes_left > 0 and (piece := stream.read(min(BLOCK_BYTES, bytes_left))):
+        bytes_left -= len(piece)
         yield piece
-    if not piece.endswith(b"\n"):
-        yield _rest_of_line(stream)
 
 
-def _rest_of_line(stream: BinaryIO) -> bytes:
-    """Not `readline`, which some file systems' streams lack."""
-    at, text = stream.tell(), b""
-    while b"\n" not in text and (more := stream.read(16_384)):
-        text += more
-        if len(text) > limits.LINE_BYTES + 16_384:
-            raise _too_long()
-    text = text[: text.find(b"\n") + 1 or None]
-    stream.seek(at + len(text))
-    return text
+def _next_line_start(stream: BinaryIO, position: int) -> int:
+    """Where the first line starts at or after a position, or else the stream's end."""
+    # Its `read_block` would hold a line of any length in memory before the limit could refuse it.
+    from fsspec.utils import seek_delimiter
+
+    stream.seek(max(position - 1, 0))
+    seek_delimiter(stream, b"\n", _NEARBY_BYTES)
+    return stream.tell()
 
 
 def blocks(parts: Iterable[bytes]) -> Iterator[bytes]:
-    """Whole lines, a few megabytes at a time. A block ends outside quotes if it can."""
-    held, size = [], 0
+    """Whole lines in UTF-8, a few megabytes at a time. A block ends outside quotes if it can."""
+    held: list[bytes] = []
+    held_bytes = 0
     for part in parts:
         held.append(part)
-        size += len(part)
-        if size >= BLOCK_BYTES:
+        held_bytes += len(part)
+        if held_bytes >= BLOCK_BYTES:
             text = b"".join(held)
-            cut = _cut(text)
-            held, size = [text[cut:]], size - cut
-            yield _checked(text[:cut])
-    if size:
-        yield _checked(b"".join(held))
+            block_end = _block_end(text)
+            held = [text[block_end:]]
+            held_bytes -= block_end
+            yield _finished(text[:block_end])
+    if held_bytes:
+        yield _finished(b"".join(held))
 
 
 def each(parts: Iterable[bytes]) -> Iterator[str]:
-    return (line.decode() for block in blocks(parts) for line in block.splitlines())
+    """One line at a time, without its line end."""
+    for block in blocks(parts):
+        for line in block.splitlines():
+            yield line.decode()
 
 
-def _cut(text: bytes) -> int:
-    last = text.rfind(b"\n") + 1 or text.rfind(b"\r", 0, -1) + 1
-    if not last:
-        raise _too_long()
-    cut, quotes = last, text.count(b'"', 0, last) if b'"' in text else 0
-    while quotes % 2 and cut > max(last - 16_384, 0):
-        earlier = text.rfind(b"\n", 0, cut - 1) + 1
-        cut, quotes = earlier, quotes - text.count(b'"', earlier, cut)
-    return last if quotes % 2 or not cut else cut
+def _block_end(text: bytes) -> int:
+    """Where the last whole line ends, or an earlier one nearby if that line ends within quotes."""
+    # A CR that is the very last byte may be half of a CRLF.
+    last_line_end = text.rfind(b"\n") + 1 or text.rfind(b"\r", 0, -1) + 1
+    if not last_line_end:
+        raise _line_too_long()
+    if b'"' not in text:
+        return last_line_end
+
+    end = last_line_end
+    earliest = max(last_line_end - _NEARBY_BYTES, 0)
+    quotes_before = text.count(b'"', 0, end)
+    while quotes_before % 2 and end > earliest:
+        line_start = text.rfind(b"\n", 0, end - 1) + 1
+        quotes_before -= text.count(b'"', line_start, end)
+        end = line_start
+    if quotes_before % 2 or end == 0:
+        return last_line_end
+    return end
 
 
-def _checked(block: bytes) -> bytes:
-    at = 0
-    while len(block) - at > limits.LINE_BYTES:
-        window = (at, at + limits.LINE_BYTES + 1)
-        if not (at := block.rfind(b"\n", *window) + 1 or block.rfind(b"\r", *window) + 1):
-            raise _too_long()
-    return as_utf8(block)
+def _finished(block: bytes) -> bytes:
+    _check_line_lengths(block)
+    return narrow_as_utf8(block)
 
 
-def as_utf8(text: bytes) -> bytes:
-    """A line that is not UTF-8 is taken for Windows-1252, in which Excel saves."""
-    if text.isascii():
-        return text
-    try:
-        text.decode()
-    except UnicodeError:
-        each = text.splitlines(keepends=True)
-        return (
-            b"".join(map(as_utf8, each))
-            if len(each) > 1
-            else text.decode("cp1252", "replace").encode()
-        )
-    return text
+def _check_line_lengths(block: bytes) -> None:
+    """Jump to the last line end within the limit, again and again, so that few lines are seen."""
+    line_start = 0
+    while len(block) - line_start > limits.LINE_BYTES:
+        reach = line_start + limits.LINE_BYTES + 1
+        line_end = block.rfind(b"\n", line_start, reach)
+        if line_end < 0:
+            line_end = block.rfind(b"\r", line_start, reach)
+        if line_end < 0:
+            raise _line_too_long()
+        line_start = line_end + 1
 
 
-def _too_long() -> RefusedFile:
-    return RefusedFile(
-        f"It has a line of more than {limits.LINE_BYTES // limits.MB} MB, so it is no table of text."
-    )
+def _line_too_long() -> RefusedFile:
+    limit_mb = limits.LINE_BYTES // limits.MB
+    return RefusedFile(f"It has a line of more than {limit_mb} MB, so it is no table of text.")

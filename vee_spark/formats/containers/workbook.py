@@ -1,4 +1,4 @@
-"""Excel workbooks. Every visible sheet with a known header is read, and the others are taken for notes."""
+"""Excel workbooks. Every visible sheet with a known header is read, and the others are notes."""
 
 import datetime as dt
 import re
@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 from itertools import islice
-from typing import Any, BinaryIO
+from typing import TYPE_CHECKING, BinaryIO
 
 from vee_spark.formats import limits
 from vee_spark.formats.cells.batch import CellBatch
@@ -19,7 +19,13 @@ from vee_spark.formats.layout import Layout, Table
 from vee_spark.formats.layouts import tables
 from vee_spark.model.errors import RefusedFile
 
-_SHEET_ROWS = 1 << 20
+if TYPE_CHECKING:
+    from openpyxl.worksheet.worksheet import Worksheet
+
+_MOST_ROWS_IN_A_SHEET = 1 << 20
+_ROWS_AT_A_TIME = 1000
+_LAST_MOMENT = dt.datetime(9999, 12, 31)
+_HALF_A_SECOND = dt.timedelta(milliseconds=500)
 
 
 def is_workbook(archive: zipfile.ZipFile) -> bool:
@@ -29,36 +35,95 @@ def is_workbook(archive: zipfile.ZipFile) -> bool:
 def sheets(
     stream: BinaryIO, archive: zipfile.ZipFile, context: ReadContext, report: Report
 ) -> Iterator[Table]:
+    """A table for each visible sheet that has a known header. With none, the file is refused.
+
+    Args:
+        stream: The workbook's bytes.
+        archive: The same bytes, opened as the zip that a workbook is.
+        context: Its options may name the columns.
+        report: Gains the number of the last row that was read.
+    """
+    _check_unpacked_size(archive)
+    unknown_headers = []
+    any_known = False
+    for sheet in _visible_sheets(stream):
+        first_lines = list(islice(_lines(sheet, _cell_text), limits.TITLE_ROWS + 1))
+        for index, line in enumerate(first_lines[: limits.TITLE_ROWS]):
+            cells = line.cells or []
+            if layout := tables.recognise(cells, context):
+                any_known = True
+                yield _table(sheet, layout, first_lines[index:], report)
+                break
+            unknown_headers.append(cells)
+    if not any_known:
+        raise tables.unknown(unknown_headers, context)
+
+
+def _check_unpacked_size(archive: zipfile.ZipFile) -> None:
+    if sum(entry.file_size for entry in archive.infolist()) > limits.WORKBOOK_BYTES:
+        limit_mb = limits.WORKBOOK_BYTES // limits.MB
+        raise RefusedFile(f"The workbook unpacks to over {limit_mb} MB. Save it as CSV.")
+
+
+def _visible_sheets(stream: BinaryIO) -> list["Worksheet"]:
     import openpyxl
 
-    if sum(entry.file_size for entry in archive.infolist()) > limits.WORKBOOK_BYTES:
-        raise RefusedFile(
-            f"The workbook unpacks to over {limits.WORKBOOK_BYTES // limits.MB} MB. Save it as CSV."
-        )
     with _refusing_damage():
         book = openpyxl.load_workbook(stream, read_only=True, data_only=True, keep_links=False)
-        visible = [sheet for sheet in book.worksheets if sheet.sheet_state == "visible"]
-    candidates, known = [], False
-    for sheet in visible:
-        head = list(islice(_lines(sheet, _text), limits.TITLE_ROWS + 1))
-        for index, line in enumerate(head[: limits.TITLE_ROWS]):
-            candidates.append(line.cells or [])
-            if layout := tables.recognise(candidates[-1], context):
-                written = islice(
-                    _lines(sheet, _typed_in), 500
-                )  # a numeric cell says nothing of how text is written
-                layout = replace(
-                    layout, notation=grid.notation(layout, [row.cells or [] for row in written])
-                )
-                below = head[index + 1 : index + 2]
-                if below and (with_unit := grid.with_units_row(layout, below[0].cells or [])):
-                    layout, line = with_unit, below[0]
-                known = True
-                chunks = partial(_chunks, sheet, line.number, layout)
-                yield Table(layout, chunks(report), partial(chunks, Report()))
-                break
-    if not known:
-        raise tables.unknown(candidates, context)
+        return [sheet for sheet in book.worksheets if sheet.sheet_state == "visible"]
+
+
+def _table(
+    sheet: "Worksheet", layout: Layout, from_header: list[grid.Line], report: Report
+) -> Table:
+    """The rows under a header. `from_header` is the header's line and those just under it."""
+    # A numeric cell says nothing of how the cells of text write their numbers.
+    text_cells = [line.cells or [] for line in islice(_lines(sheet, _only_text), grid.SAMPLE_ROWS)]
+    layout = replace(layout, notation=grid.notation(layout, text_cells))
+
+    header, *under_header = from_header
+    if under_header:
+        next_line = under_header[0]
+        if with_units := grid.with_units_row(layout, next_line.cells or []):
+            layout = with_units
+            header = next_line
+    read_rows = partial(_batches, sheet, header.number, layout)
+    return Table(layout, read_rows(report), whole_file=partial(read_rows, Report()))
+
+
+def _batches(
+    sheet: "Worksheet", last_header_row: int, layout: Layout, report: Report
+) -> Iterator[CellBatch]:
+    def lines_of_data() -> Iterator[grid.Line]:
+        for line in _lines(sheet, _cell_text):
+            report.lines = line.number
+            if line.number > last_header_row:
+                cells = line.cells or []
+                blanks = [""] * (layout.width - len(cells))  # a sheet does not store them
+                yield line._replace(cells=[*cells, *blanks])
+
+    return grid.batches(lines_of_data(), layout)
+
+
+def _lines(sheet: "Worksheet", as_text: Callable[[object], str]) -> Iterator[grid.Line]:
+    """The rows that are not blank, each up to its last cell that is not."""
+    for number, values in enumerate(_rows_of_values(sheet), 1):
+        cells = [as_text(value) for value in values]
+        while cells and not cells[-1].strip():
+            cells.pop()
+        if cells:
+            yield grid.Line(number, cells, f"{sheet.title}: {','.join(cells)}")
+
+
+def _rows_of_values(sheet: "Worksheet") -> Iterator[tuple[object, ...]]:
+    sheet.reset_dimensions()  # some programs state them wrongly
+    rows = islice(sheet.iter_rows(values_only=True), _MOST_ROWS_IN_A_SHEET)
+    while True:
+        with _refusing_damage():
+            some_rows = list(islice(rows, _ROWS_AT_A_TIME))
+        if not some_rows:
+            return
+        yield from some_rows
 
 
 @contextmanager
@@ -73,51 +138,36 @@ def _refusing_damage() -> Iterator[None]:
         ) from None
 
 
-def _chunks(sheet: Any, header_row: int, layout: Layout, report: Report) -> Iterator[CellBatch]:
-    def body() -> Iterator[grid.Line]:
-        for line in _lines(sheet, _text):
-            report.lines = line.number
-            if line.number > header_row:  # a sheet does not store its blank cells
-                cells = line.cells or []
-                yield line._replace(cells=[*cells, *[""] * (layout.width - len(cells))])
-
-    return grid.chunks(body(), layout)
-
-
-def _lines(sheet: Any, spell: Callable[[Any], str]) -> Iterator[grid.Line]:
-    """The rows that are not blank."""
-    sheet.reset_dimensions()  # some programs state them wrongly
-    rows = enumerate(islice(sheet.iter_rows(values_only=True), _SHEET_ROWS), 1)
-    while True:
-        with _refusing_damage():
-            batch = list(islice(rows, 1000))
-        if not batch:
-            return
-        for number, values in batch:
-            cells = [spell(value) for value in values]
-            while cells and not cells[-1].strip():
-                cells.pop()
-            if cells:
-                yield grid.Line(number, cells, f"{sheet.title}: {','.join(cells)}")
-
-
-def _typed_in(value: Any) -> str:
+def _only_text(value: object) -> str:
     return value if isinstance(value, str) else ""
 
 
-def _text(value: Any) -> str:
+def _cell_text(value: object) -> str:
+    """A cell of any type as the text that a CSV file would hold."""
+    if value is None:
+        return ""
     if isinstance(value, float):
-        text = f"{value:.15g}"  # the digits that Excel shows
-        return (
-            f"{text}0" if re.fullmatch(r"-?\d+\.\d{3}", text) else text
-        )  # so that the point cannot mark thousands
-    if isinstance(value, dt.datetime):  # a fraction of a day may fall just short of its second
-        return f"{min(value, dt.datetime(9999, 12, 31)) + dt.timedelta(milliseconds=500):%Y-%m-%d %H:%M:%S}"
+        return _number_text(value)
+    if isinstance(value, dt.datetime):
+        # It is stored as a fraction of a day, which may fall just short of its second.
+        rounded = min(value, _LAST_MOMENT) + _HALF_A_SECOND
+        return f"{rounded:%Y-%m-%d %H:%M:%S}"
     if isinstance(value, dt.time):
-        value = dt.timedelta(
-            hours=value.hour, minutes=value.minute, seconds=value.second + value.microsecond / 1e6
-        )
+        since_midnight = dt.datetime.combine(dt.date.min, value, tzinfo=None) - dt.datetime.min
+        return _clock_text(since_midnight)
     if isinstance(value, dt.timedelta):
-        seconds = round(value.total_seconds())
-        return f"{seconds // 3600:02}:{seconds // 60 % 60:02}:{seconds % 60:02}"
-    return "" if value is None else str(value)
+        return _clock_text(value)
+    return str(value)
+
+
+def _number_text(value: float) -> str:
+    text = f"{value:.15g}"  # the digits that Excel shows
+    has_three_decimals = re.fullmatch(r"-?\d+\.\d{3}", text)
+    # With a fourth decimal, the point cannot be taken for a mark of thousands.
+    return f"{text}0" if has_three_decimals else text
+
+
+def _clock_text(since_midnight: dt.timedelta) -> str:
+    minutes, seconds = divmod(round(since_midnight.total_seconds()), 60)
+    hours, minutes = divmod(minutes, 60)
+    return f"{hours:02}:{minutes:02}:{seconds:02}"
