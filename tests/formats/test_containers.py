@@ -30,11 +30,12 @@ def zipped(**members):
 
 
 def workbook(**sheets):
-    book, sink = openpyxl.Workbook(), io.BytesIO()
+    book = openpyxl.Workbook()
     for name, rows in sheets.items():
         sheet = book.create_sheet(name)
         for row in rows:
             sheet.append(row)
+    sink = io.BytesIO()
     book.save(sink)
     return sink.getvalue()
 
@@ -189,7 +190,9 @@ def test_the_step_is_judged_on_the_whole_file_not_on_a_range():
 
 
 def test_a_split_takes_its_format_and_date_order_from_the_head():
-    head, given, report = b"meter;start;kwh\nm;13/02/2025 00:00;0,5\n", context(), Report()
+    head = b"meter;start;kwh\nm;13/02/2025 00:00;0,5\n"
+    given = context()
+    report = Report()
     result = Result.of(
         read_lines(head, [b"m;03/02/2025 00:00;1,250", b"x\n"], given, report, first=False), given, report
     )
@@ -219,7 +222,8 @@ TIMES = [dt.datetime(2025, 7, 15, 10), dt.datetime(2025, 7, 15, 10, 30)]
 @pytest.mark.parametrize("meter", [pa.array([1298000000022] * 2), pa.array([1298000000022.0] * 2)])
 def test_typed_columns_keep_their_exact_values(kwh, meter):
     columns = {"meter": meter, "start": pa.array(TIMES, pa.timestamp("us", "Asia/Tokyo")), "kwh": kwh}
-    given, report = context(DUBLIN), Report()
+    given = context(DUBLIN)
+    report = Report()
     expected = [("1298000000022", "2025-07-15 10:00", "0.1"), ("1298000000022", "2025-07-15 10:30", "2")]
     from_batches = Result.of(read_batches(pa.table(columns).to_batches(1), given, report), given, report)
     assert from_batches.each("meter", "at", "kwh") == expected
@@ -319,7 +323,8 @@ def test_a_workbooks_numeric_cells_are_not_subject_to_the_notation_of_its_text()
 
 
 def test_a_row_of_units_under_the_header_is_believed():
-    text, columns = "meter,start,Usage\n,UTC,(Wh)\nm,2025-01-15,250\n", {"kwh": "Usage"}
+    text = "meter,start,Usage\n,UTC,(Wh)\nm,2025-01-15,250\n"
+    columns = {"kwh": "Usage"}
     result = read(text, columns=columns)
     assert (result.values, result.rejects) == ([("2025-01-15 00:00", "0.25")], {})
     assert "MWh" in refusal(text.replace("Wh", "MWh"), columns=columns)
