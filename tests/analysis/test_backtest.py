@@ -16,6 +16,7 @@ from vee_spark.rules.engine.engine import choose_values
 from vee_spark.rules.engine.work import Work
 from vee_spark.rules.inputs.batch import Batch
 from vee_spark.rules.rulebook.loading import load_rulebook
+from vee_spark.selection import queries
 
 AS_OF, METERS, DAYS = day("2030-01-02"), 12, 70
 STARTS = np.datetime64("2025-01-06T00:00") + np.arange(DAYS * 48) * np.timedelta64(30, "m")
@@ -29,7 +30,8 @@ def batch_of(wh):
 
 
 def unshaped(memory):
-    return Batch(memory.inputs(), None, memory.rulebook, replace(memory.plan.context, request=None))
+    inputs = memory.reader().inputs(queries.whole_meters())
+    return Batch(inputs, None, memory.rulebook, replace(memory.plan.context, request=None))
 
 
 def entered(batch, **options):

@@ -5,7 +5,7 @@ from chispa import assert_df_equality
 from vee_spark import Vee
 from vee_spark.demo import demo_population
 from vee_spark.demo.write import write
-from vee_spark.pipeline.read import gather
+from vee_spark.pipeline.read import sizing
 
 
 def test_every_method_fires_and_nothing_is_unfilled(demo_store):
@@ -16,7 +16,7 @@ def test_every_method_fires_and_nothing_is_unfilled(demo_store):
 
 def test_both_udfs_agree_whatever_the_files_and_the_buckets(spark, demo_store, tmp_path, monkeypatch):
     """The demo store is from CSV by meter, in one bucket, with the Arrow UDF. This is from Parquet in time order."""
-    monkeypatch.setattr(gather, "BUCKET_DAYS", 3_000)
+    monkeypatch.setattr(sizing, "BUCKET_DAYS", 3_000)
     population = demo_population("gb")
     files = write(spark, population, str(tmp_path / "files"), "parquet", "time")
     pandas, arrow = Vee(tmp_path / "store", "mhhs", udf="pandas"), Vee(demo_store)

@@ -2,15 +2,15 @@
 
 from collections import Counter
 
-import numpy as np
 import pytest
 
 from tests.support.histories import deliver, history
 from tests.support.memory import Memory, day
 from vee_spark import Vee
 from vee_spark.model.results import FACTS
-from vee_spark.pipeline.read import gather
-from vee_spark.pipeline.settle.plan import RunOptions
+from vee_spark.pipeline.read import frames
+from vee_spark.pipeline.settle.options import RunOptions
+from vee_spark.store.conditions import of_kinds
 
 COLUMNS = ["kind", "meter", "direction", "date", "key", "version", "withdrawn", "digest"]
 
@@ -31,8 +31,7 @@ class Twins(Memory):
         deliveries = self.vee.ingest(*paths, received_at=received_at).deliveries if paths else []
         self.ids[attempt] = [delivery["id"] for delivery in deliveries]
         for delivery in self.vee._study().store.ledger.entries[-1].deliveries if paths else []:
-            rows = self.delivered[attempt, delivery.file]  # only a real store refuses a decision that matches nothing
-            self.delivered[attempt, delivery.file] = rows.filter(~np.isin(rows["line"], delivery.refused_lines))
+            self.ledger.entries[-1].deliveries[delivery.file].refused_lines = delivery.refused_lines
         return attempt
 
     def withdraw(self, attempt):
@@ -43,7 +42,7 @@ class Twins(Memory):
     def settle(self, as_of, first=None, last=None, request=None):
         super().settle(as_of, first, last, request)
         self.vee._write("settle", False, order=RunOptions(day(as_of), day(first), day(last), request))
-        stored = self.vee._study().store.results().where(gather.of_kinds(*FACTS)).select(*COLUMNS).toArrow()
+        stored = self.vee._study().store.results().where(of_kinds(*FACTS)).select(*COLUMNS).toArrow()
         ours, theirs = (
             Counter(tuple(row.values()) for row in rows.select(COLUMNS).to_pylist()) for rows in (self.results, stored)
         )
@@ -53,6 +52,6 @@ class Twins(Memory):
 @pytest.mark.slow
 @pytest.mark.parametrize(("rules", "seed"), [("mhhs", 1), ("esbn", 2), ("malaysia", 3)])
 def test_spark_publishes_what_the_passes_in_memory_do(spark, tmp_path, monkeypatch, rules, seed):
-    monkeypatch.setattr(gather, "_BROADCAST_METERS", 20)  # so that both ways to find deferred meters are taken
+    monkeypatch.setattr(frames, "BROADCAST_METERS", 20)  # so that both ways to find deferred meters are taken
     case = history(seed, rules, binding=rules != "malaysia", meters=30)
     deliver(case, runs=True, store=Twins(case, tmp_path))

@@ -36,7 +36,7 @@ def test_irish_contingency_is_issued_sent_and_then_replaced(spark, tmp_path):
 
 def test_a_check_meter_reaches_its_main_meters_bucket_and_is_not_billed(spark, tmp_path, monkeypatch):
     """Tuesday 29 July: 16 peak periods. Main sends 2 kWh a period but for 14:00, when the check meter has 3."""
-    monkeypatch.setattr("vee_spark.pipeline.read.gather.BUCKET_DAYS", 1)
+    monkeypatch.setattr("vee_spark.pipeline.read.sizing.BUCKET_DAYS", 1)
     times = [f"2025-07-29T{slot // 2:02}:{slot % 2 * 30:02}" for slot in range(48)]
     rows = [("main", time, 2) for time in times if not time.endswith("14:00")] + [("check", time, 3) for time in times]
     write(tmp_path / "in/intervals.csv", "meter,start,kwh", rows)

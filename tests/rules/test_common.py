@@ -16,7 +16,7 @@ from tests.support.cases import (
     told,
     versions,
 )
-from tests.support.memory import Memory, day
+from tests.support.memory import Memory
 from vee_spark import VeeError
 
 MON, TUE, WED, THU = dates("2025-01-06", 4)
@@ -162,11 +162,23 @@ def test_an_estimate_above_the_limit_goes_to_the_next_method_unless_accepted():
     assert found(store, "estimate-limit") == [(MON, "accepted")]
 
 
-@pytest.mark.parametrize(("last", "silence"), [("2025-03-10", None), ("2025-03-11", (day(TUE), day("2025-03-10")))])
-def test_more_than_62_silent_dates_need_to(last, silence):
-    store = Memory().run(registered(MON), intervals(MON), intervals(last))  # 7 January to 9 March is 62 dates
-    assert store.plan.silence == silence
-    assert Memory().run(intervals(MON), intervals(last), last=last).plan.silence is None
+def test_more_than_62_silent_dates_need_to():
+    store = Memory().run(registered(MON), intervals(MON), intervals("2025-03-10"))  # 7 January to 9 March is 62 dates
+    assert store.tally["new_days"] == 64
+    sent = registered(MON), intervals(MON), intervals("2025-03-11")
+    with pytest.raises(VeeError, match="from 2025-01-07 to 2025-03-10, which is 63 dates"):
+        Memory().run(*sent)
+    assert Memory().run(*sent, last="2025-03-11").tally["new_days"] == 65
+
+
+def test_a_silence_needs_to_only_if_some_channel_is_owed_through_it():
+    sent = intervals(MON), intervals("2025-03-11")
+    with pytest.raises(VeeError, match="which is 63 dates"):
+        Memory().run(*sent)
+    assert Memory().run(*sent, last="2025-03-11").tally["new_days"] == 65
+    assert not Memory(strict_registration=True).run(*sent).days()
+    assert Memory().run(intervals(MON), intervals("2025-03-11", meter="n")).tally["new_days"] == 2
+    assert Memory().run(registered(MON, TUE) + registered("2025-03-11"), *sent).tally["new_days"] == 2
 
 
 def test_nothing_is_settled_from_the_as_of_date_on():

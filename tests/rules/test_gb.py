@@ -1,6 +1,5 @@
 """Great Britain, where a case needs several runs or another rulebook. One-run cases are scenarios."""
 
-import pyarrow as pa
 import pytest
 
 from tests.support.cases import (
@@ -17,9 +16,9 @@ from tests.support.cases import (
     total,
     versions,
 )
-from tests.support.memory import Memory, day, shaped
+from tests.support.memory import Memory, day
 from vee_spark.model.columns import to_table
-from vee_spark.model.results import GATHERED
+from vee_spark.model.inputs import INPUT
 
 MON, TUE, WED, THU, FRI = dates("2025-01-06", 5)
 
@@ -113,14 +112,8 @@ def test_an_earlier_shape_of_the_day_type_beats_a_thin_mean_and_never_crosses_di
 
 def publish_total(store, name, date, kwh):
     """As an IF-023 message would."""
-    attempt = store.ingest(shape(date))
     row = {"kind": "shape-total", "direction": "import", "date": [day(date)], "name": name, "value": kwh * 10**6}
-    store.delivered[attempt, 0] = pa.concat_tables(
-        [
-            shaped(rows, GATHERED)
-            for rows in (store.delivered[attempt, 0], to_table(GATHERED, 1, attempt=attempt, **row))
-        ]
-    )
+    store.ingest(shape(date), to_table(INPUT, 1, **row))
 
 
 def test_a_published_daily_total_wins():

@@ -92,7 +92,7 @@ def test_a_steel_plant_at_15_minutes(shared_data):
     file = shared_data / "industrial" / "steel_plant_15min.csv"
     store = Memory("malaysia", period_minutes=15, defaults={"consumer": "large"})
     store.ingest(file, meter="m")
-    store.tally = store.reconcile()
+    store.reconcile()
     expected = sum(Decimal(row["Usage_kWh"]) for row in csv.DictReader(file.read_text("utf-8-sig").splitlines()))
     assert methods(store) == {"measured": 365 * 96}
     assert sum(row["milliwh"] for row in store.current("day")) == expected * 10**6
@@ -122,7 +122,7 @@ def test_an_awkward_irish_file(shared_data, name):
     (values, length, rejected), store = IRISH[name], Memory("esbn")
     store.ingest(shared_data / "awkward" / f"{name}.csv", **OPTIONS.get(name, {}))
     store.reconcile()
-    periods, (rows,) = min(store.days().items())[1], store.delivered.values()
+    periods, rows = min(store.days().items())[1], store.tables["inputs"]
     assert {n: periods[n - 1].kwh for n in values} == {n: Decimal(kwh) for n, kwh in values.items()}
     assert len(periods) == length and sorted(rows.filter(of_kinds(rows, "reject"))["line"].to_pylist()) == rejected
     if whole := {"spring_48_columns": "17.9", "row_of_96": "12"}.get(name):

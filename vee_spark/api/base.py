@@ -11,7 +11,7 @@ from pyspark.sql import SparkSession
 
 from vee_spark.model.calendar import FIRST_DATE, LAST_DATE, date_number
 from vee_spark.model.errors import UsageError, VeeError
-from vee_spark.pipeline.read.gather import Udf
+from vee_spark.pipeline.read.buckets import Udf
 from vee_spark.pipeline.read.store_view import Selection, StoreView
 from vee_spark.rules.rulebook.loading import from_source, load_rulebook
 from vee_spark.rules.rulebook.rulebook import Rulebook

@@ -10,8 +10,8 @@ from vee_spark.api.base import Base, Date, PathLike, selecting
 from vee_spark.exports import catalogue, files, markets
 from vee_spark.model.codes import MESSAGES, TABLES
 from vee_spark.model.errors import UsageError
-from vee_spark.pipeline.settle import run
 from vee_spark.pipeline.settle.udfs import GroupedUdfs, grouped_udfs
+from vee_spark.pipeline.settle.verify import verify
 from vee_spark.rules.rulebook.loading import nearest
 from vee_spark.store.views import create_views
 
@@ -68,7 +68,7 @@ class Reading(Base):
     def verify(self) -> DataFrame:
         """Recompute every day from the stored inputs. Gives those that disagree with what is published."""
         study = self._study()
-        return catalogue.at_resolution(run.verify(study.store, self._udf), study.rulebook.unit)
+        return catalogue.at_resolution(verify(study.store, self._udf), study.rulebook.unit)
 
     def views(self, prefix: str = "") -> list[str]:
         """Create the SQL views, and give their names. They are temporary unless the store is in a catalog."""

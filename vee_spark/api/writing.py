@@ -22,7 +22,8 @@ from vee_spark.pipeline.ingest import listing
 from vee_spark.pipeline.ingest.ingest import ingest, read_context
 from vee_spark.pipeline.read.store_view import StoreView
 from vee_spark.pipeline.settle import run
-from vee_spark.pipeline.settle.plan import RunOptions, Silence, check_as_of, today
+from vee_spark.pipeline.settle.options import RunOptions, check_as_of, today
+from vee_spark.pipeline.settle.silence import Silence
 from vee_spark.rules.inputs.context import Request
 from vee_spark.rules.rulebook.rulebook import Rulebook
 from vee_spark.store import views

@@ -1,57 +1,96 @@
-"""The record of all that a store holds. Rows of an attempt that it does not list do not exist."""
+"""The record of all that a store holds. Rows of an attempt that it does not list do not exist.
 
+These models are stored as JSON, so their fields' names are part of the store's format. Dates are
+days since 1970, and instants are seconds since 1970.
+"""
+
+import datetime as dt
+import getpass
 import secrets
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any, Literal
+from enum import StrEnum
+from importlib.metadata import PackageNotFoundError, version
+from typing import Any, NamedTuple
 
-import numpy as np
-from pydantic import BaseModel
+from pydantic import BaseModel, ConfigDict
 
 from vee_spark.model.calendar import LAST_DATE
 from vee_spark.model.errors import UsageError
-from vee_spark.model.ranges import Dates, Ranges, to_dates, to_ranges
+from vee_spark.model.ranges import NO_DATES, Dates, Ranges, to_dates, to_ranges
 
 FORMAT_VERSION = 1
 ATTEMPTS = 10**12
-"""An attempt's id is its entry's number times this, plus a random part. So ids sort as their commits did."""
+"""An attempt's id is its entry's number times this, plus a random part. So ids sort as their
+commits did."""
+
+
+class DeliveryState(StrEnum):
+    """Only a stored delivery counts. The others are on record for the audit."""
+
+    STORED = "stored"
+    REPEAT = "repeat"
+    REFUSED = "refused"
 
 
 class Delivery(BaseModel):
-    """One file, table or decision. Only a stored one counts; the others are on record for the audit."""
+    """One file, table or decision that was given to the store."""
+
+    model_config = ConfigDict(use_enum_values=True, validate_assignment=True)
 
     id: str
     file: int  # its number within the attempt
     name: str
-    state: Literal["stored", "repeat", "refused"]
-    cause: str = ""
+    state: DeliveryState
+    cause: str = ""  # why it, or the first of its decisions to be refused, does not count
     digest: str = ""
     size: int = 0  # in bytes
     received_at: int
+    # What the reader took it for.
     format: str = ""
     unit: str = ""
     stamps: str = ""
     zone: str = ""
-    rows: dict[str, int] = {}  # by kind; for intervals, values
-    dates: Ranges = []  # with meter data
-    first: int = LAST_DATE
-    last: int = 0
-    lines_before: dict[int, int] = {}  # by block, where it has rejects or decisions
-    refused_lines: list[int] = []  # decisions that matched nothing
+    # What it holds.
+    rows: dict[str, int] = {}  # by kind; intervals and shapes are counted by their values
+    dates: Ranges = []  # those with meter data
+    first: int = LAST_DATE  # the first date that its meter data opens
+    last: int = 0  # the last date that its meter data closes
+    lines_before: dict[int, int] = {}  # by block, for those with rejects or decisions
+    refused_lines: list[int] = []  # of decisions that were unfit
     has_check_meters: bool = False
+
+    @property
+    def is_stored(self) -> bool:
+        return self.state == DeliveryState.STORED
+
+
+class Place(NamedTuple):
+    """Where some rows of `inputs` came from: a whole file, or the decision on one line of it."""
+
+    attempt: int
+    file: int
+    line: int | None = None
 
 
 class Withdrawal(BaseModel):
+    """A delivery, or one decision of it, stops counting."""
+
     id: str
     attempt: int
     file: int
-    line: int | None = None  # for one decision of a file
+    line: int | None = None
     by: str
     why: str
 
+    @property
+    def place(self) -> Place:
+        return Place(self.attempt, self.file, self.line)
+
 
 class Run(BaseModel):
-    """A run, and where it left the store. Dates are days since 1970."""
+    """A run, and where it left the store."""
 
     id: int
     as_of: int
@@ -60,42 +99,85 @@ class Run(BaseModel):
     consumed: int = 0  # the inputs of attempts up to this one are settled on all those dates
     settled_rules: str = ""  # and so is the rulebook with this digest
     seen_to: int = 0  # the last date that had data then
-    owed_to: int = 0
-    reconciled: dict[str, int] = {}
-    owing: Ranges = []  # dates that every meter must still be settled from, since --from or --to kept this run off some
-    past_final: Ranges = []
+    owed_to: int = 0  # the latest --to ever given, to which an unregistered channel is owed (C1)
+    reconciled: dict[str, int] = {}  # the latest as-of date of a reconciliation, by meter or ""
+    # Every meter must still be settled from these dates: --from or --to kept this run off some.
+    owing: Ranges = []
+    past_final: Ranges = []  # the settled dates whose final run has come (M19)
     contingency: Ranges = []  # filled for contingency, and not yet settled
     is_contingency: bool = False
     channels: int = 0
-    unfilled: int = 0
-    open_findings: int = 0
-    holidays: dict[str, list[int]] = {}
-    tally: dict[str, int] = {}
+    unfilled: int = 0  # periods with no value, in the whole store
+    open_findings: int = 0  # in the whole store
+    holidays: dict[str, list[int]] = {}  # by region
+    tally: dict[str, int] = {}  # see `Tally`
 
 
 class Entry(BaseModel):
-    n: int
+    """What one committed attempt did."""
+
+    n: int  # from 1, with no gaps
     attempt: int
     command: str
     recorded_at: str
     user: str
-    product: str
+    product: str  # the version of vee-spark
     rulebook: dict[str, Any]
     deliveries: list[Delivery] = []
     withdrawals: list[Withdrawal] = []
     run: Run | None = None
 
 
-def new_attempt(n: int) -> int:
-    return n * ATTEMPTS + secrets.randbelow(ATTEMPTS)
-
-
 @dataclass(frozen=True)
 class Ledger:
+    """A store's entries, in order. An earlier part of them shows the store as it stood then."""
+
     entries: tuple[Entry, ...] = ()
+
+    def next_entry(self, command: str, rulebook: dict[str, Any]) -> Entry:
+        """A blank entry that could follow these, under a new attempt's id.
+
+        Args:
+            command: The verb that makes the attempt.
+            rulebook: The source of the rulebook in force.
+        """
+        number = len(self.entries) + 1
+        return Entry(
+            n=number,
+            attempt=number * ATTEMPTS + secrets.randbelow(ATTEMPTS),
+            command=command,
+            recorded_at=f"{dt.datetime.now(dt.UTC):%Y-%m-%dT%H:%M:%SZ}",
+            user=_user(),
+            product=product_version(),
+            rulebook=rulebook,
+        )
 
     def plus(self, entry: Entry) -> "Ledger":
         return Ledger((*self.entries, entry))
+
+    def up_to(self, attempt: int) -> "Ledger":
+        """The ledger as it stood just after an attempt."""
+        return Ledger(tuple(entry for entry in self.entries if entry.attempt <= attempt))
+
+    def at_run(self, run: int) -> "Ledger":
+        """The ledger as it stood just after a run."""
+        for entry in self.entries:
+            if entry.run and entry.run.id == run:
+                return self.up_to(entry.attempt)
+        if not self.runs:
+            raise UsageError(f"There is no run {run}: the store has had none.")
+        raise UsageError(f"There is no run {run}: the store's runs are 1 to {len(self.runs)}.")
+
+    def as_last_settled(self) -> "Ledger":
+        """The ledger as the last ordinary run left it, so without the inputs that still wait."""
+        run = self.last_ordinary_run
+        return self.at_run(run.id) if run else Ledger()
+
+    @property
+    def last_attempt(self) -> int:
+        return self.entries[-1].attempt
+
+    # Runs.
 
     @property
     def runs(self) -> list[Run]:
@@ -103,49 +185,96 @@ class Ledger:
 
     @property
     def last_run(self) -> Run | None:
-        return self.runs[-1] if self.runs else None
+        return next(reversed(self.runs), None)
 
-    def at_run(self, run: int) -> "Ledger":
-        """The ledger as it stood just after a run."""
-        for entry in self.entries:
-            if entry.run and entry.run.id == run:
-                return Ledger(self.entries[: entry.n])
-        known = (
-            f"the store's runs are 1 to {len(self.runs)}" if self.runs else "the store has had none"
-        )
-        raise UsageError(f"There is no run {run}: {known}.")
+    @property
+    def last_ordinary_run(self) -> Run | None:
+        """The last run that was not for contingency."""
+        return next((run for run in reversed(self.runs) if not run.is_contingency), None)
+
+    # Deliveries.
 
     def deliveries(self) -> Iterator[tuple[Entry, Delivery]]:
-        return ((entry, delivery) for entry in self.entries for delivery in entry.deliveries)
+        """Every delivery on record, whether or not it counts."""
+        for entry in self.entries:
+            for delivery in entry.deliveries:
+                yield entry, delivery
 
     def withdrawals(self, after: int = 0) -> list[Withdrawal]:
-        return [one for entry in self.entries if entry.attempt > after for one in entry.withdrawals]
+        """The withdrawals that were made after some attempt."""
+        later = (entry for entry in self.entries if entry.attempt > after)
+        return [withdrawal for entry in later for withdrawal in entry.withdrawals]
 
     def counting(self, after: int = 0) -> list[Delivery]:
-        """The deliveries that are stored and not withdrawn, of attempts after some one."""
-        gone = {(one.attempt, one.file) for one in self.withdrawals() if one.line is None}
+        """The deliveries that are stored and not withdrawn, of the attempts after some one."""
+        withdrawn = set(self.withdrawn_places())
         return [
             delivery
             for entry, delivery in self.deliveries()
-            if delivery.state == "stored"
+            if delivery.is_stored
             and entry.attempt > after
-            and (entry.attempt, delivery.file) not in gone
+            and Place(entry.attempt, delivery.file) not in withdrawn
         ]
 
+    def inputs_changed(self, after: int) -> bool:
+        """Whether anything was delivered or withdrawn after some attempt."""
+        return bool(self.counting(after) or self.withdrawals(after))
+
     def has(self, *kinds: str) -> bool:
+        """Whether an input of any of these kinds counts."""
         return any(kind in delivery.rows for delivery in self.counting() for kind in kinds)
 
     @property
+    def has_check_meters(self) -> bool:
+        return any(delivery.has_check_meters for delivery in self.counting())
+
+    @property
     def data_dates(self) -> Ranges:
-        return to_ranges(
-            np.concatenate([np.arange(0), *(to_dates(d.dates) for d in self.counting())])
-        )
+        """The dates that have meter data."""
+        ranges = [dates for delivery in self.counting() for dates in delivery.dates]
+        return to_ranges(to_dates(ranges))
 
     @property
     def data_span(self) -> Dates:
-        """The first and last dates with meter data; the first is the later if there are none."""
-        counting = self.counting()
-        return Dates(
-            min((d.first for d in counting), default=LAST_DATE),
-            max((d.last for d in counting), default=0),
-        )
+        """From the first date with meter data to the last, or NO_DATES."""
+        span = NO_DATES
+        for delivery in self.counting():
+            span = span.widened_to(Dates(delivery.first, delivery.last))
+        return span
+
+    # Which rows of the tables count. Every reader goes by these.
+
+    @property
+    def input_attempts(self) -> list[int]:
+        """The attempts whose rows of `inputs` exist."""
+        return [entry.attempt for entry in self.entries if entry.deliveries]
+
+    @property
+    def result_attempts(self) -> list[int]:
+        """The attempts whose rows of `results` exist."""
+        return [entry.attempt for entry in self.entries if entry.run]
+
+    def void_places(self) -> list[Place]:
+        """What was written but never counted: repeats, refused files and unfit decisions."""
+        places = []
+        for entry, delivery in self.deliveries():
+            if delivery.rows and not delivery.is_stored:
+                places.append(Place(entry.attempt, delivery.file))
+            places += [Place(entry.attempt, delivery.file, line) for line in delivery.refused_lines]
+        return places
+
+    def withdrawn_places(self, after: int = 0) -> list[Place]:
+        """What counted until it was withdrawn, after some attempt."""
+        return [withdrawal.place for withdrawal in self.withdrawals(after)]
+
+
+def product_version() -> str:
+    with suppress(PackageNotFoundError):
+        return version("vee-spark")
+    return "unknown"
+
+
+def _user() -> str:
+    with suppress(KeyError, OSError):
+        return getpass.getuser()
+    return "unknown"

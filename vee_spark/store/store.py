@@ -1,13 +1,9 @@
-"""A store: Delta tables seen through their ledger, which is committed last and alone decides what exists."""
+"""A store: Delta tables seen through their ledger, which alone decides what exists."""
 
-import datetime as dt
-import getpass
 import json
 import logging
-from collections import defaultdict
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, nullcontext, suppress
-from importlib.metadata import PackageNotFoundError, version
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -16,110 +12,80 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from vee_spark.model.errors import UsageError, VeeError
-from vee_spark.store.ledger import FORMAT_VERSION, Entry, Ledger, Withdrawal, new_attempt
+from vee_spark.store.conditions import at_places, of_attempts, places_sql
+from vee_spark.store.ledger import FORMAT_VERSION, Entry, Ledger, Withdrawal, product_version
 from vee_spark.store.tables import DryRunTables, Tables
 
 LOCK = "writer.lock"
+_BEFORE_FIRST_COMMIT = {"inputs", "results", LOCK}
+"""What a first attempt that died may have left in a store's folder."""
 _RACED = "Another writer changed the store meanwhile, so nothing of this was kept. Run it again."
+_RACE_ERRORS = ("DELTA_CONCURRENT", "DELTA_PROTOCOL_CHANGED", "DELTA_METADATA_CHANGED")
+_ERROR_HEAD_CHARACTERS = 300  # an error names its own class within these
+
 log = logging.getLogger("vee_spark")
 
 
-def product_version() -> str:
-    with suppress(PackageNotFoundError):
-        return version("vee-spark")
-    return "unknown"
-
-
-def check_folder(folder: Path, *, creating: bool) -> None:
-    """Refuse a mistyped path before Spark is started for it."""
-    if (folder / "ledger").is_dir():
-        return
-    if not creating:
-        raise UsageError(no_store(folder))
-    if folder.is_file() or (
-        folder.is_dir() and {p.name for p in folder.iterdir()} - {"inputs", "results", LOCK}
-    ):
-        raise UsageError(
-            f"{folder} is not a store, and is not an empty folder. Give a new path for a new store."
-        )
-
-
-def no_store(location: object) -> str:
-    return f"There is no store at {location}. Check the path, or give --rules to `vee run` or `vee ingest` to make one."
-
-
 class Store:
-    def __init__(self, tables: Tables, ledger: Ledger | None = None) -> None:
-        self.tables, self.spark = tables, tables.spark
-        self.ledger = self._read_ledger() if ledger is None else ledger
+    """The rows that a ledger lists. Given none, it reads the latest from the tables."""
 
-    def _read_ledger(self) -> Ledger:
-        table = self.tables.find("ledger")
-        rows = (
-            sorted(table.select("n", "format_version", "entry").collect())
-            if table is not None
-            else []
-        )
-        if (newest := max((row.format_version for row in rows), default=0)) > FORMAT_VERSION:
-            raise VeeError(
-                f"The store at {self.tables.location} has format {newest}, and vee-spark {product_version()} "
-                f"reads formats up to {FORMAT_VERSION}. Upgrade vee-spark to open it."
-            )
-        return Ledger(tuple(Entry.model_validate_json(row.entry) for row in rows))
+    def __init__(self, tables: Tables, ledger: Ledger | None = None) -> None:
+        self.tables = tables
+        self.spark = tables.spark
+        self.ledger = _read_ledger(tables) if ledger is None else ledger
 
     def at_run(self, run: int | None) -> "Store":
+        """The store as it stood just after a run, or as it stands if none is given."""
         return self if run is None else Store(self.tables, self.ledger.at_run(run))
-
-    def settled_to(self, attempt: int) -> "Store":
-        """The store as it stood just after an attempt."""
-        return Store(
-            self.tables,
-            Ledger(tuple(entry for entry in self.ledger.entries if entry.attempt <= attempt)),
-        )
 
     def delivered(self) -> DataFrame:
         """Every stored input, withdrawn ones too."""
-        attempts = [entry.attempt for entry in self.ledger.entries if entry.deliveries]
-        void = [
-            (e.attempt, d.file, None)
-            for e, d in self.ledger.deliveries()
-            if d.state != "stored" and d.rows
-        ]
-        refused = [
-            (e.attempt, d.file, line)
-            for e, d in self.ledger.deliveries()
-            for line in d.refused_lines
-        ]
-        table = self.tables.read("inputs") if attempts else self.tables.empty("inputs")
-        return table.where(f"{_among('attempt', attempts)} AND NOT ({_rows([*void, *refused])})")
+        written = self._written_by("inputs", self.ledger.input_attempts)
+        return written.where(~at_places(self.ledger.void_places()))
 
     def inputs(self) -> DataFrame:
         """The inputs that count."""
-        return self.delivered().where(f"NOT ({withdrawn(self.ledger.withdrawals())})")
+        return self.delivered().where(~at_places(self.ledger.withdrawn_places()))
 
     def results(self) -> DataFrame:
-        attempts = [entry.attempt for entry in self.ledger.entries if entry.run]
-        return (self.tables.read("results") if attempts else self.tables.empty("results")).where(
-            _among("attempt", attempts)
+        """Every version of every result."""
+        return self._written_by("results", self.ledger.result_attempts)
+
+    def _written_by(self, table: str, attempts: list[int]) -> DataFrame:
+        if not attempts:
+            return self.tables.empty(table)
+        return self.tables.read(table).where(of_attempts(attempts))
+
+
+def _read_ledger(tables: Tables) -> Ledger:
+    table = tables.find("ledger")
+    if table is None:
+        return Ledger()
+    rows = sorted(table.select("n", "format_version", "entry").collect())
+    newest_format = max((row.format_version for row in rows), default=0)
+    if newest_format > FORMAT_VERSION:
+        raise VeeError(
+            f"The store at {tables.location} has format {newest_format}, "
+            f"and vee-spark {product_version()} reads formats up to {FORMAT_VERSION}. "
+            "Upgrade vee-spark to open it."
         )
+    return Ledger(tuple(Entry.model_validate_json(row.entry) for row in rows))
 
 
 class Attempt:
-    """One writer's work. It sees its own rows; nobody else does until `commit`."""
+    """One writer's work. It sees its own rows; nobody else does until `commit`.
+
+    Attributes:
+        before: The store as the writer found it.
+        entry: What the ledger will say of the attempt. The writer fills it in.
+    """
 
     def __init__(self, store: Store, command: str, rulebook: dict[str, Any]) -> None:
-        self.before, self.tables, self.spark = store, store.tables, store.spark
-        n, now = len(store.ledger.entries) + 1, f"{dt.datetime.now(dt.UTC):%Y-%m-%dT%H:%M:%SZ}"
-        self.id = new_attempt(n)
-        self.entry = Entry(
-            n=n,
-            attempt=self.id,
-            command=command,
-            recorded_at=now,
-            user=_user(),
-            product=product_version(),
-            rulebook=rulebook,
-        )
+        self.before = store
+        self.tables = store.tables
+        self.spark = store.spark
+        self.entry = store.ledger.next_entry(command, rulebook)
+        self.id = self.entry.attempt
 
     @property
     def store(self) -> Store:
@@ -127,101 +93,98 @@ class Attempt:
         return Store(self.tables, self.before.ledger.plus(self.entry))
 
     def add_inputs(self, rows: DataFrame, received_at: int) -> None:
-        self.tables.append(
-            "inputs", rows.selectExpr("*", f"{received_at}L AS received", f"{self.id}L AS attempt")
-        )
+        stamps = {"received": F.lit(received_at).cast("long"), "attempt": F.lit(self.id)}
+        self.tables.append("inputs", rows.withColumns(stamps))
 
     def add_results(self, rows: DataFrame, run: int) -> None:
-        self.tables.append(
-            "results", rows.selectExpr("*", f"{run} AS run", f"{self.id}L AS attempt")
-        )
+        stamps = {"run": F.lit(run), "attempt": F.lit(self.id)}
+        self.tables.append("results", rows.withColumns(stamps))
 
     def own(self, table: str) -> DataFrame:
-        return self.tables.read(table).where(f"attempt = {self.id}L")
+        """The rows that this attempt has written to a table so far."""
+        return self.tables.read(table).where(of_attempts([self.id]))
 
     def commit(self) -> None:
-        """Append the entry, if its predecessor is still the latest.
+        """Append the entry to the ledger, if its predecessor is still the latest.
 
         Delta skips a write whose `txnVersion` is not above the last, and fails one of two that race
         with the same `txnAppId`. Either way the entry is not there afterwards.
         """
-        entry = self.entry
         if isinstance(self.tables, DryRunTables):
             return
-        columns = {
-            "n": F.lit(entry.n).cast("long"),
-            "attempt": F.lit(entry.attempt).cast("long"),
-            "format_version": F.lit(FORMAT_VERSION),
-            "command": F.lit(entry.command),
-            "recorded_at": F.lit(entry.recorded_at),
-            "run": F.lit(entry.run.id if entry.run else None).cast("int"),
-            "entry": F.lit(json.dumps(entry.model_dump(mode="json"), separators=(",", ":"))),
-        }
-        row = self.spark.range(1, numPartitions=1).select(
-            *(value.alias(name) for name, value in columns.items())
-        )
-        self.tables.append("ledger", row, txnAppId="vee-ledger", txnVersion=str(entry.n))
+        row = self._ledger_row()
+        self.tables.append("ledger", row, txnAppId="vee-ledger", txnVersion=str(self.entry.n))
         if not self.own("ledger").select("n").collect():
             raise VeeError(_RACED)
+
+    def _ledger_row(self) -> DataFrame:
+        entry = self.entry
+        as_json = json.dumps(entry.model_dump(mode="json"), separators=(",", ":"))
+        return self.spark.range(1, numPartitions=1).select(
+            F.lit(entry.n).cast("long").alias("n"),
+            F.lit(entry.attempt).cast("long").alias("attempt"),
+            F.lit(FORMAT_VERSION).alias("format_version"),
+            F.lit(entry.command).alias("command"),
+            F.lit(entry.recorded_at).alias("recorded_at"),
+            F.lit(entry.run.id if entry.run else None).cast("int").alias("run"),
+            F.lit(as_json).alias("entry"),
+        )
 
 
 @contextmanager
 def writing(tables: Tables) -> Iterator[None]:
-    """Keep other writers out. Delta cannot on a local disk, so there a lock does, which dies with its process."""
-    lock = None
-    if not isinstance(tables, DryRunTables) and tables.folder:
-        tables.folder.mkdir(parents=True, exist_ok=True)
-        lock = FileLock(tables.folder / LOCK)
-        try:
-            lock.acquire(blocking=False)
-            lock.release()
-        except Timeout:
-            log.info("Waiting for another writer of %s to finish", tables.location)
+    """Keep other writers out, or else say plainly that one got in first."""
+    lock = _writers_lock(tables)
     try:
-        with lock or nullcontext():
+        with lock:
             yield
     except Exception as error:
-        if any(
-            word in str(error)[:300]
-            for word in ("DELTA_CONCURRENT", "DELTA_PROTOCOL_CHANGED", "DELTA_METADATA_CHANGED")
-        ):
+        head = str(error)[:_ERROR_HEAD_CHARACTERS]
+        if any(name in head for name in _RACE_ERRORS):
             raise VeeError(_RACED) from error
         raise
 
 
-def withdrawn(withdrawals: Iterable[Withdrawal]) -> str:
-    """A condition on inputs."""
-    return _rows((one.attempt, one.file, one.line) for one in withdrawals)
+def _writers_lock(tables: Tables) -> AbstractContextManager[object]:
+    """On a local disk Delta cannot keep writers apart. A lock does, and dies with its process."""
+    if isinstance(tables, DryRunTables) or not tables.folder:
+        return nullcontext()
+    tables.folder.mkdir(parents=True, exist_ok=True)
+    lock = FileLock(tables.folder / LOCK)
+    try:
+        lock.acquire(blocking=False)
+        lock.release()
+    except Timeout:
+        log.info("Waiting for another writer of %s to finish", tables.location)
+    return lock
 
 
-def _rows(places: Iterable[tuple[int, int, int | None]]) -> str:
-    """A condition for whole files, and for single decisions by their lines."""
-    files: dict[int, list[int]] = defaultdict(list)
-    lines = []
-    for attempt, file, line in places:
-        if line is None:
-            files[attempt].append(file)
-        else:
-            lines.append(f"'{attempt}/{file}/{line}'")
-    whole = ", ".join(f"'{attempt}/{file}'" for attempt, own in files.items() for file in own)
-    conditions = (
-        [f"({_among('attempt', files)} AND concat_ws('/', attempt, file) IN ({whole}))"]
-        if files
-        else []
-    )
-    if lines:
-        conditions.append(
-            f"(kind = 'decision' AND concat_ws('/', attempt, file, line) IN ({', '.join(lines)}))"
+def check_folder(folder: Path, *, creating: bool) -> None:
+    """Refuse a mistyped path before Spark is started for it.
+
+    Args:
+        folder: Where the store should be.
+        creating: Whether one may be made there, if there is none.
+    """
+    if (folder / "ledger").is_dir():
+        return
+    if not creating:
+        raise UsageError(no_store(folder))
+    contents = {path.name for path in folder.iterdir()} if folder.is_dir() else set()
+    if folder.is_file() or contents - _BEFORE_FIRST_COMMIT:
+        raise UsageError(
+            f"{folder} is not a store, and is not an empty folder. Give a new path for a new store."
         )
-    return " OR ".join(conditions) or "false"
 
 
-def _among(column: str, numbers: Iterable[int]) -> str:
-    listed = ", ".join(f"{number}L" for number in numbers)
-    return f"{column} IN ({listed})" if listed else "false"
+def no_store(location: object) -> str:
+    """The message for a location that holds no store."""
+    return (
+        f"There is no store at {location}. "
+        "Check the path, or give --rules to `vee run` or `vee ingest` to make one."
+    )
 
 
-def _user() -> str:
-    with suppress(KeyError, OSError):
-        return getpass.getuser()
-    return "unknown"
+def withdrawn(withdrawals: Iterable[Withdrawal]) -> str:
+    """The SQL text of a condition: an input is among those withdrawn."""
+    return places_sql([withdrawal.place for withdrawal in withdrawals])

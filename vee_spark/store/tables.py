@@ -1,7 +1,7 @@
 """The three Delta tables of a store: where they are, and how rows get in and out."""
 
 import re
-from collections import deque
+from collections import defaultdict, deque
 from functools import cached_property, reduce
 from pathlib import Path
 from urllib.parse import unquote, urlparse
@@ -9,131 +9,111 @@ from urllib.parse import unquote, urlparse
 import pyarrow as pa
 from pyspark.errors import AnalysisException
 from pyspark.sql import DataFrame, SparkSession
+from pyspark.sql import functions as F
 from pyspark.sql.pandas.types import from_arrow_schema
 from pyspark.sql.types import StructType
 
-from vee_spark.model.inputs import INPUT, METER_DATA
-from vee_spark.model.results import FACTS, RESULT
+from vee_spark.store.conditions import of_kinds
+from vee_spark.store.layout import MONTHLY_KINDS, NO_MONTH, SCHEMAS
+from vee_spark.store.layout import STORED_INPUT as STORED_INPUT
 
-STORED_INPUT = pa.schema([*INPUT, ("file", pa.int32()), ("block", pa.int64())])
-_LEDGER = "n long, attempt long, format_version int, command string, recorded_at string, run int, entry string"
-_ADDED = {
-    "inputs": ", received long, attempt long, month string",
-    "results": ", run int, attempt long, month string",
-}
-_DATED = ", ".join(f"'{kind}'" for kind in (*METER_DATA, *FACTS))
-MONTH = f"CASE WHEN kind IN ({_DATED}) THEN substring(CAST(date AS string), 1, 7) ELSE 'all' END AS month"
-"""Meter data and facts are partitioned by the month of their date, and the rest not at all."""
 _PROPERTIES = {
     # A cluster's defaults could turn on features that other engines cannot read.
     "delta.enableDeletionVectors": "false",
     "delta.columnMapping.mode": "none",
 }
+_SKIPPING_COLUMNS = "attempt,date,ends,meter"
+"""Delta keeps each file's least and greatest value of these."""
+_NO_SUCH_TABLE = re.compile("NOT_FOUND|DOES_NOT_EXIST|MISSING_DELTA_TABLE|SCHEMA_NOT_SET")
+_URI = re.compile(r"\w[\w+.-]+:/")
+_CATALOG_AND_SCHEMA = re.compile(r"\w+\.\w+")
+_USUAL_SHUFFLE_PARTITIONS = 200  # Spark's default
 _CHECKPOINTS: deque[DataFrame] = deque(maxlen=40)
-"""Spark Connect drops a checkpoint with its Python object, even while a query's result still needs it."""
-
-
-def spark_schema(schema: pa.Schema) -> StructType:
-    return from_arrow_schema(schema)
-
-
-def ddl(schema: pa.Schema) -> str:
-    return ", ".join(
-        f"`{field.name}` {field.dataType.simpleString()}" for field in spark_schema(schema)
-    )
-
-
-def local_path(location: str) -> Path | None:
-    """The path on this machine that a location names, unless it is a URI that only Spark can open."""
-    if location.startswith("file:"):
-        return Path(unquote(urlparse(location).path))
-    return None if re.match(r"\w[\w+.-]+:/", location) else Path(location).expanduser().absolute()
-
-
-def may_be_schema(location: str) -> bool:
-    return bool(re.fullmatch(r"\w+\.\w+", location)) and not Path(location).exists()
-
-
-def parallelism(spark: SparkSession) -> int:
-    """How many tasks keep the cluster busy, as the session's own setting has it."""
-    setting = str(spark.conf.get("spark.sql.shuffle.partitions", "200"))
-    return int(setting) if setting.isdigit() else 200
+"""Spark Connect drops a checkpoint with its Python object, even while a query still needs it."""
 
 
 class Tables:
-    """In a folder, at a URI, or in a schema of the session's catalog."""
+    """The tables in a folder, at a URI, or in a schema of the session's catalog.
+
+    Each is named `inputs`, `results` or `ledger`. They hold the rows of dead attempts too: a
+    `Store` shows those that count.
+    """
 
     def __init__(self, spark: SparkSession, location: str) -> None:
-        self.spark, self.location = spark, location.rstrip("/") or "/"
+        self.spark = spark
+        self.location = location.rstrip("/") or "/"
 
     @cached_property
     def in_catalog(self) -> bool:
+        """Whether the location is `catalog.schema`, for a catalog that the session has."""
         if not may_be_schema(self.location):
             return False
-        catalog = self.location.split(".")[0]
-        configured = self.spark.conf.get(f"spark.sql.catalog.{catalog}", None)
-        return bool(configured) or catalog in (
-            row[0] for row in self.spark.sql("SHOW CATALOGS").collect()
-        )
+        catalog, _, _ = self.location.partition(".")
+        if self.spark.conf.get(f"spark.sql.catalog.{catalog}", None):
+            return True
+        return any(catalog == name for (name,) in self.spark.sql("SHOW CATALOGS").collect())
 
     @cached_property
     def folder(self) -> Path | None:
+        """The store's folder, if it is on this machine."""
         return None if self.in_catalog else local_path(self.location)
 
     def path(self, table: str) -> str:
         return f"file:{self.folder / table}" if self.folder else f"{self.location}/{table}"
 
     def sql_name(self, table: str) -> str:
-        return (
-            f"{self.location}.{table}"
-            if self.in_catalog
-            else f"delta.`{self.path(table).replace('`', '``')}`"
-        )
-
-    def find(self, table: str) -> DataFrame | None:
-        if self.folder and not any((self.folder / table / "_delta_log").glob("[0-9]*")):
-            return None
-        try:
-            reader = self.spark.read.format("delta")
-            frame = (
-                self.spark.table(self.sql_name(table))
-                if self.in_catalog
-                else reader.load(self.path(table))
-            )
-            frame.schema  # noqa: B018  Spark Connect looks only now
-        except AnalysisException as error:
-            if re.search(
-                "NOT_FOUND|DOES_NOT_EXIST|MISSING_DELTA_TABLE|SCHEMA_NOT_SET",
-                str(error.getCondition()),
-            ):
-                return None
-            raise
-        return frame
+        """What a SQL statement calls a table."""
+        if self.in_catalog:
+            return f"{self.location}.{table}"
+        quoted_path = self.path(table).replace("`", "``")
+        return f"delta.`{quoted_path}`"
 
     def read(self, table: str) -> DataFrame:
-        frame = self.find(table)
-        return self.empty(table) if frame is None else frame
+        """All of a table's rows, or none if nothing was ever written to it."""
+        rows = self.find(table)
+        return self.empty(table) if rows is None else rows
+
+    def find(self, table: str) -> DataFrame | None:
+        """All of a table's rows, or None if nothing was ever written to it."""
+        if self.folder and not _has_a_commit(self.folder / table):
+            return None
+        try:
+            rows = self._load(table)
+            rows.schema  # noqa: B018  Spark Connect looks for the table only when asked this
+        except AnalysisException as error:
+            if _NO_SUCH_TABLE.search(str(error.getCondition())):
+                return None
+            raise
+        return rows
+
+    def _load(self, table: str) -> DataFrame:
+        if self.in_catalog:
+            return self.spark.table(self.sql_name(table))
+        return self.spark.read.format("delta").load(self.path(table))
 
     def empty(self, table: str) -> DataFrame:
-        columns = (
-            _LEDGER
-            if table == "ledger"
-            else ddl(STORED_INPUT if table == "inputs" else RESULT) + _ADDED[table]
-        )
-        nulls = (
-            f"CAST(NULL AS {kind}) AS {name}"
-            for name, kind in (column.split() for column in columns.split(", "))
-        )
+        """A table's columns with no rows, in a form that Spark's planner can see is empty."""
+        nulls = [
+            f"CAST(NULL AS {field.dataType.simpleString()}) AS `{field.name}`"
+            for field in spark_schema(SCHEMAS[table])
+        ]
         return self.spark.sql(f"SELECT {', '.join(nulls)} WHERE false")
 
     def append(self, table: str, rows: DataFrame, **options: str) -> None:
-        if table != "ledger":
-            rows = rows.selectExpr("*", MONTH).sortWithinPartitions("kind", "month", "date")
-        writer = rows.write.format("delta").mode("append").options(**_PROPERTIES, **options)
-        if table != "ledger":
-            writer = writer.partitionBy("kind", "month").option(
-                "delta.dataSkippingStatsColumns", "attempt,date,ends,meter"
-            )
+        """Add rows to a table, which is created if need be.
+
+        Args:
+            table: Its name.
+            rows: All its columns but `month`.
+            options: Further options of Delta's writer.
+        """
+        if table == "ledger":
+            writer = rows.write
+        else:
+            in_order = _with_month(rows).sortWithinPartitions("kind", "month", "date")
+            writer = in_order.write.partitionBy("kind", "month")
+            writer = writer.option("delta.dataSkippingStatsColumns", _SKIPPING_COLUMNS)
+        writer = writer.format("delta").mode("append").options(**_PROPERTIES, **options)
         if self.in_catalog:
             self.spark.sql(f"CREATE SCHEMA IF NOT EXISTS {self.location}")
             writer.saveAsTable(self.sql_name(table))
@@ -142,23 +122,61 @@ class Tables:
 
 
 class DryRunTables(Tables):
-    """Stored tables are read, but what is appended stays in Spark's memory. With no location, nothing is stored."""
+    """Stored tables are read, but what is appended stays in Spark's memory.
+
+    With no location, there is nothing but what is appended.
+    """
 
     def __init__(self, spark: SparkSession, location: str | None) -> None:
         super().__init__(spark, location or "")
-        self._exists, self._appended = location is not None, list[tuple[str, DataFrame]]()
+        self._is_stored = location is not None
+        self._appended: dict[str, list[DataFrame]] = defaultdict(list)
 
     def find(self, table: str) -> DataFrame | None:
-        stored = super().find(table) if self._exists else None
-        frames = [
-            frame
-            for frame in (stored, *(rows for name, rows in self._appended if name == table))
-            if frame is not None
-        ]
-        return reduce(lambda a, b: a.unionByName(b), frames) if frames else None
+        stored = super().find(table) if self._is_stored else None
+        parts = [part for part in (stored, *self._appended[table]) if part is not None]
+        if not parts:
+            return None
+        return reduce(lambda rows, more: rows.unionByName(more), parts)
 
     def append(self, table: str, rows: DataFrame, **options: str) -> None:
-        # A checkpoint, not a cache: each pass reads the last one's rows, and their plans would nest.
-        rows = (rows if table == "ledger" else rows.selectExpr("*", MONTH)).localCheckpoint()
-        self._appended.append((table, rows))
-        _CHECKPOINTS.append(rows)
+        if table != "ledger":
+            rows = _with_month(rows)
+        # A checkpoint, not a cache: each pass reads the last one's rows, so plans would nest.
+        checkpoint = rows.localCheckpoint()
+        self._appended[table].append(checkpoint)
+        _CHECKPOINTS.append(checkpoint)
+
+
+def _has_a_commit(table_folder: Path) -> bool:
+    return any((table_folder / "_delta_log").glob("[0-9]*"))
+
+
+def _with_month(rows: DataFrame) -> DataFrame:
+    own_month = F.substring(F.col("date").cast("string"), 1, len("2025-01"))
+    month = F.when(of_kinds(*MONTHLY_KINDS), own_month).otherwise(NO_MONTH)
+    return rows.withColumn("month", month)
+
+
+def spark_schema(schema: pa.Schema) -> StructType:
+    return from_arrow_schema(schema)
+
+
+def local_path(location: str) -> Path | None:
+    """The local path that a location names, or None for a URI that only Spark can open."""
+    if location.startswith("file:"):
+        return Path(unquote(urlparse(location).path))
+    if _URI.match(location):
+        return None
+    return Path(location).expanduser().absolute()
+
+
+def may_be_schema(location: str) -> bool:
+    """Whether a location looks like `catalog.schema`, and is not a path that exists."""
+    return bool(_CATALOG_AND_SCHEMA.fullmatch(location)) and not Path(location).exists()
+
+
+def parallelism(spark: SparkSession) -> int:
+    """How many tasks keep the cluster busy, as the session's own setting has it."""
+    setting = str(spark.conf.get("spark.sql.shuffle.partitions", str(_USUAL_SHUFFLE_PARTITIONS)))
+    return int(setting) if setting.isdigit() else _USUAL_SHUFFLE_PARTITIONS

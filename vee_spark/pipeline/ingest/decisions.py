@@ -1,87 +1,120 @@
-"""Refuse decisions that match nothing, and edits that fail validation (C8). They are few, so the driver judges."""
+"""Refuse the decisions that match nothing, and the edits that fail validation (C8).
 
-import json
-from typing import Any
-
-from vee_spark.model.calendar import NO_END, instant_text
-from vee_spark.model.columns import to_table
-from vee_spark.model.energy import kwh_text, to_kwh
-from vee_spark.rules.rulebook.rulebook import Rulebook
-from vee_spark.store.store import Attempt
-from vee_spark.store.tables import STORED_INPUT
-from vee_spark.store.views import query, utc_clock
-
-_MATCHES = f"""
-SELECT d.file, d.block, d.line, d.meter, d.direction, d.name, d.starts, d.ends, d.value,
-       count(i.kind) > 0 AS known,
-       bool_or(i.kind = 'reading' AND i.starts BETWEEN d.starts AND d.ends
-               OR i.kind IN ('intervals', 'daily') AND i.date BETWEEN d.date AND d.last_date) AS has_data,
-       bool_or(i.kind = 'registration') AS registered,
-       min(i.date) <= d.date + 1 AND max(i.date) >= d.date AS among_data,
-       max_by(i.detail, struct(i.received, i.attempt, i.starts)) FILTER (
-         WHERE i.kind = 'registration' AND i.starts < d.ends AND coalesce(i.ends, {NO_END}L) > d.starts) AS registration
-FROM {{decisions}} d LEFT JOIN {{inputs}} i ON i.meter = d.meter AND i.direction = d.direction
-GROUP BY d.file, d.block, d.line, d.meter, d.direction, d.name, d.starts, d.ends, d.value, d.date
+A reader finds what the store holds for each. Decisions are few, so the driver then judges them.
 """
 
+import json
 
-def refuse_unfit(attempt: Attempt, rulebook: Rulebook, received_at: int) -> None:
-    """Each unfit decision of the attempt stops counting, and is stored again as a reject with its cause."""
-    inputs = attempt.store.inputs()
-    last = f"to_date(convert_timezone('UTC', '{rulebook.calendar.zone}', {utc_clock('timestamp_seconds(ends - 1)')}))"
-    decisions = inputs.where(f"kind = 'decision' AND attempt = {attempt.id}L").selectExpr(
-        "*", f"{last} AS last_date"
+import pyarrow as pa
+
+from vee_spark.model.calendar import instant_text
+from vee_spark.model.columns import to_table
+from vee_spark.model.energy import kwh_text, to_kwh
+from vee_spark.model.inputs import InputKind
+from vee_spark.pipeline.read.reader import DecisionEvidence, Reader
+from vee_spark.rules.rulebook.rulebook import Rulebook
+from vee_spark.store.layout import STORED_INPUT
+from vee_spark.store.ledger import Delivery, Entry
+
+
+def refuse_unfit(reader: Reader, entry: Entry, rulebook: Rulebook) -> pa.Table:
+    """Stop each unfit decision of an attempt from counting.
+
+    Args:
+        reader: Of the store with the attempt's inputs. It is read only if they have a decision.
+        entry: The attempt's. Its deliveries are changed in place, to list the refused lines.
+        rulebook: Gives the limits of validation.
+
+    Returns:
+        A reject for each, with its cause, for the caller to add to the attempt's inputs.
+    """
+    stored = [delivery for delivery in entry.deliveries if delivery.is_stored]
+    if not any(InputKind.DECISION in delivery.rows for delivery in stored):
+        return STORED_INPUT.empty_table()
+    decisions = reader.decision_evidence(entry.attempt, rulebook.calendar)
+    decisions.sort(key=lambda decision: (decision.file, decision.block, decision.line))
+    unfit = []
+    causes = []
+    for decision in decisions:
+        cause = _why_unfit(decision, rulebook)
+        if cause:
+            unfit.append(decision)
+            causes.append(cause)
+            _count_as_reject(entry.deliveries[decision.file], decision.line)
+    if unfit:
+        entry.deliveries[unfit[0].file].cause = causes[0]
+    return _rejects(unfit, causes)
+
+
+def _why_unfit(decision: DecisionEvidence, rulebook: Rulebook) -> str:
+    """The message for an operator, or nothing if the decision is fit."""
+    meter = decision.meter
+    span = f"from {instant_text(decision.starts)} to {instant_text(decision.ends)}"
+    if not decision.is_known:
+        return (
+            f"The store has no {decision.direction} channel of meter {meter}. "
+            "Check the meter and the direction."
+        )
+    if decision.name == "reject" and not decision.has_data:
+        return f"Meter {meter} has no data to reject {span}. Check the span."
+    accepts_data = decision.name == "accept" and decision.has_data
+    if not _is_owed(decision) and not accepts_data:
+        return f"Meter {meter} is owed no value {span}. Check the span, or ingest its registration."
+    most_milliwh = _most_milliwh(decision, rulebook)
+    if decision.milliwh is None or most_milliwh is None or decision.milliwh <= most_milliwh:
+        return ""
+    return (
+        f"{kwh_text(decision.milliwh)} is above the {kwh_text(most_milliwh)} "
+        "that validation allows there."
     )
-    others = inputs.where("kind IN ('registration', 'intervals', 'reading', 'daily')")
-    unfit = [
-        (row, cause)
-        for row in query(_MATCHES, decisions=decisions, inputs=others).collect()
-        if (cause := _cause(row, rulebook))
-    ]
-    if not unfit:
-        return
-    for row, _ in unfit:
-        rows = (delivery := attempt.entry.deliveries[row.file]).rows
-        delivery.refused_lines.append(row.line)
-        rows.update(decision=rows["decision"] - 1, reject=rows.get("reject", 0) + 1)
-    attempt.entry.deliveries[unfit[0][0].file].cause = unfit[0][1]
-    columns = {name: [row[name] for row, _ in unfit] for name in ("file", "block", "line", "meter")}
-    text = [_as_text(row) for row, _ in unfit]
-    rejects = to_table(
+
+
+def _is_owed(decision: DecisionEvidence) -> bool:
+    """A channel is owed values where it is registered, or among its data if it never is (C1)."""
+    if decision.is_registered:
+        return decision.registration is not None
+    return decision.is_among_data
+
+
+def _most_milliwh(decision: DecisionEvidence, rulebook: Rulebook) -> int | None:
+    """The most energy that validation allows a decision, or None if no check limits it.
+
+    An edit's energy is that of each period. Any other's is that of its whole span.
+    """
+    registration = {
+        **rulebook.settings.defaults,
+        **json.loads(decision.registration or "{}"),
+        "direction": decision.direction,
+    }
+    most_a_period = rulebook.most(registration)
+    if most_a_period is None or decision.name == "edit":
+        return most_a_period
+    periods = (decision.ends - decision.starts) // rulebook.calendar.period_seconds
+    return most_a_period * periods
+
+
+def _count_as_reject(delivery: Delivery, line: int) -> None:
+    delivery.refused_lines.append(line)
+    delivery.rows[InputKind.DECISION] -= 1
+    delivery.rows[str(InputKind.REJECT)] = delivery.rows.get(InputKind.REJECT, 0) + 1
+
+
+def _rejects(unfit: list[DecisionEvidence], causes: list[str]) -> pa.Table:
+    return to_table(
         STORED_INPUT,
         len(unfit),
-        kind="reject",
-        name=[cause for _, cause in unfit],
-        text=text,
-        **columns,
+        kind=str(InputKind.REJECT),
+        file=[decision.file for decision in unfit],
+        block=[decision.block for decision in unfit],
+        line=[decision.line for decision in unfit],
+        meter=[decision.meter for decision in unfit],
+        name=causes,
+        text=[_as_text(decision) for decision in unfit],
     )
-    attempt.add_inputs(attempt.spark.createDataFrame(rejects), received_at)
 
 
-def _as_text(row: Any) -> str:
-    amount = "" if row.value is None else str(to_kwh(row.value))
-    return ",".join((row.name, row.meter, instant_text(row.starts), instant_text(row.ends), amount))
-
-
-def _cause(row: Any, rulebook: Rulebook) -> str:
-    span = f"from {instant_text(row.starts)} to {instant_text(row.ends)}"
-    if not row.known:
-        return f"The store has no {row.direction} channel of meter {row.meter}. Check the meter and the direction."
-    if row.name == "reject" and not row.has_data:
-        return f"Meter {row.meter} has no data to reject {span}. Check the span."
-    if not (row.registration if row.registered else row.among_data) and not (
-        row.name == "accept" and row.has_data
-    ):
-        return f"Meter {row.meter} is owed no value {span}. Check the span, or ingest its registration."
-    profile = {
-        **rulebook.settings.defaults,
-        **json.loads(row.registration or "{}"),
-        "direction": row.direction,
-    }
-    most = rulebook.most(profile)
-    periods = (
-        1 if row.name == "edit" else (row.ends - row.starts) // rulebook.calendar.period_seconds
-    )
-    if row.value is not None and most is not None and row.value > most * periods:
-        return f"{kwh_text(row.value)} is above the {kwh_text(most * periods)} that validation allows there."
-    return ""
+def _as_text(decision: DecisionEvidence) -> str:
+    """A reject keeps what was written. For a decision, this stands for it."""
+    kwh = "" if decision.milliwh is None else str(to_kwh(decision.milliwh))
+    span = [instant_text(decision.starts), instant_text(decision.ends)]
+    return ",".join([decision.name, decision.meter, *span, kwh])

@@ -1,1 +1,1 @@
-"""Getting rows out of a store, meter by meter."""
+"""Getting rows out of a store: the readers that carry out queries, and what is built on them."""

@@ -1,59 +1,106 @@
-"""What a store holds for the market as a whole: load shapes and the settlement calendar. These go to the driver."""
+"""What a store holds for the market as a whole: its load shapes and its settlement calendar."""
 
 import json
+from typing import TYPE_CHECKING
 
-import numpy as np
 import pyarrow as pa
 
-from vee_spark.model.calendar import MarketCalendar, date_number
-from vee_spark.model.columns import lists, numbers
+from vee_spark.model.calendar import LAST_DATE, MarketCalendar
+from vee_spark.model.columns import lists, numbers, to_table
 from vee_spark.model.energy import Energy
-from vee_spark.model.results import GATHERED
-from vee_spark.pipeline.read.gather import standing
+from vee_spark.model.ranges import Dates, extent
+from vee_spark.model.results import RESULT, ResultKind
+from vee_spark.pipeline.read.reader import Reader
+from vee_spark.rules.inputs.context import Context
+from vee_spark.rules.rulebook.day_types import day_types_for
 from vee_spark.rules.rulebook.rulebook import Rulebook
 from vee_spark.rules.shapes.shape_book import Record, ShapeBook
-from vee_spark.store.store import Store
+from vee_spark.rules.shapes.shapes import Shapes
+from vee_spark.selection import queries
+
+if TYPE_CHECKING:
+    from vee_spark.store.store import Store
 
 
-def published_shapes(store: Store) -> pa.Table:
-    kinds = "shape", "shape-total"
-    return standing(store, *kinds).toArrow() if store.ledger.has(*kinds) else GATHERED.empty_table()
+def last_context(reader: Reader, rulebook: Rulebook) -> Context:
+    """The context in which the last run left a store. It lacks only the load shapes."""
+    ledger = reader.ledger
+    run = ledger.last_run
+    if run is None:
+        day_types = day_types_for(rulebook, [], ledger.data_span, LAST_DATE)
+        return Context(day_types, settled=[], publish=[])
+    day_types = day_types_for(rulebook, run.settled, ledger.data_span, run.as_of)
+    return Context(
+        day_types.with_holidays(run.holidays),
+        settled=run.settled,
+        publish=run.settled,
+        owed_to=run.owed_to,
+        reconciled=run.reconciled,
+        cutoffs=cutoffs(reader, rulebook.calendar),
+    )
 
 
-def derived_shapes(store: Store) -> dict[Record, Energy]:
-    """Each record as the latest run wrote it."""
-    if not store.ledger.runs:
+def cutoffs(reader: Reader, calendar: MarketCalendar) -> dict[int, int]:
+    """The date of each date's final run, by the latest settlement calendar that lists it (M19)."""
+    query = queries.final_cutoffs()
+    if not reader.ledger.has(*query.kinds):
         return {}
-    table = (
-        store.results()
-        .where("kind = 'shape'")
-        .select("run", "name", "date", "values")
-        .toArrow()
-        .sort_by("run")
-    )
-    items, spans = lists(table["values"])
-    values, keys = (
-        np.split(numbers(items), spans.stop[:-1]),
-        {name: json.loads(name) for name in set(table["name"].to_pylist())},
-    )
-    records = zip(table["name"].to_pylist(), numbers(table["date"]).tolist(), values, strict=False)
-    return {(keys[name][0], tuple(keys[name][1]), date): own for name, date, own in records}
+    latest_last = [(name, "ascending") for name in ("received", "attempt", "starts")]
+    rows = reader.market_rows(query).sort_by(latest_last)
+    dates = numbers(rows["date"])
+    final_dates = calendar.date_of(numbers(rows["starts"]))
+    return dict(zip(dates.tolist(), final_dates.tolist(), strict=True))
 
 
-def shape_book(store: Store, rulebook: Rulebook) -> ShapeBook:
-    book = ShapeBook(rulebook, derived=derived_shapes(store))
-    book.add_published(published_shapes(store))
-    return book
+def all_shapes(reader: Reader, rulebook: Rulebook, context: Context) -> Shapes:
+    """Every category's shape on every date that has data or is settled."""
+    book = ShapeBook(rulebook, derived=derived_shapes(reader))
+    book.add_published(delivered_shapes(reader))
+    dates = reader.ledger.data_span.widened_to(extent(context.settled))
+    if dates.is_empty:
+        dates = Dates(dates.last, dates.last)
+    return book.resolve(book.categories, dates.first, dates.last, context.day_types)
 
 
-def cutoffs(store: Store, calendar: MarketCalendar) -> dict[int, int]:
-    """The date of each date's final run, by the latest settlement calendar that lists it."""
-    if not store.ledger.has("cutoff"):
+def delivered_shapes(reader: Reader) -> pa.Table:
+    """The rows of the published load shapes, for `ShapeBook.add_published`."""
+    query = queries.published_shapes()
+    if not reader.ledger.has(*query.kinds):
+        return query.columns.empty_table()
+    return reader.market_rows(query)
+
+
+def published_shapes(store: "Store") -> pa.Table:
+    """`delivered_shapes` for a caller that has a store and no reader. This alone needs Spark."""
+    from vee_spark.pipeline.read.spark_reader import SparkReader
+
+    return delivered_shapes(SparkReader(store))
+
+
+def derived_shapes(reader: Reader) -> dict[Record, Energy]:
+    """Each record of the derived load shapes, as the latest run to write it did."""
+    if not reader.ledger.runs:
         return {}
-    rows = (
-        store.inputs()
-        .where("kind = 'cutoff' AND upper(name) = 'RF'")
-        .select("received", "attempt", "starts", "date")
-        .collect()
+    rows = reader.market_rows(queries.derived_shapes()).sort_by("run")
+    names = rows["name"].to_pylist()
+    parsed_names = {name: json.loads(name) for name in set(names)}
+    dates = numbers(rows["date"]).tolist()
+    items, spans = lists(rows["values"])
+    values = numbers(items)
+    derived = {}
+    for name, date, start, stop in zip(names, dates, spans.start, spans.stop, strict=True):
+        level, category = parsed_names[name]
+        derived[level, tuple(category), date] = values[start:stop]
+    return derived
+
+
+def derived_shape_rows(derived: dict[Record, Energy]) -> pa.Table:
+    """The result rows that `derived_shapes` reads back."""
+    return to_table(
+        RESULT,
+        len(derived),
+        kind=str(ResultKind.SHAPE),
+        name=[json.dumps([level, category]) for level, category, _ in derived],
+        date=[date for _, _, date in derived],
+        values=pa.array(list(derived.values()), pa.list_(pa.int64())),
     )
-    return {date_number(row.date): int(calendar.date_of(row.starts)) for row in sorted(rows)}

@@ -2,44 +2,67 @@
 
 import numpy as np
 
-from vee_spark.model.calendar import DAY, NO_END, MarketCalendar
-from vee_spark.model.ranges import to_dates
-from vee_spark.pipeline.read.gather import BUCKET_DAYS
+from vee_spark.model.calendar import DAY, MarketCalendar
+from vee_spark.model.inputs import InputKind
+from vee_spark.model.ranges import Dates, to_dates
+from vee_spark.pipeline.read.reader import Reader
 from vee_spark.store.ledger import Delivery, Ledger
-from vee_spark.store.store import Store
 
-_READINGS_A_DAY = 4  # this many readings are as much work as a channel-day
+BUCKET_DAYS = 25_000
+"""Channel-days for one call of the UDF: enough to hide its fixed cost, and at most about 300 MB of
+arrays."""
+_READINGS_A_CHANNEL_DAY = 4  # this many readings are as much work as a channel-day
+_SPARSE_TIMES = 4  # when this many times more seems owed than came, the registrations are read
 
 
-def channel_days(
-    store: Store, calendar: MarketCalendar, first: int, last: int, channels: int
-) -> int:
-    """Those that are owed, or those delivered if more.
+def channel_days(reader: Reader, calendar: MarketCalendar, dates: Dates, channels: int) -> int:
+    """The channel-days that are owed on some dates, or those that were delivered if they are more.
 
-    The ledger alone answers, unless little came for so many dates. Then most channels are either silent or
-    not that old, and only their registrations say which.
+    The ledger alone answers, unless little came for so many dates. Then most channels are either
+    silent or not that old, and only their registrations say which.
+
+    Args:
+        reader: Of the store.
+        calendar: The market's.
+        dates: Those to count.
+        channels: About how many the store has.
     """
-    delivered, dates = 0.0, max(last - first + 1, 1)
-    for delivery in store.ledger.counting():
-        own = to_dates(delivery.dates)
-        days = delivery.rows.get("intervals", 0) / calendar.usual_periods + _readings(delivery)
-        delivered += days * np.count_nonzero((own >= first) & (own <= last)) / max(len(own), 1)
-    owed = channels * dates
-    if owed > 4 * (delivered + BUCKET_DAYS) and dates > 1:
-        starts, ends = calendar.midnight([first, last + 1]).tolist()
-        seconds = (
-            f"greatest(least(coalesce(ends, {NO_END}L), {ends}L) - greatest(starts, {starts}L), 0)"
-        )
-        spans = store.inputs().where("kind = 'registration'")
-        count, total = spans.selectExpr("count(*)", f"coalesce(sum({seconds}), 0)").collect()[0]
-        owed = min(owed, total // DAY + max(channels - count, 0) * dates)
+    date_count = max(dates.last - dates.first + 1, 1)
+    delivered = _delivered_days(reader.ledger, calendar, dates)
+    owed = channels * date_count
+    if date_count > 1 and owed > _SPARSE_TIMES * (delivered + BUCKET_DAYS):
+        starts, ends = calendar.midnight([dates.first, dates.last + 1]).tolist()
+        registered = reader.registered_time(starts, ends)
+        unregistered_channels = max(channels - registered.registrations, 0)
+        owed = min(owed, registered.total_seconds // DAY + unregistered_channels * date_count)
     return max(owed, int(delivered))
 
 
 def readings_of(ledger: Ledger, meters: int, channels: int) -> int:
-    """The work in all the readings of some average meters, in channel-days."""
-    return int(sum(map(_readings, ledger.counting())) * min(meters / max(channels, 1), 1))
+    """The work in all the readings of some average meters, in channel-days.
+
+    Args:
+        ledger: The store's.
+        meters: How many are gathered.
+        channels: About how many the store has.
+    """
+    of_all_meters = sum(_reading_days(delivery) for delivery in ledger.counting())
+    share = min(meters / max(channels, 1), 1)
+    return int(of_all_meters * share)
 
 
-def _readings(delivery: Delivery) -> float:
-    return (delivery.rows.get("reading", 0) + delivery.rows.get("daily", 0)) / _READINGS_A_DAY
+def _delivered_days(ledger: Ledger, calendar: MarketCalendar, dates: Dates) -> float:
+    """Each delivery is taken to be spread evenly over the dates on which it has data."""
+    total = 0.0
+    for delivery in ledger.counting():
+        interval_days = delivery.rows.get(InputKind.INTERVALS, 0) / calendar.usual_periods
+        days = interval_days + _reading_days(delivery)
+        own_dates = to_dates(delivery.dates)
+        is_counted = (own_dates >= dates.first) & (own_dates <= dates.last)
+        total += days * np.count_nonzero(is_counted) / max(len(own_dates), 1)
+    return total
+
+
+def _reading_days(delivery: Delivery) -> float:
+    readings = delivery.rows.get(InputKind.READING, 0) + delivery.rows.get(InputKind.DAILY, 0)
+    return readings / _READINGS_A_CHANNEL_DAY

@@ -1,4 +1,4 @@
-"""Read-only work on a store that needs the rules: a function of each bucket of meters, as a DataFrame."""
+"""Read-only work on a store that needs the rules: a function of each bucket of meters."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -10,31 +10,39 @@ from pyspark.sql import functions as F
 
 from vee_spark.model.calendar import FIRST_DATE, LAST_DATE
 from vee_spark.model.ranges import Dates
-from vee_spark.pipeline.read import gather, market, sizing
+from vee_spark.pipeline.read import market, sizing
+from vee_spark.pipeline.read.buckets import by_bucket
+from vee_spark.pipeline.read.spark_reader import SparkReader
 from vee_spark.rules.inputs.batch import Batch
 from vee_spark.rules.inputs.context import Context
-from vee_spark.rules.rulebook.day_types import day_types_for
 from vee_spark.rules.rulebook.loading import from_source
 from vee_spark.rules.rulebook.rulebook import Rulebook
 from vee_spark.rules.shapes.shapes import Shapes
+from vee_spark.selection.queries import NO_RESULTS
+from vee_spark.store.conditions import in_months_of
 from vee_spark.store.store import Store
 
 
 @dataclass(frozen=True)
 class Selection:
-    """The part of a store that a reader asks for. Dates are days since 1970, both included."""
+    """The part of a store that a caller asks for. Dates are days since 1970, both included."""
 
     first: int = FIRST_DATE
     last: int = LAST_DATE
     meter: str | None = None
     since_run: int = 0
 
+    @property
+    def dates(self) -> Dates:
+        return Dates(self.first, self.last)
+
     def of_meter(self, frame: DataFrame) -> DataFrame:
+        """The rows of the selected meter, if there is one."""
         return frame if self.meter is None else frame.where(F.col("meter") == self.meter)
 
     def of(self, frame: DataFrame) -> DataFrame:
-        """For the rows of a table, which are partitioned by month."""
-        return self.of_meter(frame.where(gather.dated(self.first, self.last)))
+        """The selected dates and meter, of a table's rows that are partitioned by month."""
+        return self.of_meter(frame.where(in_months_of(self.dates)))
 
 
 @dataclass(frozen=True)
@@ -44,44 +52,36 @@ class StoreView:
     store: Store
 
     @cached_property
-    def rulebook(self) -> Rulebook:
-        entries = self.store.ledger.entries
-        return from_source(
-            next((entry for entry in reversed(entries) if entry.run), entries[-1]).rulebook
-        )
-
-    @cached_property
     def settled(self) -> Store:
         """The store without the inputs that no run has yet seen."""
+        return Store(self.store.tables, self.store.ledger.as_last_settled())
+
+    @cached_property
+    def reader(self) -> SparkReader:
+        """Carries out queries on all of the store."""
+        return SparkReader(self.store)
+
+    @cached_property
+    def settled_reader(self) -> SparkReader:
+        """Carries out queries on `settled`."""
+        return SparkReader(self.settled)
+
+    @cached_property
+    def rulebook(self) -> Rulebook:
+        """That of the last run, or of the last entry if there has been no run."""
         entries = self.store.ledger.entries
-        return self.store.settled_to(
-            max((e.attempt for e in entries if e.run and not e.run.is_contingency), default=0)
-        )
+        entries_with_runs = [entry for entry in entries if entry.run]
+        return from_source((entries_with_runs or entries)[-1].rulebook)
 
     @cached_property
     def context(self) -> Context:
         """Without load shapes, which cost a query: see `with_shapes`."""
-        ledger = self.store.ledger
-        if not (run := ledger.last_run):
-            return Context(day_types_for(self.rulebook, [], ledger.data_span, LAST_DATE), [], [])
-        types = day_types_for(
-            self.rulebook, run.settled, ledger.data_span, run.as_of
-        ).with_holidays(run.holidays)
-        cutoffs = market.cutoffs(self.store, self.rulebook.calendar)
-        return Context(
-            types, run.settled, run.settled, None, run.owed_to, run.reconciled, None, cutoffs
-        )
+        return market.last_context(self.reader, self.rulebook)
 
     @cached_property
     def shapes(self) -> Shapes:
         """Every category's shape on every date that has data or is settled."""
-        book, settled = (
-            market.shape_book(self.settled, self.rulebook),
-            self.context.settled or [Dates(LAST_DATE, 0)],
-        )
-        first, last = self.settled.ledger.data_span
-        first, last = min(first, settled[0][0]), max(last, settled[-1][1])
-        return book.resolve(book.categories, min(first, last), last, self.context.day_types)
+        return market.all_shapes(self.settled_reader, self.rulebook, self.context)
 
     @property
     def with_shapes(self) -> Context:
@@ -89,13 +89,12 @@ class StoreView:
 
     def channel_days(self, selection: Selection) -> int:
         """About how many a selection has, to size its buckets."""
-        run, (first, last) = self.store.ledger.last_run, self.store.ledger.data_span
-        first, last = max(first, selection.first), min(last, selection.last)
+        ledger = self.store.ledger
+        dates = ledger.data_span.limited_to(selection.dates)
         if selection.meter:
-            return max(last - first + 1, 1)
-        return sizing.channel_days(
-            self.store, self.rulebook.calendar, first, last, run.channels if run else 0
-        )
+            return max(dates.last - dates.first + 1, 1)
+        channels = ledger.last_run.channels if ledger.last_run else 0
+        return sizing.channel_days(self.reader, self.rulebook.calendar, dates, channels)
 
     def map(
         self,
@@ -106,23 +105,28 @@ class StoreView:
         channel_days: int,
         context: Context | None = None,
     ) -> DataFrame:
-        """`inputs` and `earlier` come from `gather`."""
-        earlier = (
-            gather.issued(self.store.tables.empty("results"), "true")
-            if earlier is None
-            else earlier
-        )
-        call = partial(_call, function, schema, self.rulebook, context or self.context)
-        return gather.by_bucket(inputs, earlier, call, schema, channel_days)
+        """Call a function on each bucket of whole meters, on the executors.
+
+        Args:
+            function: Gives some rows for a batch that has at least one channel.
+            schema: That of those rows.
+            inputs: From a reader's `inputs`.
+            earlier: From a reader's `results`, or None if the function needs none.
+            channel_days: About how much work the inputs are.
+            context: The batches', if it is not to be `self.context`.
+        """
+        issued = self.reader.results(NO_RESULTS) if earlier is None else earlier
+        on_bucket = partial(_on_batch, function, schema, self.rulebook, context or self.context)
+        return by_bucket(inputs, issued, on_bucket, schema, channel_days)
 
 
-def _call(
+def _on_batch(
     function: Callable[[Batch], pa.Table],
     schema: pa.Schema,
     rulebook: Rulebook,
     context: Context,
     inputs: pa.Table,
-    earlier: pa.Table,
+    issued: pa.Table,
 ) -> pa.Table:
-    batch = Batch(inputs, earlier, rulebook, context)
+    batch = Batch(inputs, issued, rulebook, context)
     return function(batch) if batch.channel_count else schema.empty_table()

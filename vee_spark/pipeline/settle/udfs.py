@@ -8,18 +8,29 @@ import pyarrow.compute as pc
 from pyspark.sql import DataFrame
 from pyspark.sql.types import StructType
 
-from vee_spark.model.results import GATHERED, ISSUED, RESULT
-from vee_spark.pipeline.read import gather
+from vee_spark.model.results import GATHERED, ISSUED, RESULT, ResultKind
+from vee_spark.pipeline.read.frames import owning_meter
 from vee_spark.pipeline.read.store_view import StoreView
 from vee_spark.pipeline.settle.bucket import BucketSettler
+from vee_spark.selection import queries
 from vee_spark.selection.dates_to_settle import PassBounds
 from vee_spark.store.tables import spark_schema
 
-_SHOWN = ["day", "finding", "reconciliation", "reading"]
+_SHOWN_KINDS = [
+    str(kind)
+    for kind in (ResultKind.DAY, ResultKind.FINDING, ResultKind.RECONCILIATION, ResultKind.READING)
+]
 
 
 class GroupedUdfs(NamedTuple):
-    """Group `rows` by anything that keeps each `group` whole, and apply either function with `schema`."""
+    """Group `rows` by anything that keeps each `group` whole, and apply either function.
+
+    Attributes:
+        rows: Every meter's inputs, with the meter that each serves as its `group`.
+        pandas: For `applyInPandas`.
+        arrow: For `applyInArrow`.
+        schema: That of what both give.
+    """
 
     rows: DataFrame
     pandas: Callable[[Any], Any]
@@ -27,24 +38,23 @@ class GroupedUdfs(NamedTuple):
     schema: StructType
 
 
-def grouped_udfs(study: StoreView) -> GroupedUdfs:
-    """They settle from the inputs alone, by the last run's rulebook, shapes and dates. Nothing issued binds them."""
-    ledger = study.store.ledger
-    job = BucketSettler(
-        study.rulebook,
-        study.with_shapes,
-        PassBounds(ledger.runs[-1].as_of, data=study.settled.ledger.data_span),
-    )
+def grouped_udfs(view: StoreView) -> GroupedUdfs:
+    """UDFs that settle from the inputs alone, by the last run's rulebook, shapes and dates.
+
+    Nothing that was issued binds them.
+    """
+    bounds = PassBounds(view.store.ledger.runs[-1].as_of, data=view.settled.ledger.data_span)
+    settler = BucketSettler(view.rulebook, view.with_shapes, bounds)
 
     def arrow(rows: pa.Table) -> pa.Table:
-        results = job.arrow_udf(rows.select(GATHERED.names), ISSUED.empty_table())
-        return results.filter(pc.is_in(results["kind"], pa.array(_SHOWN)))
+        results = settler.arrow_udf(rows.select(GATHERED.names), ISSUED.empty_table())
+        return results.filter(pc.is_in(results["kind"], pa.array(_SHOWN_KINDS)))
 
     def pandas(rows: Any) -> Any:
-        results = job.pandas_udf(rows, rows[:0])
-        return results[results["kind"].isin(_SHOWN)]
+        nothing_issued = rows[:0]
+        results = settler.pandas_udf(rows, nothing_issued)
+        return results[results["kind"].isin(_SHOWN_KINDS)]
 
-    rows = gather.whole_meters(study.settled, None).selectExpr(
-        "*", "coalesce(owner, meter) AS group"
-    )
+    inputs = view.settled_reader.inputs(queries.whole_meters())
+    rows = inputs.withColumn("group", owning_meter())
     return GroupedUdfs(rows, pandas, arrow, spark_schema(RESULT))

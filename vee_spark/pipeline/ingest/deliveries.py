@@ -1,0 +1,166 @@
+"""What the ledger records of each input: what it held, and whether it is new."""
+
+import json
+from collections import Counter
+from dataclasses import asdict
+from hashlib import sha256
+
+import numpy as np
+from pydantic import BaseModel
+
+from vee_spark.formats.context import ReadContext
+from vee_spark.model.calendar import LAST_DATE
+from vee_spark.model.energy import Ints
+from vee_spark.model.inputs import InputKind
+from vee_spark.model.ranges import Ranges, to_dates, to_ranges
+from vee_spark.rules.rulebook.rulebook import Rulebook
+from vee_spark.store.ledger import Delivery, DeliveryState, Ledger
+
+_DIGEST_CHARACTERS = 32
+_ID_CHARACTERS = 12  # of the digest, in a delivery's id
+
+
+class Receipt(BaseModel):
+    """What one block of an input held. `receipts.Block` writes it, and says what the fields are."""
+
+    format: str
+    unit: str
+    stamps: str
+    zone: str
+    lines: int
+    hash: int
+    hash_bits: int
+    counts: dict[str, int]
+    dates: Ranges
+    reading_times: list[int]
+    has_check_meters: bool
+    cause: str
+
+
+def describe(
+    file: int, name: str, receipts: dict[int, Receipt], rulebook: Rulebook, context: ReadContext
+) -> Delivery:
+    """An input as a delivery, stored or refused. `sort_out` then finds whether it is a repeat.
+
+    Args:
+        file: The input's number within the attempt.
+        name: What the caller called it.
+        receipts: Those of its blocks, by their numbers.
+        rulebook: The store's.
+        context: What it was read with.
+    """
+    receipts = dict(sorted(receipts.items()))
+    blocks = list(receipts.values())
+    digest = delivery_digest(_content_hash(blocks), context)
+    cause = _first_given([block.cause for block in blocks]) if blocks else "It has no rows."
+    rows: Counter[str] = Counter()
+    for block in blocks:
+        rows += Counter(block.counts)
+    opened, closed = _dates_opened_and_closed(blocks, rulebook)
+    return Delivery(
+        id=f"D{digest[:_ID_CHARACTERS].upper()}",
+        file=file,
+        name=name,
+        state=DeliveryState.REFUSED if cause else DeliveryState.STORED,
+        cause=cause,
+        digest=digest,
+        received_at=context.received_at,
+        format=_first_given([block.format for block in blocks]),
+        unit=_first_given([block.unit for block in blocks]),
+        stamps=_first_given([block.stamps for block in blocks]),
+        zone=_first_given([block.zone for block in blocks]),
+        rows=rows,
+        dates=to_ranges(closed),
+        first=int(opened.min(initial=LAST_DATE)),
+        last=int(closed.max(initial=0)),
+        lines_before=_lines_before(receipts),
+        has_check_meters=any(block.has_check_meters for block in blocks),
+    )
+
+
+def delivery_digest(content_hash: int, context: ReadContext) -> str:
+    """What tells one delivery from another. The same file under other options is another."""
+    text = json.dumps([content_hash, asdict(context.options)], sort_keys=True)
+    return sha256(text.encode()).hexdigest()[:_DIGEST_CHARACTERS]
+
+
+def _content_hash(blocks: list[Receipt]) -> int:
+    """The blocks' hashes add up to the input's, however it was cut."""
+    bits = min((block.hash_bits for block in blocks), default=0)
+    return sum(block.hash for block in blocks) % 2**bits
+
+
+def _first_given(texts: list[str]) -> str:
+    return next((text for text in texts if text), "")
+
+
+def _dates_opened_and_closed(blocks: list[Receipt], rulebook: Rulebook) -> tuple[Ints, Ints]:
+    """The dates with meter data. A reading near midnight opens one and closes the one before."""
+    dates = to_dates([dates for block in blocks for dates in block.dates])
+    read_at = np.array([time for block in blocks for time in block.reading_times], np.int64)
+    opened_by_readings = rulebook.calendar.date_of(read_at + rulebook.midnight_seconds)
+    closed_by_readings = rulebook.calendar.date_of(read_at - rulebook.midnight_seconds - 1)
+    return np.union1d(dates, opened_by_readings), np.union1d(dates, closed_by_readings)
+
+
+def _lines_before(receipts: dict[int, Receipt]) -> dict[int, int]:
+    """A block numbers its own lines. These place them in the file, where they can be reported."""
+    lines_before = {}
+    lines = 0
+    for number, receipt in receipts.items():
+        is_reported = InputKind.REJECT in receipt.counts or InputKind.DECISION in receipt.counts
+        if lines and is_reported:
+            lines_before[number] = lines
+        lines += receipt.lines
+    return lines_before
+
+
+def sort_out(deliveries: list[Delivery], ledger: Ledger, delivery_id: str | None) -> None:
+    """Mark the repeats among an attempt's deliveries, as the same content is one delivery.
+
+    Args:
+        deliveries: In the order in which they were given. They are changed in place.
+        ledger: As it stood before the attempt.
+        delivery_id: The caller's own id for all that are new. It may be used only once.
+    """
+    known = known_deliveries(ledger, delivery_id)
+    counting = {delivery.digest for delivery in ledger.counting()}
+    id_is_taken = any(delivery.id == delivery_id for delivery in _ever_stored(ledger))
+    for delivery in deliveries:
+        if not delivery.is_stored:
+            continue
+        original = known.get(delivery.digest)
+        if original:
+            _mark_repeat(delivery, original, was_withdrawn=original.digest not in counting)
+        elif id_is_taken:
+            delivery.state = DeliveryState.REFUSED
+            delivery.cause = f"The id {delivery_id} names another delivery. Give a new one."
+        else:
+            delivery.id = delivery_id or delivery.id
+            known[delivery.digest] = delivery
+            counting.add(delivery.digest)
+
+
+def _mark_repeat(delivery: Delivery, original: Delivery, *, was_withdrawn: bool) -> None:
+    delivery.id = original.id
+    delivery.state = DeliveryState.REPEAT
+    delivery.cause = f"It is the same as {original.name}."
+    if was_withdrawn:
+        delivery.cause += " That was withdrawn: give a new --delivery-id to take it again."
+
+
+def known_deliveries(ledger: Ledger, delivery_id: str | None) -> dict[str, Delivery]:
+    """By digest, the deliveries that an input could repeat.
+
+    One that was withdrawn stays so, unless it comes again under a new id.
+    """
+    known = _ever_stored(ledger)
+    if delivery_id:
+        under_this_id = [delivery for delivery in known if delivery.id == delivery_id]
+        known = ledger.counting() + under_this_id
+    return {delivery.digest: delivery for delivery in known}
+
+
+def _ever_stored(ledger: Ledger) -> list[Delivery]:
+    """Withdrawn ones too."""
+    return [delivery for _, delivery in ledger.deliveries() if delivery.is_stored]

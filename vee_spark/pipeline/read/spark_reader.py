@@ -1,0 +1,241 @@
+"""Carry out queries on a store's Delta tables with Spark.
+
+Each kind of row is read by a scan of its own, which lists only that kind's partitions and takes
+only the columns that it uses. The methods that give a DataFrame run no job, and the others run one.
+"""
+
+from functools import cached_property, reduce
+
+import pyarrow as pa
+from pyspark.sql import Column, DataFrame
+from pyspark.sql import functions as F
+
+from vee_spark.model.calendar import FIRST_DATE, LAST_DATE, NO_END, MarketCalendar
+from vee_spark.model.inputs import METER_DATA, STANDING, InputKind
+from vee_spark.model.ranges import Dates
+from vee_spark.model.results import GATHERED, ISSUED, DayState, ResultKind, Watch
+from vee_spark.pipeline.read.frames import of_meters, owning_meter, with_schema
+from vee_spark.pipeline.read.reader import DecisionEvidence, RegisteredTime, Windows
+from vee_spark.selection.queries import ANY_DATE, InputQuery, MarketQuery, ResultQuery, WindowQuery
+from vee_spark.store.conditions import (
+    at_places,
+    in_months_of,
+    of_attempts,
+    of_kinds,
+    on_dates,
+    stored_date,
+)
+from vee_spark.store.store import Store
+from vee_spark.store.views import query as run_sql
+from vee_spark.store.views import utc_clock
+
+_INPUT_ARRAYS = ("slots", "values", "marks")
+_UNUSED_BY_INTERVALS = ("starts", "ends", "name", "value", "serial", "detail")
+_UNUSED_BY_READINGS = (*_INPUT_ARRAYS, "ends", "device")
+_RESULT_ARRAYS = ("values", "labels", "codes")
+
+_EVIDENCE = f"""
+SELECT d.file, d.block, d.line, d.meter, d.direction, d.name, d.starts, d.ends,
+       d.value AS milliwh,
+       count(i.kind) > 0 AS is_known,
+       count_if(i.kind = 'reading' AND i.starts BETWEEN d.starts AND d.ends
+                OR i.kind IN ('intervals', 'daily') AND i.date BETWEEN d.date AND d.last_date
+       ) > 0 AS has_data,
+       count_if(i.kind = 'registration') > 0 AS is_registered,
+       coalesce(min(i.date) <= d.date + 1 AND max(i.date) >= d.date, false) AS is_among_data,
+       max_by(i.detail, struct(i.received, i.attempt, i.starts)) FILTER (
+         WHERE i.kind = 'registration' AND i.starts < d.ends
+           AND coalesce(i.ends, {NO_END}L) > d.starts
+       ) AS registration
+FROM {{decisions}} d LEFT JOIN {{inputs}} i ON i.meter = d.meter AND i.direction = d.direction
+GROUP BY d.file, d.block, d.line, d.meter, d.direction, d.name, d.starts, d.ends, d.value, d.date
+"""
+
+
+class SparkReader:
+    """A `Reader` of DataFrames. See there for what each method gives."""
+
+    def __init__(self, store: Store) -> None:
+        self._store = store
+        self.ledger = store.ledger
+
+    # Opening a Delta table takes time, so each is opened once, and only if a query needs it.
+
+    @cached_property
+    def _inputs(self) -> DataFrame:
+        return self._store.inputs()
+
+    @cached_property
+    def _results(self) -> DataFrame:
+        return self._store.results()
+
+    # Inputs.
+
+    def inputs(self, query: InputQuery, windows: Windows[DataFrame] | None = None) -> DataFrame:
+        rows = _union(self._input_scans(query))
+        if query.check_meters and self.ledger.has_check_meters:
+            rows = rows.unionByName(self._check_meter_copies(rows))
+        if query.meters is not None:
+            is_own = F.col("meter").isin(*query.meters) & F.col("owner").isNull()
+            rows = rows.where(is_own | F.col("owner").isin(*query.meters))
+        if windows is None:
+            return rows
+        in_window = F.unix_date("date").between(F.col("first"), F.col("last"))
+        is_needed = ~of_kinds(InputKind.INTERVALS) | in_window | _is_late(query)
+        rows = _in_windows(rows, owning_meter(), windows, is_needed)
+        return rows.union(_made_up(InputKind.SCOPE, windows.rows))
+
+    def _input_scans(self, query: InputQuery) -> list[DataFrame]:
+        standing = self._inputs.where(of_kinds(*query.standing)).drop(*_INPUT_ARRAYS)
+        scans = [with_schema(standing, GATHERED)]
+        for kinds, dates, unused in (
+            ([InputKind.INTERVALS], query.intervals, _UNUSED_BY_INTERVALS),
+            ([InputKind.READING, InputKind.DAILY], query.readings, _UNUSED_BY_READINGS),
+        ):
+            if query.late_after is not None:  # a late row may be of any month
+                is_wanted = on_dates(dates) | _is_late(query)
+            elif not dates.is_empty:
+                is_wanted = in_months_of(dates)
+            else:
+                continue
+            meter_data = self._inputs.where(of_kinds(*kinds) & is_wanted).drop(*unused)
+            scans.append(with_schema(meter_data, GATHERED))
+        return scans + self._withdrawn_scans(query)
+
+    def _withdrawn_scans(self, query: InputQuery) -> list[DataFrame]:
+        if query.withdrawn_after is None:
+            return []
+        places = self.ledger.withdrawn_places(query.withdrawn_after)
+        if not places:
+            return []
+        rows = self._store.delivered().where(of_kinds(*STANDING, *METER_DATA) & at_places(places))
+        return [_made_up(InputKind.WITHDRAWN, rows.select("meter", "direction", "date"))]
+
+    def _check_meter_copies(self, rows: DataFrame) -> DataFrame:
+        """A registration's `name` is its check meter."""
+        checked = self._registrations().where(F.col("name") != F.col("meter"))
+        links = checked.select(F.col("name").alias("meter"), F.col("meter").alias("owner"))
+        return rows.drop("owner").join(links.distinct(), "meter", "inner")
+
+    def _registrations(self) -> DataFrame:
+        return self._inputs.where(of_kinds(InputKind.REGISTRATION))
+
+    # Results.
+
+    def results(self, query: ResultQuery, windows: Windows[DataFrame] | None = None) -> DataFrame:
+        scans = [*self._watch_scans(query), *self._dated_scans(query)]
+        if not scans:
+            return with_schema(self._store.tables.empty("results"), ISSUED)
+        rows = _union([with_schema(scan, ISSUED) for scan in scans])
+        if query.meters is not None:
+            rows = rows.where(F.col("meter").isin(*query.meters))
+        if windows is None:
+            return rows
+        is_needed = of_kinds(ResultKind.WATCH) | (F.unix_date("date") >= F.col("first") - 1)
+        return _in_windows(rows, F.col("meter"), windows, is_needed)
+
+    def _watch_scans(self, query: ResultQuery) -> list[DataFrame]:
+        """Watches of any date are read apart, so that Parquet can skip the other facts by date."""
+        if query.watches is None:
+            return []
+        ends = F.col("ends")
+        is_due = (F.col("name") == Watch.DUE) & (ends > query.watches.due_ending_after)
+        is_wanted = (ends > query.watches.ending_after) | is_due | on_dates(query.dates)
+        return [self._results.where(of_kinds(ResultKind.WATCH) & is_wanted)]
+
+    def _dated_scans(self, query: ResultQuery) -> list[DataFrame]:
+        if query.dates.is_empty:
+            return []
+        kinds = [kind for kind in query.kinds if kind != ResultKind.WATCH or not query.watches]
+        facts = self._results.where(of_kinds(*kinds) & in_months_of(query.dates))
+        if query.periods == ANY_DATE:
+            return [facts]
+        is_day_with_periods = of_kinds(ResultKind.DAY) & in_months_of(query.periods)
+        has_arrays = of_kinds(ResultKind.SMEAR) | is_day_with_periods
+        return [facts.where(has_arrays), facts.where(~has_arrays).drop(*_RESULT_ARRAYS)]
+
+    # The meters of a later pass.
+
+    def windows(self, query: WindowQuery) -> Windows[DataFrame]:
+        of_pass = of_attempts([query.attempt]) & (F.col("version") == query.deferred_by)
+        deferred = self._store.tables.read("results").where(of_kinds(ResultKind.DEFERRED) & of_pass)
+        rows = deferred.select("meter", "date", "starts", "ends")
+        if not query.estimated_on.is_empty:
+            both = rows.union(self._estimated_windows(query.estimated_on))
+            rows = both.groupBy("meter").agg(
+                F.min("date").alias("date"),
+                F.min("starts").alias("starts"),
+                F.max("ends").alias("ends"),
+            )
+        if query.whole_history:
+            rows = rows.withColumns({"starts": F.lit(FIRST_DATE), "ends": F.lit(LAST_DATE)})
+        return Windows(rows, query.meter_count)
+
+    def _estimated_windows(self, dates: Dates) -> DataFrame:
+        """A window for each estimated day, from its date on."""
+        is_estimated = of_kinds(ResultKind.DAY) & (F.col("state") == DayState.ESTIMATED)
+        days = self._results.where(is_estimated & in_months_of(dates))
+        return days.select(
+            "meter", "date", F.unix_date("date").alias("starts"), F.lit(LAST_DATE).alias("ends")
+        )
+
+    # Answers for the driver.
+
+    def market_rows(self, query: MarketQuery) -> pa.Table:
+        table = self._inputs if query.table == "inputs" else self._results
+        rows = table.where(of_kinds(*query.kinds))
+        if query.name is not None:
+            rows = rows.where(F.upper("name") == query.name)
+        return with_schema(rows, query.columns).toArrow()
+
+    def registered_time(self, starts: int, ends: int) -> RegisteredTime:
+        covered_from = F.greatest("starts", F.lit(starts))
+        covered_to = F.least(F.coalesce("ends", F.lit(NO_END)), F.lit(ends))
+        seconds = F.greatest(covered_to - covered_from, F.lit(0))
+        totals = self._registrations().agg(F.count("*"), F.sum(seconds), F.max(seconds))
+        registrations, total_seconds, longest_seconds = totals.collect()[0]
+        return RegisteredTime(registrations, total_seconds or 0, longest_seconds or 0)
+
+    def has_unregistered_data_across(self, dates: Dates) -> bool:
+        meter_data = self._inputs.where(of_kinds(*METER_DATA))
+        unregistered = meter_data.join(self._registrations(), ["meter", "direction"], "left_anti")
+        begins_before = F.min("date") < stored_date(dates.first)
+        goes_past = F.max("date") >= stored_date(dates.last)
+        meters = unregistered.groupBy("meter").agg((begins_before & goes_past).alias("is_across"))
+        return not meters.where(F.col("is_across")).isEmpty()
+
+    def decision_evidence(self, attempt: int, calendar: MarketCalendar) -> list[DecisionEvidence]:
+        last_second = F.expr(utc_clock("timestamp_seconds(ends - 1)"))
+        on_market_clock = F.convert_timezone(F.lit("UTC"), F.lit(calendar.zone), last_second)
+        decisions = self._inputs.where(of_kinds(InputKind.DECISION) & of_attempts([attempt]))
+        rows = run_sql(
+            _EVIDENCE,
+            decisions=decisions.withColumn("last_date", F.to_date(on_market_clock)),
+            inputs=self._inputs.where(of_kinds(InputKind.REGISTRATION, *METER_DATA)),
+        )
+        return [DecisionEvidence(**row.asDict()) for row in rows.collect()]
+
+
+def _union(frames: list[DataFrame]) -> DataFrame:
+    return reduce(lambda rows, more: rows.union(more), frames)
+
+
+def _is_late(query: InputQuery) -> Column:
+    if query.late_after is None:
+        return F.lit(False)
+    return F.col("attempt") > query.late_after
+
+
+def _made_up(kind: InputKind, rows: DataFrame) -> DataFrame:
+    """Gathered rows of a kind that is never stored."""
+    return with_schema(rows.withColumn("kind", F.lit(str(kind))), GATHERED)
+
+
+def _in_windows(
+    rows: DataFrame, meter: Column, windows: Windows[DataFrame], is_needed: Column
+) -> DataFrame:
+    """The rows whose meter has a window. `is_needed` may use its dates, as `first` and `last`."""
+    wanted = windows.rows.select(
+        F.col("meter").alias("whose"), F.col("starts").alias("first"), F.col("ends").alias("last")
+    )
+    return of_meters(rows, meter, wanted, windows.meter_count, is_needed)

@@ -1,0 +1,177 @@
+"""Which dates an ordinary run takes up for every meter, and why.
+
+What one meter needs beyond these, because of its own new inputs, is found with its rows in hand:
+see `selection/dates_to_settle.py`.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from vee_spark.model.calendar import LAST_DATE, month_start, to_date
+from vee_spark.model.energy import Ints
+from vee_spark.model.errors import UsageError
+from vee_spark.model.ranges import Dates, extent, to_dates, to_ranges
+from vee_spark.pipeline.settle.options import RunOptions
+from vee_spark.pipeline.settle.rules_digest import rules_digest
+from vee_spark.pipeline.settle.silence import Silence
+from vee_spark.rules.inputs.context import final_dates
+from vee_spark.rules.rulebook.day_types import DayTypes, day_types_for
+from vee_spark.rules.rulebook.rulebook import Rulebook
+from vee_spark.store.ledger import Run
+
+MOST_DATES = 7_320
+"""Twenty years: the most new dates that one run takes up."""
+ALL_METERS = ""
+"""Stands for a meter's name in `Run.reconciled`, when a reconciliation named none."""
+
+
+@dataclass(frozen=True)
+class DueDates:
+    """Each set of dates is a sorted array of days since 1970.
+
+    Attributes:
+        rulebook: The one that the run settles by.
+        options: What the caller asks for.
+        previous: The last run, and so where the store stands.
+        as_of: The run's own date.
+        data: From the first date that has meter data to the last.
+        cutoffs: The date of each date's final run, where the settlement calendar gives one.
+    """
+
+    rulebook: Rulebook
+    options: RunOptions
+    previous: Run
+    as_of: int
+    data: Dates
+    cutoffs: dict[int, int]
+
+    @property
+    def due_from(self) -> int:
+        """The date from which every meter is settled, or LAST_DATE if only changed meters are."""
+        if not len(self.publish):
+            return LAST_DATE
+        due = [self.new]
+        if self.options.first is not None or self._rules_changed or self._holidays_changed:
+            due.append(self.publish)
+        if self.options.last is not None and self.options.last > self.previous.owed_to:
+            due.append(self.publish[-1:])  # unregistered channels are owed further (C1)
+        due.append(np.maximum(self.owing, self.publish[0]))
+        return int(np.concatenate(due).min(initial=LAST_DATE))
+
+    def check(self) -> None:
+        """Refuse a range of dates that cannot be what the caller means."""
+        first, last = self.asked
+        only_from_is_given = self.options.first is not None and self.options.last is None
+        if only_from_is_given and self.asked.is_empty and not self.data.is_empty:
+            raise UsageError(
+                f"--from {to_date(first)} is after the last date to settle, {to_date(last)}. "
+                "Give --to as well."
+            )
+        added = len(self.settled) - len(self._settled_before)
+        if added > MOST_DATES:
+            raise Silence(
+                f"From {to_date(first)} to {to_date(last)} there are {added:,} new dates, "
+                f"and one run takes at most {MOST_DATES:,}. "
+                "Give --from and --to; if a stamp is wrong, withdraw its delivery."
+            )
+
+    # The dates that the run covers.
+
+    @cached_property
+    def asked(self) -> Dates:
+        """From --from to --to, or else over all that has data or contingency values.
+
+        Either way they end before the as-of date.
+        """
+        known = self.data.widened_to(extent(self.previous.contingency))
+        first = known.first if self.options.first is None else self.options.first
+        last = known.last if self.options.last is None else self.options.last
+        return Dates(first, min(last, self.as_of - 1))
+
+    @cached_property
+    def _settled_before(self) -> Ints:
+        return to_dates(self.previous.settled)
+
+    @cached_property
+    def settled(self) -> Ints:
+        """All that the store has settled, once the run is done."""
+        return np.union1d(self._settled_before, to_dates([self.asked]))
+
+    @cached_property
+    def publish(self) -> Ints:
+        """Those that the run may change: the settled dates between --from and --to."""
+        first = self.options.first or 0
+        last = self.options.last or LAST_DATE
+        return self.settled[(self.settled >= first) & (self.settled <= last)]
+
+    @property
+    def is_complete(self) -> bool:
+        """Whether the run may change every settled date, and so leaves no work for a later one."""
+        return len(self.publish) == len(self.settled)
+
+    # Why dates are due.
+
+    @cached_property
+    def new(self) -> Ints:
+        """Those that are settled for the first time."""
+        return np.setdiff1d(self.publish, self._settled_before)
+
+    @cached_property
+    def rules_digest(self) -> str:
+        return rules_digest(self.rulebook)
+
+    @property
+    def _rules_changed(self) -> bool:
+        return self.rules_digest != self.previous.settled_rules
+
+    @cached_property
+    def day_types(self) -> DayTypes:
+        return day_types_for(self.rulebook, to_ranges(self.settled), self.data, self.as_of)
+
+    @cached_property
+    def holidays(self) -> dict[str, list[int]]:
+        """By region, as the run takes them."""
+        return self.day_types.record()
+
+    @property
+    def _holidays_changed(self) -> bool:
+        """A newer `holidays` package may know of one on a date that is already settled."""
+        for region, holidays in self.holidays.items():
+            known_before = self.previous.holidays.get(region, holidays)
+            if np.isin(np.setxor1d(holidays, known_before), self._settled_before).any():
+                return True
+        return False
+
+    @cached_property
+    def owing(self) -> Ints:
+        """Those from which every meter must be settled again, until a complete run has done so."""
+        owing = [to_dates(self.previous.owing), self._in_months_to_reconcile, self._reopened]
+        if not self.is_complete:
+            owing.append(self.new)  # they bear on their neighbours, which this run may not change
+        return np.unique(np.concatenate(owing))
+
+    @property
+    def _in_months_to_reconcile(self) -> Ints:
+        """Those of the calendar months that have ended since the last reconciliation."""
+        request = self.options.request
+        if not request or not self.rulebook.is_monthly:
+            return to_dates([])
+        reconciled = self.previous.reconciled
+        last_as_of = max(
+            reconciled.get(ALL_METERS, 0), reconciled.get(request.meter or ALL_METERS, 0)
+        )
+        next_month = month_start(self.settled, 1)
+        return self.settled[(next_month > last_as_of) & (next_month <= self.as_of)]
+
+    @cached_property
+    def past_final(self) -> Ints:
+        """The settled dates whose final run has come (M19)."""
+        final = final_dates(self.settled, self.cutoffs, self.rulebook.settings.final_after_days)
+        return self.settled[final <= self.as_of]
+
+    @property
+    def _reopened(self) -> Ints:
+        """Those whose final run had come, until a new settlement calendar put it off."""
+        return np.setdiff1d(to_dates(self.previous.past_final), self.past_final)

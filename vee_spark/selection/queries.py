@@ -1,0 +1,263 @@
+"""Which stored rows each piece of work needs, said as values.
+
+Nothing here reads a table. The readers of `pipeline/read` carry these queries out, with Spark or
+with Arrow, so what a run gathers is decided once for both. Dates are days since 1970, and instants
+are seconds since 1970.
+"""
+
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+import pyarrow as pa
+
+from vee_spark.model.calendar import FIRST_DATE, LAST_DATE
+from vee_spark.model.inputs import STANDING, InputKind
+from vee_spark.model.ranges import ALL_DATES, NO_DATES, Dates, extent
+from vee_spark.model.results import FACTS, GATHERED, ResultKind
+from vee_spark.rules.inputs.context import Context
+from vee_spark.rules.rulebook.rulebook import Rulebook
+from vee_spark.selection.dates_to_settle import READINGS_MARGIN, PassBounds
+from vee_spark.store.layout import SCHEMAS
+from vee_spark.store.ledger import Run
+
+ANY_DATE = Dates(FIRST_DATE - 1, LAST_DATE)
+"""No limit. It begins before ALL_DATES, since a reading at midnight has the date that it closes."""
+
+
+@dataclass(frozen=True)
+class InputQuery:
+    """Some of the inputs that count, in the GATHERED layout.
+
+    Attributes:
+        standing: These kinds of standing row, whatever their dates.
+        intervals: The interval rows of these dates.
+        readings: The readings and daily values of these dates.
+        late_after: Also the meter data of any date that came after this attempt.
+        withdrawn_after: Also a row of kind `withdrawn`, with only a meter, direction and date, for
+            each input that was withdrawn after this attempt.
+        check_meters: Whether a check meter's rows come again for each main meter that names it,
+            with that meter as their `owner`.
+        meters: If given, only these meters and the copies that they own.
+    """
+
+    standing: tuple[InputKind, ...] = STANDING
+    intervals: Dates = NO_DATES
+    readings: Dates = NO_DATES
+    late_after: int | None = None
+    withdrawn_after: int | None = None
+    check_meters: bool = True
+    meters: tuple[str, ...] | None = None
+
+
+class Watches(NamedTuple):
+    """The watches that end after an instant. A `due` watch may have an earlier limit."""
+
+    ending_after: int
+    due_ending_after: int
+
+
+EVERY_WATCH = Watches(ending_after=0, due_ending_after=0)
+
+
+@dataclass(frozen=True)
+class ResultQuery:
+    """Every version of some facts that were issued, in the ISSUED layout.
+
+    Attributes:
+        dates: The facts of these dates.
+        periods: Only the days of these dates come with their periods, as a digest serves to compare
+            the others. A smear always has its values. Other facts have theirs only with ANY_DATE.
+        watches: Also these watches, whatever their dates.
+        kinds: The kinds of fact that `dates` takes.
+        meters: If given, only these meters.
+    """
+
+    dates: Dates = NO_DATES
+    periods: Dates = ANY_DATE
+    watches: Watches | None = None
+    kinds: tuple[ResultKind, ...] = FACTS
+    meters: tuple[str, ...] | None = None
+
+
+NO_RESULTS = ResultQuery()
+
+
+@dataclass(frozen=True)
+class WindowQuery:
+    """The meters that a later pass takes up, each with the dates that it needs.
+
+    Attributes:
+        attempt: The attempt of the run.
+        deferred_by: The meters that its pass of this number deferred, for the dates they asked for.
+        estimated_on: Also every meter that an earlier run estimated on one of these dates, from the
+            first such date on.
+        whole_history: Whether each gets all dates instead.
+        meter_count: About how many meters that makes.
+    """
+
+    attempt: int
+    deferred_by: int
+    estimated_on: Dates
+    whole_history: bool
+    meter_count: int
+
+
+@dataclass(frozen=True)
+class MarketQuery:
+    """Rows about the market as a whole. They are few, so they go to the driver.
+
+    Attributes:
+        table: The table that holds them.
+        kinds: Their kinds.
+        columns: The columns that are wanted.
+        name: If given, only the rows whose name is this in capitals.
+    """
+
+    table: Literal["inputs", "results"]
+    kinds: tuple[str, ...]
+    columns: pa.Schema
+    name: str | None = None
+
+
+# The first pass, over all meters.
+
+
+def first_pass_inputs(window: Dates, bounds: PassBounds) -> InputQuery:
+    """The rows that settle a meter with nothing amiss.
+
+    Args:
+        window: The dates whose intervals that takes.
+        bounds: What the run asks of every meter.
+    """
+    recent_readings = Dates(window.first - READINGS_MARGIN, LAST_DATE)
+    return InputQuery(
+        intervals=window,
+        readings=ANY_DATE if bounds.all_readings else recent_readings,
+        late_after=_late_after(bounds),
+        withdrawn_after=bounds.consumed,
+    )
+
+
+def first_pass_results(
+    window: Dates, previous: Run, periods: Dates, watches: Watches
+) -> ResultQuery:
+    """What was issued from the window on, and the watches that could pull an earlier date back.
+
+    Args:
+        window: The dates whose intervals the pass gathers.
+        previous: The run before this one.
+        periods: From `periods_needed`.
+        watches: From `watches_in_reach`.
+    """
+    if not previous.id:
+        return NO_RESULTS
+    issued = extent(previous.settled).widened_to(extent(previous.contingency))
+    if window.first > issued.last:
+        return ResultQuery(watches=watches)
+    return ResultQuery(Dates(window.first, LAST_DATE), periods, watches)
+
+
+def watches_in_reach(window: Dates, rulebook: Rulebook, context: Context, as_of: int) -> Watches:
+    """The watches that the window's data could set off, and those of spans that may be due."""
+    due_from = window.first
+    if context.request:
+        for stage in rulebook.stages:
+            due = stage.parameters.due(as_of, context.request.look_back)
+            if due:
+                due_from = min(due_from, due.opened_from)
+    midnight = rulebook.calendar.midnight
+    return Watches(
+        ending_after=int(midnight(window.first - READINGS_MARGIN)),
+        due_ending_after=int(midnight(due_from)),
+    )
+
+
+def periods_needed(run: Run, *, audit: bool) -> Dates:
+    """The dates on which a run reads the values that were issued, and not just their digests.
+
+    A day that is past its final run keeps its values (M19). Contingency copies those of earlier
+    days, and an audit checks them all.
+    """
+    if audit or run.is_contingency:
+        return ANY_DATE
+    if not run.past_final:
+        return NO_DATES
+    return Dates(FIRST_DATE, run.past_final[-1].last)
+
+
+def shape_sum_inputs(dates: Dates, bounds: PassBounds) -> InputQuery:
+    """The rows that give some dates' measured values, to be summed for the load shapes (M10)."""
+    return InputQuery(intervals=dates, withdrawn_after=bounds.consumed)
+
+
+# Later passes. A reader narrows each of these queries to the windows of the deferred meters.
+
+
+def deferred_inputs(needed: Dates, bounds: PassBounds) -> InputQuery:
+    """All the readings, and the intervals of the dates that any deferred meter needs."""
+    return InputQuery(
+        intervals=needed,
+        readings=ANY_DATE,
+        late_after=_late_after(bounds),
+        withdrawn_after=bounds.consumed,
+    )
+
+
+def deferred_results(needed: Dates, previous: Run, periods: Dates) -> ResultQuery:
+    """Every watch, and what was issued from the eve of the dates that any deferred meter needs.
+
+    The eve is taken because a reading at the first midnight, and its findings, have that date.
+    """
+    if not previous.id:
+        return NO_RESULTS
+    return ResultQuery(Dates(needed.first - 1, LAST_DATE), periods, EVERY_WATCH)
+
+
+def _late_after(bounds: PassBounds) -> int | None:
+    """Late rows come in every pass that settles, as they tell from which date their meter must be.
+
+    Until a run has taken up all the inputs, none is late.
+    """
+    return bounds.consumed or None
+
+
+# Work that only reads.
+
+
+def whole_meters(*meters: str) -> InputQuery:
+    """All the inputs of some meters, or of every meter if none is named."""
+    return InputQuery(intervals=ALL_DATES, readings=ANY_DATE, meters=meters or None)
+
+
+def standing_rows(*kinds: InputKind, meter: str | None = None) -> InputQuery:
+    """Some kinds of standing row alone, of one meter or of all."""
+    return InputQuery(standing=kinds, check_meters=False, meters=(meter,) if meter else None)
+
+
+def all_issued(*meters: str) -> ResultQuery:
+    """Every version of every fact of some meters, or of every meter if none is named."""
+    return ResultQuery(ANY_DATE, meters=meters or None)
+
+
+# The market.
+
+
+def published_shapes() -> MarketQuery:
+    """The load shapes and their totals that were delivered."""
+    return MarketQuery("inputs", (InputKind.SHAPE, InputKind.SHAPE_TOTAL), GATHERED)
+
+
+def derived_shapes() -> MarketQuery:
+    """What runs have recorded of the load shapes that they derived."""
+    columns = _columns("results", "run", "name", "date", "values")
+    return MarketQuery("results", (ResultKind.SHAPE,), columns)
+
+
+def final_cutoffs() -> MarketQuery:
+    """The settlement calendars' cut-offs for the Final Reconciliation (M19)."""
+    columns = _columns("inputs", "received", "attempt", "starts", "date")
+    return MarketQuery("inputs", (InputKind.CUTOFF,), columns, name="RF")
+
+
+def _columns(table: str, *names: str) -> pa.Schema:
+    return pa.schema([SCHEMAS[table].field(name) for name in names])

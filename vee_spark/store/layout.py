@@ -1,0 +1,33 @@
+"""The columns of a store's three tables, as readers find them. docs/store.md explains them."""
+
+import pyarrow as pa
+
+from vee_spark.model.inputs import INPUT, METER_DATA
+from vee_spark.model.results import FACTS, RESULT
+
+STORED_INPUT = pa.schema([*INPUT, ("file", pa.int32()), ("block", pa.int64())])
+"""An input, with its file's number within the attempt, and the part of that which one task read."""
+
+_ATTEMPT = ("attempt", pa.int64())
+_MONTH = ("month", pa.string())
+
+SCHEMAS = {
+    "inputs": pa.schema([*STORED_INPUT, ("received", pa.int64()), _ATTEMPT, _MONTH]),
+    "results": pa.schema([*RESULT, ("run", pa.int32()), _ATTEMPT, _MONTH]),
+    "ledger": pa.schema(
+        [
+            ("n", pa.int64()),
+            _ATTEMPT,
+            ("format_version", pa.int32()),
+            ("command", pa.string()),
+            ("recorded_at", pa.string()),
+            ("run", pa.int32()),
+            ("entry", pa.string()),
+        ]
+    ),
+}
+
+MONTHLY_KINDS = (*METER_DATA, *FACTS)
+"""These are partitioned by the month of their date, such as 2025-01."""
+NO_MONTH = "all"
+"""The `month` of every other kind."""
