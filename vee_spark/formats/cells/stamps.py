@@ -1,12 +1,14 @@
 """Dates and times, however they are spelled, and the instants that they stand for.
 
-A column in ISO 8601 takes Arrow's fast path. Other spellings are matched by patterns, since Arrow's
-`strptime` has no fractions of a second, reads `BST` as UTC, and takes 15/07/25 for the year 25.
+A column in ISO 8601 takes Arrow's fast path. Any other text is split into its date, its time and
+its zone, and `strptime` reads each by a list of formats.
 """
 
 import datetime as dt
 import re
 import unicodedata
+from collections.abc import Sequence
+from contextlib import suppress
 from functools import lru_cache
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
@@ -23,51 +25,36 @@ NUMERIC_DATE = r"^(?:[A-Za-z]+,? )?(?P<first>\d\d?)[-/.](?P<second>\d\d?)[-/.](?
 """A date whose day and month could stand in either order, perhaps after the day of the week."""
 
 # The patterns below are for text in lower case, with single spaces.
-_WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
-_ORDINAL_DAY = r"(?P<day>\d\d?)(?:st|nd|rd|th)?"
-_MONTH_NAME = r"(?P<month_name>[a-z]{3,9})"
-_LONG_YEAR = r"(?P<year>\d{4})"
-_ANY_YEAR = r"(?P<year>\d{4}|\d\d)"
-_TIME = (
-    r"(?:(?:t|,? |_)"
-    r"(?P<hour>\d\d?)[:.](?P<minute>\d\d)"
-    r"(?:[:.](?P<second>\d\d)(?:[.,]\d+)?)?"  # a fraction of a second is dropped
-    r" ?(?P<am_or_pm>[ap]m)?)?"
+_WORDS_TO_DROP = re.compile(
+    r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*,? "  # the day of the week
+    r"|(?<=\d)(st|nd|rd|th)"  # 15th
+    r"|(?<=sep)t(?![a-z])",  # sept
+    re.ASCII,
 )
-_ZONE = r" ?(?P<zone>z|utc|gmt|bst|(?:utc|gmt)?[-+]\d\d(?::?[0-5]\d)?)?"
+_FIELD = r"\d+|[a-z]+"
+_PARTS = re.compile(
+    r"(?P<date>\d+[-/.]\d+[-/.]\d+"  # 2025-07-15, 15/07/25
+    r"|\d+[-/ ]?[a-z]+[.,]?[-/ ]?\d+"  # 15-jul-25
+    r"|[a-z]+\.? \d+,? \d+)"  # july 15, 2025
+    r"(?:(?:t|,? |_)(?P<time>\d\d?[:.]\d\d(?:[:.]\d\d(?:[.,]\d+)?)?) ?(?P<am_or_pm>[ap]m)?)?"
+    r" ?(?P<zone>z|utc|gmt|bst|(?:utc|gmt)?[-+]\d\d(?::?\d\d)?)?",
+    re.ASCII,
+)
+_DIGITS_ONLY = re.compile(r"^(\d{4})(\d\d)(\d\d)(?:t?(\d\d)(\d\d)(\d\d)?)?(?!\d)", re.ASCII)
+_YEAR_COULD_BE_AT_EITHER_END = re.compile(r"\d\d?[-/.]\d\d?-\d\d", re.ASCII)  # 15-07-25
 
-_YEAR_FIRST = _LONG_YEAR + r"[-/.](?P<month>\d\d?)[-/.](?P<day>\d\d?)"  # 2025-07-15
-_EITHER_FIRST = (  # 15/07/25 or 7-15-2025, but not 15-07-25, which could start with its year
-    r"(?P<first_number>\d\d?)[-/.](?P<second_number>\d\d?)(?:[/.]|-(?=\d{4}))" + _ANY_YEAR
-)
-_DAY_THEN_NAME = _ORDINAL_DAY + "[-/ ]?" + _MONTH_NAME + "[.,]?[-/ ]?" + _ANY_YEAR  # 15-jul-25
-_NAME_THEN_DAY = _MONTH_NAME + r"\.? " + _ORDINAL_DAY + ",? " + _LONG_YEAR  # july 15th, 2025
-_DIGITS_ONLY = (  # 20250715143000
-    _LONG_YEAR + r"(?P<month>\d\d)(?P<day>\d\d)"
-    r"(?:t?(?P<hour>\d\d)(?P<minute>\d\d)(?P<second>\d\d)?)?"
-)
-_SPELLINGS = [
-    re.compile(pattern + _ZONE, re.ASCII)
-    for pattern in (
-        _YEAR_FIRST + _TIME,
-        _WEEKDAY + _EITHER_FIRST + _TIME,
-        _WEEKDAY + _DAY_THEN_NAME + _TIME,
-        _WEEKDAY + _NAME_THEN_DAY + _TIME,
-        _DIGITS_ONLY,
-    )
-]
+# The formats are for a part's fields, with one space between them.
+_PLAIN_DATES = ("%Y %m %d", "%d %b %Y", "%d %B %Y", "%d %b %y", "%d %B %y", "%b %d %Y", "%B %d %Y")
+_DAY_FIRST_DATES = ("%d %m %Y", "%d %m %y", *_PLAIN_DATES)
+_MONTH_FIRST_DATES = ("%m %d %Y", "%m %d %y", *_PLAIN_DATES)
+_TIMES = ("%H %M", "%H %M %S", "%I %M %p", "%I %M %S %p")
+
 _SPREADSHEET_DAYS = re.compile(r"\d{5}([.,]\d+)?", re.ASCII)
 _UNIX_SECONDS = re.compile(r"(?P<seconds>9\d{8}|\d{10})(\.\d+)?", re.ASCII)
 _UNIX_MILLISECONDS = re.compile(r"(?P<seconds>1\d{9})\d{3}", re.ASCII)
 
-_MONTH_NAMES = (
-    *("january", "february", "march", "april", "may", "june"),
-    *("july", "august", "september", "october", "november", "december"),
-)
-_HOUR_SECONDS = 3600
-_NAMED_OFFSET_SECONDS = {"z": 0, "utc": 0, "gmt": 0, "bst": _HOUR_SECONDS}
-_LARGEST_OFFSET_HOURS = 18
-_FIRST_SHORT_YEAR_OF_1900S = 70
+_NAMED_OFFSETS = {"z": "+00", "utc": "+00", "gmt": "+00", "bst": "+01"}
+_LARGEST_OFFSET = dt.timedelta(hours=18, minutes=59)
 _SPREADSHEET_DAY_ZERO = date_number(dt.date(1899, 12, 30))
 _LONGEST_STAMP = 80
 _CACHED = 1 << 16
@@ -185,69 +172,62 @@ def stamp(text: str, date_order: str | None) -> Stamp | None:
         return Stamp(round(days_since_1970 * DAY), offset=None)
     if unix_time := _UNIX_SECONDS.fullmatch(text) or _UNIX_MILLISECONDS.fullmatch(text):
         return Stamp(int(unix_time["seconds"]), offset=0)
-    for spelling in _SPELLINGS:
-        if match := spelling.fullmatch(text):
-            return _stamp_of_parts(match.groupdict(default=""), date_order)
-    return None
 
-
-def _stamp_of_parts(parts: dict[str, str], date_order: str | None) -> Stamp | None:
-    """None if the parts, by the names that the patterns give them, make no possible time."""
+    text = _DIGITS_ONLY.sub(_with_separators, _WORDS_TO_DROP.sub("", text))
+    parts = _PARTS.fullmatch(text)
+    if parts is None or _YEAR_COULD_BE_AT_EITHER_END.fullmatch(parts["date"]):
+        return None
     try:
-        clock = date_number(_date(parts, date_order)) * DAY + _seconds_into_day(parts)
-        return Stamp(clock, _offset_seconds(parts["zone"]))
+        midnight = _date(parts["date"], date_order) * DAY
+        seconds = _seconds_into_day(parts["time"], parts["am_or_pm"]) if parts["time"] else 0
+        offset = _offset_seconds(parts["zone"]) if parts["zone"] else None
     except ValueError:
         return None
+    return Stamp(midnight + seconds, offset)
 
 
-def _date(parts: dict[str, str], date_order: str | None) -> dt.date:
-    year = int(parts["year"])
-    if len(parts["year"]) == 2:
-        year += 1900 if year >= _FIRST_SHORT_YEAR_OF_1900S else 2000
-    if "month_name" in parts:
-        return dt.date(year, _month_number(parts["month_name"]), int(parts["day"]))
-    if "month" in parts:
-        return dt.date(year, int(parts["month"]), int(parts["day"]))
-    first_number = int(parts["first_number"])
-    second_number = int(parts["second_number"])
-    if date_order == "mdy":
-        return dt.date(year, month=first_number, day=second_number)
-    return dt.date(year, month=second_number, day=first_number)
+def _with_separators(digits_only: re.Match[str]) -> str:
+    """20250715143000 as 2025-07-15 14:30:00."""
+    year, month, day, hour, minute, second = digits_only.groups(default="00")
+    return f"{year}-{month}-{day} {hour}:{minute}:{second}"
 
 
-def _month_number(abbreviation: str) -> int:
-    for month, name in enumerate(_MONTH_NAMES, 1):
-        if name.startswith(abbreviation):
-            return month
-    raise ValueError("no such month")
+@lru_cache(maxsize=_CACHED)
+def _date(text: str, date_order: str | None) -> int:
+    """In days since 1970."""
+    formats = _MONTH_FIRST_DATES if date_order == "mdy" else _DAY_FIRST_DATES
+    date = _parsed(re.findall(_FIELD, text), formats).date()
+    if date.year == 1969 and "1969" not in text:  # our two-digit years run to 2069, not to 2068
+        date = date.replace(year=2069)
+    return date_number(date)
 
 
-def _seconds_into_day(parts: dict[str, str]) -> int:
-    hour = int(parts["hour"] or 0)
-    minute = int(parts["minute"] or 0)
-    second = int(parts["second"] or 0)
-    if am_or_pm := parts.get("am_or_pm"):
-        if hour > 12:
-            raise ValueError("no such hour")
-        hour %= 12
-        if am_or_pm == "pm":
-            hour += 12
-    seconds = hour * _HOUR_SECONDS + minute * 60 + second
-    if minute > 59 or second > 59 or seconds > DAY:
-        raise ValueError("no such time of day")
-    return seconds
+@lru_cache(maxsize=_CACHED)
+def _seconds_into_day(text: str, am_or_pm: str | None) -> int:
+    """A fraction of a second is dropped."""
+    fields = re.findall(_FIELD, text)[:3]
+    if fields in (["24", "00"], ["24", "00", "00"]) and not am_or_pm:
+        return DAY
+    if am_or_pm:
+        hour = int(fields[0]) or 12  # people write 00:30 am too
+        fields = [str(hour), *fields[1:], am_or_pm]
+    time = _parsed(fields, _TIMES)
+    return time.hour * 3600 + time.minute * 60 + time.second
 
 
-def _offset_seconds(zone: str) -> int | None:
-    """The offset of a zone such as `z`, `bst`, `+05:30` or `utc-04`. None if it is blank."""
-    if not zone:
-        return None
-    if zone in _NAMED_OFFSET_SECONDS:
-        return _NAMED_OFFSET_SECONDS[zone]
-    digits = re.sub(r"\D", "", zone)
-    hours = int(digits[:2])
-    minutes = int(digits[2:] or 0)
-    if hours > _LARGEST_OFFSET_HOURS:
+@lru_cache(maxsize=_CACHED)
+def _offset_seconds(zone: str) -> int:
+    """The offset of a zone such as `z`, `bst`, `+05:30` or `utc-04`."""
+    signed = _NAMED_OFFSETS.get(zone, zone).removeprefix("utc").removeprefix("gmt")
+    offset = _parsed([signed.ljust(len("+0000"), "0")], ["%z"]).utcoffset()
+    if offset is None or abs(offset) > _LARGEST_OFFSET:
         raise ValueError("no such offset")
-    seconds = hours * _HOUR_SECONDS + minutes * 60
-    return -seconds if "-" in zone else seconds
+    return int(offset.total_seconds())
+
+
+def _parsed(fields: list[str], formats: Sequence[str]) -> dt.datetime:
+    """By the first format that fits."""
+    for one in formats:
+        with suppress(ValueError):
+            return dt.datetime.strptime(" ".join(fields), one)
+    raise ValueError("no format fits")
