@@ -111,7 +111,7 @@ def _as_own_rows(
     The layout gains its date order when the first date that needs one is met.
     """
     if layout.sift:
-        table = replace(table, chunks=layout.sift(table.chunks))
+        table = replace(table, batches=layout.sift(table.batches))
     for given, known_layout in with_date_order(table, layout, context):
         rows = _with_meter(given, layout, context)
         adapted = layout.adapt(rows, known_layout, context) if layout.adapt else [rows]
@@ -177,7 +177,7 @@ class _PeriodRows:
         table = self._table
         if not check.passed and not table.complete and table.whole_file:
             check = PeriodLengthCheck(self._context)
-            whole_file = replace(table, chunks=table.whole_file())
+            whole_file = replace(table, batches=table.whole_file())
             for rows, known_layout in _as_own_rows(whole_file, self._layout, self._context):
                 check.see(rows, known_layout)
                 if check.passed:

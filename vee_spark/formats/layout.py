@@ -36,7 +36,7 @@ class Layout:
         date_order: "dmy" or "mdy", if the format fixes how 03/02/2025 is read.
         notation: What the file's numbers show about its decimal mark.
         market: The name by which a rulebook allows the format. Blank if every market takes it.
-        whole: The file must be read in one piece, not in ranges.
+        read_whole: The file must be read in one piece, not in ranges.
         newest_first: The format lists its latest period first.
         states_length: The format says how long its periods are, so its times need not show it.
         gap: A value that stands for no row at all, in lower case and without punctuation.
@@ -55,7 +55,7 @@ class Layout:
     date_order: str | None = None
     notation: Notation = Notation.UNKNOWN
     market: str = ""
-    whole: bool = False
+    read_whole: bool = False
     newest_first: bool = False
     states_length: bool = False
     gap: str = ""
@@ -76,7 +76,7 @@ class Table:
 
     Attributes:
         layout: What the rows' columns mean.
-        chunks: The rows, a batch at a time. They can be gone through only once.
+        batches: The rows, a batch at a time. They can be gone through only once.
         whole_file: Reads the whole file afresh. None where that is not possible.
         opening: The file's first rows, where it cannot be read afresh.
         first: This is the first range, which answers for what only the whole file can show.
@@ -85,7 +85,7 @@ class Table:
     """
 
     layout: Layout
-    chunks: Iterable[CellBatch]
+    batches: Iterable[CellBatch]
     whole_file: Callable[[], Iterator[CellBatch]] | None = None
     opening: Sequence[CellBatch] = ()
     first: bool = True

@@ -15,7 +15,7 @@ from vee_spark.formats.containers import archives, columnar, signatures
 from vee_spark.formats.containers.dialect import dialect_of
 from vee_spark.formats.context import ByteRange, ReadContext, ReadOptions, Report, Source
 from vee_spark.formats.convert import convert
-from vee_spark.formats.layouts import own
+from vee_spark.formats.layouts import own_files
 from vee_spark.model.calendar import MarketCalendar
 from vee_spark.model.errors import RefusedFile, UsageError
 
@@ -72,15 +72,15 @@ def splittable(head: bytes) -> bool:
         return False
     any_market = ReadContext(MarketCalendar("UTC", 30), received_at=0)
     try:
-        return not dialect_of(head, any_market).layout.whole
+        return not dialect_of(head, any_market).layout.read_whole
     except RefusedFile:  # the user's options may yet make its header known, if it is text
         return b"\0" not in head
 
 
 def check_options(options: ReadOptions) -> None:
     """Raise `UsageError` for options that no file could satisfy, before any is opened."""
-    if unknown := sorted(options.columns.keys() - own.COLUMNS):
-        ours = ", ".join(sorted(own.COLUMNS))
+    if unknown := sorted(options.columns.keys() - own_files.COLUMNS):
+        ours = ", ".join(sorted(own_files.COLUMNS))
         raise UsageError(
             f"--columns takes ours=theirs, and {unknown[0]!r} is not one of ours: {ours}."
         )

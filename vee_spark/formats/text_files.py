@@ -45,7 +45,7 @@ def tables_of_range(
     Otherwise the first range owns all the lines, and the others none.
     """
     dialect = dialect_of(head, context)
-    if dialect.layout.whole or _order_matters(source, dialect, context):
+    if dialect.layout.read_whole or _order_matters(source, dialect, context):
         if byte_range.is_first:
             yield _whole_table(source, None, dialect, context, report)
         return

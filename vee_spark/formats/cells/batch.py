@@ -57,7 +57,7 @@ class CellBatch:
         self.ok = np.ones(len(self.lines), bool)
         if FAULT in self.columns:
             is_fault = np.array([text != "" for text in self[FAULT].values.to_pylist()])
-            self.refute(FAULT, is_fault, cause=str)
+            self.reject_texts(FAULT, is_fault, cause=str)
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -83,7 +83,7 @@ class CellBatch:
         """A new batch of the same rows, with these columns added or replaced."""
         return replace(self, columns=self.columns | columns)
 
-    def failing(self, faults: Column) -> "CellBatch":
+    def with_faults(self, faults: Column) -> "CellBatch":
         """A new batch of the same rows, with a cause for each that a format cannot take.
 
         Args:
@@ -100,7 +100,7 @@ class CellBatch:
         """The rejected rows alone, each still with its cause."""
         for rejection in self.rejected:
             if len(rejection.rows):
-                yield self.take(rejection.rows).failing(Column.of(rejection.causes))
+                yield self.take(rejection.rows).with_faults(Column.of(rejection.causes))
 
     def kept(self) -> Ints | slice:
         """The rows not rejected, as an index. If that is all of them, using it copies nothing."""
@@ -113,7 +113,7 @@ class CellBatch:
             self.ok[rows] = False
             self.rejected.append(Rejection(rows, pa.repeat(cause, len(rows))))
 
-    def refute(self, name: str, bad_values: Mask, cause: Callable[[str], str]) -> None:
+    def reject_texts(self, name: str, bad_values: Mask, cause: Callable[[str], str]) -> None:
         """Reject the rows that hold one of a column's bad texts.
 
         Args:
@@ -149,7 +149,7 @@ class CellBatch:
                 spellings.append(default)
                 causes[text] = f"{name} is {shown(text)}, but must be {expected}"
         is_bad = np.array([text in causes for text in texts])
-        self.refute(name, is_bad, lambda text: causes[text])
+        self.reject_texts(name, is_bad, lambda text: causes[text])
         return Column(pa.array(spellings, pa.string()), self[name].codes)
 
     def require(self, *names: str) -> None:

@@ -172,7 +172,11 @@ def stamp(text: str, date_order: str | None) -> Stamp | None:
         return Stamp(round(days_since_1970 * DAY), offset=None)
     if unix_time := _UNIX_SECONDS.fullmatch(text) or _UNIX_MILLISECONDS.fullmatch(text):
         return Stamp(int(unix_time["seconds"]), offset=0)
+    return _spelled_out(text, date_order)
 
+
+def _spelled_out(text: str, date_order: str | None) -> Stamp | None:
+    """A date in figures or with its month's name, perhaps with a time and a zone."""
     text = _DIGITS_ONLY.sub(_with_separators, _WORDS_TO_DROP.sub("", text))
     parts = _PARTS.fullmatch(text)
     if parts is None or _YEAR_COULD_BE_AT_EITHER_END.fullmatch(parts["date"]):

@@ -48,7 +48,7 @@ def one_of(words: Iterable[str], **synonyms: str) -> Parser:
     return parse
 
 
-def whole(low: int, high: int, width: int = 1) -> Parser:
+def whole_number(low: int, high: int, width: int = 1) -> Parser:
     """A parser for whole numbers from `low` to `high`, which it pads with zeros to `width`."""
 
     def parse(text: str) -> str:

@@ -66,9 +66,9 @@ def dialect_of(head: bytes, context: ReadContext) -> Dialect:
     if not head.strip():
         raise RefusedFile("It is empty.")
     if b"\0" in head:  # it is not text, so none of it is worth quoting
-        raise tables.unknown([], context)
+        raise tables.unknown_table([], context)
     only_column = lines[:1]
-    raise tables.unknown(unknown_headers or [only_column], context)
+    raise tables.unknown_table(unknown_headers or [only_column], context)
 
 
 def _possible_headers(lines: list[str]) -> Iterator[_PossibleHeader]:

@@ -37,7 +37,7 @@ def table(stream: BinaryIO, byte_range: ByteRange, context: ReadContext, report:
     all_groups = [
         group for group in range(metadata.num_row_groups) if metadata.row_group(group).num_rows
     ]
-    if layout.whole:
+    if layout.read_whole:
         own_groups = all_groups if byte_range.is_first else []
     else:
         own_groups = [group for group in all_groups if _starts_in(byte_range, metadata, group)]

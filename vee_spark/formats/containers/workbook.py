@@ -56,7 +56,7 @@ def sheets(
                 break
             unknown_headers.append(cells)
     if not any_known:
-        raise tables.unknown(unknown_headers, context)
+        raise tables.unknown_table(unknown_headers, context)
 
 
 def _check_unpacked_size(archive: zipfile.ZipFile) -> None:

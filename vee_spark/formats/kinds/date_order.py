@@ -35,7 +35,7 @@ def with_date_order(
     Raises:
         RefusedFile: Nothing settles the order, or the file's dates contradict it.
     """
-    batches = _Lookahead(table.chunks)
+    batches = _Lookahead(table.batches)
     for rows in batches:
         if not context.options.date_order:
             evidence = _Evidence.of(rows)

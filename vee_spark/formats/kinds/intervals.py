@@ -102,7 +102,7 @@ def _read_periods(
     off_boundary = np.abs(times - boundaries) > context.time_tolerance_seconds
     if not context.time_tolerance_seconds:
         fault = f"is not on the boundary of a {context.calendar.period_minutes}-minute period"
-        rows.refute(name, off_boundary, lambda text: f"{text} {fault}")
+        rows.reject_texts(name, off_boundary, lambda text: f"{text} {fault}")
 
     starts = boundaries - period_seconds if name == "end" else boundaries
     ends = starts + period_seconds

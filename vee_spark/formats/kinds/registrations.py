@@ -47,10 +47,10 @@ def _detail_parsers(notation: Notation) -> dict[str, words.Parser]:
         "resolution": positive_number,
         "ct_ratio": positive_number,
         "pt_ratio": positive_number,
-        "digits": words.whole(1, 12),
+        "digits": words.whole_number(1, 12),
         "meter_type": words.one_of(("smart", "non-smart"), nonsmart="traditional"),
-        "profile_class": words.whole(0, 99, width=2),
+        "profile_class": words.whole_number(0, 99, width=2),
         "mcc": words.code,
         "consumer": words.one_of(("large", "ordinary")),
-        "phases": words.whole(1, 3),
+        "phases": words.whole_number(1, 3),
     }

@@ -27,7 +27,7 @@ from vee_spark.formats.kinds.fields.times import read_dates
 from vee_spark.formats.kinds.period_length import wrong_period_length
 from vee_spark.formats.layout import Layout
 from vee_spark.formats.layouts.header import Header
-from vee_spark.formats.layouts.own import INTERVAL_DETAILS
+from vee_spark.formats.layouts.own_files import INTERVAL_DETAILS
 from vee_spark.formats.layouts.time_labels import DayOfLabels, as_one_day, time_labels
 from vee_spark.model.calendar import MarketCalendar
 from vee_spark.model.energy import Ints, Mask

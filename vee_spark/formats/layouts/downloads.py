@@ -25,7 +25,7 @@ from typing import NamedTuple
 
 from vee_spark.formats.layout import Layout
 from vee_spark.formats.layouts.header import Header
-from vee_spark.formats.layouts.own import INTERVAL_DETAILS
+from vee_spark.formats.layouts.own_files import INTERVAL_DETAILS
 from vee_spark.model.inputs import InputKind
 
 

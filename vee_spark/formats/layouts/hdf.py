@@ -58,7 +58,7 @@ def recognise(header: Header) -> Layout | None:
         zone="Europe/Dublin",
         date_order=DAY_FIRST,
         market="hdf",
-        whole=True,
+        read_whole=True,
         newest_first=True,
         adapt=_intervals_and_readings,
     )
@@ -74,7 +74,7 @@ def _intervals_and_readings(
         unit=read_types.map(lambda text: _meaning(text).unit),
         register=read_types.map(lambda text: _meaning(text).register),
     )
-    rows = rows.failing(read_types.map(_fault))
+    rows = rows.with_faults(read_types.map(_fault))
     is_interval = rows["register"].where("")
     yield rows.take(np.flatnonzero(is_interval))
 

@@ -42,7 +42,7 @@ def recognise(header: Header) -> Layout | None:
         stamps="start",
         zone="UTC",
         market="insights",
-        whole=True,
+        read_whole=True,
         sift=_reject_earlier_runs,
     )
 

@@ -11,7 +11,7 @@ from vee_spark.formats.layouts import (
     hdf,
     insights,
     london,
-    own,
+    own_files,
     rmds,
     steel_plant,
     unrecognised,
@@ -19,7 +19,7 @@ from vee_spark.formats.layouts import (
 from vee_spark.formats.layouts.header import Header
 from vee_spark.model.errors import RefusedFile
 
-_FORMATS = (hdf, rmds, insights, downloads, london, steel_plant, day_rows, own)
+_FORMATS = (hdf, rmds, insights, downloads, london, steel_plant, day_rows, own_files)
 """Modules with `recognise(header) -> Layout | None`. The first to recognise a header has it.
 
 The last two take many spellings of a column, so a new format goes before them.
@@ -45,11 +45,11 @@ def layout_of(names: Sequence[str], context: ReadContext) -> Layout:
     """The layout of a table whose column names are certain, as Parquet's are. Else a refusal."""
     layout = recognise(names, context)
     if layout is None:
-        raise unknown([names], context)
+        raise unknown_table([names], context)
     return layout
 
 
-def unknown(candidates: Iterable[Sequence[str]], context: ReadContext) -> RefusedFile:
+def unknown_table(candidates: Iterable[Sequence[str]], context: ReadContext) -> RefusedFile:
     """The refusal of a table none of whose first rows is a known header.
 
     Args:

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from vee_spark.formats.layouts import own
+from vee_spark.formats.layouts import own_files
 from vee_spark.formats.layouts.header import Header
 from vee_spark.model.errors import RefusedFile
 
@@ -35,10 +35,10 @@ def _shown(names: Sequence[str]) -> str:
 def _nearest_file_hint(header: Header) -> str:
     """What the header lacks to be the nearest of our own files. Blank if it is near to none."""
 
-    def share_lacking(file: own.OwnFile) -> float:
+    def share_lacking(file: own_files.OwnFile) -> float:
         return len(file.lacking(header)) / len(file.required)
 
-    nearest = min(own.possible_files(header), key=share_lacking)
+    nearest = min(own_files.possible_files(header), key=share_lacking)
     lacking = nearest.lacking(header)
     if len(lacking) == len(nearest.required):
         return ""
@@ -53,7 +53,7 @@ def _absent_column_hint(header: Header) -> str:
 
 
 def _advice() -> str:
-    expected = "; ".join(f"{file.name}: {', '.join(file.required)}" for file in own.FILES)
+    expected = "; ".join(f"{file.name}: {', '.join(file.required)}" for file in own_files.FILES)
     return (
         "Name its columns with --columns, ours=theirs, "
         "as in --columns meter=Site,end=Time,kwh=Usage. "

@@ -60,7 +60,7 @@ def _read_in_unit(rows: CellBatch, unit: str, layout: Layout, context: ReadConte
     milliwh, unreadable, ambiguous = numbers.milliwh(
         column.values, kwh_per_unit[unit], layout.notation, unit.lower()
     )
-    rows.refute("value", ambiguous, _ambiguity_fault)
+    rows.reject_texts("value", ambiguous, _ambiguity_fault)
     if not unreadable.any():
         unreadable = unreadable[:1]  # fast path: one item is broadcast, not looked up for each row
     return RowEnergy(column.spread(milliwh), column.spread(unreadable))

@@ -30,7 +30,7 @@ def read_meters(rows: CellBatch) -> Column:
     if untidy.any():
         tidied = [_tidied(text) for text in column.values.filter(untidy).to_pylist()]
         meters = pc.replace_with_mask(column.values, untidy, pa.array(tidied, pa.string()))
-        rows.refute("meter", mask_of(pc.equal(meters, "")), _meter_fault)
+        rows.reject_texts("meter", mask_of(pc.equal(meters, "")), _meter_fault)
         rows.columns["meter"] = Column(meters, column.codes)
     return rows["meter"]
 

@@ -41,9 +41,9 @@ def read_instants(rows: CellBatch, name: str, layout: Layout, *, optional: bool 
             "Add its UTC offset"
         )
 
-    rows.refute(name, unreadable, lambda text: _time_fault(name, text))
-    rows.refute(name, times.first > times.second, skipped)
-    rows.refute(name, times.first < times.second, repeated)
+    rows.reject_texts(name, unreadable, lambda text: _time_fault(name, text))
+    rows.reject_texts(name, times.first > times.second, skipped)
+    rows.reject_texts(name, times.first < times.second, repeated)
     return times.first
 
 
@@ -58,11 +58,11 @@ def read_dates(rows: CellBatch, layout: Layout, context: ReadContext) -> Ints:
     column = rows["date"]
     stamps = [stamp(text, layout.date_order) for text in column.values.to_pylist()]
     unreadable = np.array([written is None for written in stamps])
-    rows.refute("date", unreadable, lambda text: _time_fault("date", text))
+    rows.reject_texts("date", unreadable, lambda text: _time_fault("date", text))
 
     dates = np.array([_date_of(written, context.calendar) for written in stamps], np.int64)
     outside_calendar = (dates < FIRST_DATE) | (dates >= LAST_DATE)
-    rows.refute("date", outside_calendar, lambda text: f"{text} is before 2000 or after 2099")
+    rows.reject_texts("date", outside_calendar, lambda text: f"{text} is before 2000 or after 2099")
     return column.spread(dates.clip(FIRST_DATE, LAST_DATE))
 
 
@@ -96,10 +96,12 @@ def reject_out_of_range(
     """
     earliest = context.calendar.midnight(FIRST_DATE)
     latest = context.calendar.midnight(LAST_DATE)
-    rows.refute(name, starts < earliest, lambda text: f"{text} is before 2000")
+    rows.reject_texts(name, starts < earliest, lambda text: f"{text} is before 2000")
     if not may_be_future:
-        rows.refute(name, ends > context.received_at, lambda text: future_fault(text, context))
-    rows.refute(name, ends > latest, lambda text: f"{text} is after 2099")
+        rows.reject_texts(
+            name, ends > context.received_at, lambda text: future_fault(text, context)
+        )
+    rows.reject_texts(name, ends > latest, lambda text: f"{text} is after 2099")
 
 
 def future_fault(what: str, context: ReadContext) -> str:

@@ -157,7 +157,7 @@ def _layout(file: OwnFile, header: Header) -> Layout:
         unit=unit,
         stamps=stamps,
         zone=header.zone(columns.values()),
-        whole=has_notes,  # a note may run over several lines
+        read_whole=has_notes,  # a note may run over several lines
         adapt=_join_dates_to_starts if has_date_beside_start else None,
     )
 
