@@ -150,6 +150,11 @@ def test_results(readers):
     watching = asked(ResultQuery(watches=watches))
     assert values_of("name", watching) >= {"data", "due"}
     assert len(watching) < sum(row["kind"] == "watch" for row in everything)
+    for dates in (NO_DATES, WINDOW):
+        named = [row for row in asked(ResultQuery(dates, findings_of=("reading",))) if row["kind"] == "finding"]
+        assert (
+            [row["name"] for row in named].count("reading") == [row["name"] for row in everything].count("reading") > 0
+        )
     for periods, with_periods in ((NO_DATES, []), (Dates(FIRST, FIRST + 6), [5, 6]), (ANY_DATE, range(5, 30))):
         rows = asked(ResultQuery(Dates(FIRST + 5, LAST_DATE), periods, watches))
         assert {str(row["date"]) for row in rows if row["kind"] == "day" and row["values"]} == set(
@@ -168,7 +173,7 @@ def test_the_windows_of_a_later_pass_and_the_rows_in_them(store, readers, estima
     (dead,) = set(results["attempt"].to_pylist()) - set(store.ledger.result_attempts)
     meters = WindowQuery(dead, 1, estimated_on, whole_history, meter_count)
     inputs = queries.deferred_inputs(ANY_DATE, bounds(store))
-    results = queries.deferred_results(Dates(FIRST + 10, LAST_DATE), store.ledger.last_run, NO_DATES)
+    results = queries.deferred_results(Dates(FIRST + 10, LAST_DATE), store.ledger.last_run, NO_DATES, ("reading",))
 
     windows = same_rows(readers, lambda reader: reader.windows(meters).rows)
     rows = same_rows(readers, lambda reader: reader.inputs(inputs, reader.windows(meters)))

@@ -68,6 +68,7 @@ class ResultQuery:
         periods: Only the days of these dates come with their periods, as a digest serves to compare
             the others. A smear always has its values. Other facts have theirs only with ANY_DATE.
         watches: Also these watches, whatever their dates.
+        findings_of: Also the findings of these checks, whatever their dates.
         kinds: The kinds of fact that `dates` takes.
         meters: If given, only these meters.
     """
@@ -75,6 +76,7 @@ class ResultQuery:
     dates: Dates = NO_DATES
     periods: Dates = ANY_DATE
     watches: Watches | None = None
+    findings_of: tuple[str, ...] = ()
     kinds: tuple[ResultKind, ...] = FACTS
     meters: tuple[str, ...] | None = None
 
@@ -139,7 +141,7 @@ def first_pass_inputs(window: Dates, bounds: PassBounds) -> InputQuery:
 
 
 def first_pass_results(
-    window: Dates, previous: Run, periods: Dates, watches: Watches
+    window: Dates, previous: Run, periods: Dates, watches: Watches, findings_of: tuple[str, ...]
 ) -> ResultQuery:
     """What was issued from the window on, and the watches that could pull an earlier date back.
 
@@ -148,13 +150,13 @@ def first_pass_results(
         previous: The run before this one.
         periods: From `periods_needed`.
         watches: From `watches_in_reach`.
+        findings_of: The checks whose findings a pass may issue for dates outside its window.
     """
     if not previous.id:
         return NO_RESULTS
     issued = extent(previous.settled).widened_to(extent(previous.contingency))
-    if window.first > issued.last:
-        return ResultQuery(watches=watches)
-    return ResultQuery(Dates(window.first, LAST_DATE), periods, watches)
+    dates = NO_DATES if window.first > issued.last else Dates(window.first, LAST_DATE)
+    return ResultQuery(dates, periods, watches, findings_of)
 
 
 def watches_in_reach(window: Dates, rulebook: Rulebook, context: Context, as_of: int) -> Watches:
@@ -203,14 +205,17 @@ def deferred_inputs(needed: Dates, bounds: PassBounds) -> InputQuery:
     )
 
 
-def deferred_results(needed: Dates, previous: Run, periods: Dates) -> ResultQuery:
+def deferred_results(
+    needed: Dates, previous: Run, periods: Dates, findings_of: tuple[str, ...]
+) -> ResultQuery:
     """Every watch, and what was issued from the eve of the dates that any deferred meter needs.
 
     The eve is taken because a reading at the first midnight, and its findings, have that date.
+    The other arguments are those of `first_pass_results`.
     """
     if not previous.id:
         return NO_RESULTS
-    return ResultQuery(Dates(needed.first - 1, LAST_DATE), periods, EVERY_WATCH)
+    return ResultQuery(Dates(needed.first - 1, LAST_DATE), periods, EVERY_WATCH, findings_of)
 
 
 def _late_after(bounds: PassBounds) -> int | None:

@@ -109,15 +109,16 @@ class ArrowReader:
     def results(self, query: ResultQuery, windows: Windows[pa.Table] | None = None) -> pa.Table:
         rows = self._results
         is_dated = of_kinds(rows, *query.kinds) & _on_dates(rows, query.dates)
-        is_watch = _is_wanted_watch(rows, query)
-        rows = _with_periods(rows.filter(is_dated | is_watch), query.periods)
+        is_wanted = is_dated | _is_wanted_watch(rows, query) | _is_named_finding(rows, query)
+        rows = _with_periods(rows.filter(is_wanted), query.periods)
         if query.meters is not None:
             rows = rows.filter(_among(rows["meter"], query.meters))
         if windows is None:
             return rows
         rows = rows.filter(pc.is_in(rows["meter"], windows.rows["meter"]))
         first, _ = _window_dates(rows["meter"], windows)
-        return rows.filter(of_kinds(rows, ResultKind.WATCH) | (numbers(rows["date"]) >= first - 1))
+        is_of_any_date = of_kinds(rows, ResultKind.WATCH) | _is_named_finding(rows, query)
+        return rows.filter(is_of_any_date | (numbers(rows["date"]) >= first - 1))
 
     # The meters of a later pass.
 
@@ -316,6 +317,10 @@ def _is_wanted_watch(rows: pa.Table, query: ResultQuery) -> Mask:
     is_due = _among(rows["name"], [Watch.DUE]) & (ends > query.watches.due_ending_after)
     is_wanted = (ends > query.watches.ending_after) | is_due | _on_dates(rows, query.dates)
     return of_kinds(rows, ResultKind.WATCH) & is_wanted
+
+
+def _is_named_finding(rows: pa.Table, query: ResultQuery) -> Mask:
+    return of_kinds(rows, ResultKind.FINDING) & _among(rows["name"], query.findings_of)
 
 
 def _owning_meter(rows: pa.Table) -> pa.ChunkedArray:

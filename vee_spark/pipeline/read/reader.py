@@ -70,8 +70,8 @@ class Reader(Protocol[Rows]):
     def results(self, query: ResultQuery, windows: Windows[Rows] | None = None) -> Rows:
         """The facts that a query asks for.
 
-        With `windows`, only those of their meters: all the watches, and the other facts from the
-        eve of each meter's window.
+        With `windows`, only those of their meters: the watches and findings that it asks for
+        whatever their dates, and the other facts from the eve of each meter's window.
         """
 
     def windows(self, query: WindowQuery) -> Windows[Rows]:

@@ -123,7 +123,7 @@ class SparkReader:
     # Results.
 
     def results(self, query: ResultQuery, windows: Windows[DataFrame] | None = None) -> DataFrame:
-        scans = [*self._watch_scans(query), *self._dated_scans(query)]
+        scans = [*self._watch_scans(query), *self._finding_scans(query), *self._dated_scans(query)]
         if not scans:
             return with_schema(self._store.tables.empty("results"), ISSUED)
         rows = _union([with_schema(scan, ISSUED) for scan in scans])
@@ -131,7 +131,8 @@ class SparkReader:
             rows = rows.where(F.col("meter").isin(*query.meters))
         if windows is None:
             return rows
-        is_needed = of_kinds(ResultKind.WATCH) | (F.unix_date("date") >= F.col("first") - 1)
+        is_of_any_date = of_kinds(ResultKind.WATCH) | _is_named_finding(query)
+        is_needed = is_of_any_date | (F.unix_date("date") >= F.col("first") - 1)
         return _in_windows(rows, F.col("meter"), windows, is_needed)
 
     def _watch_scans(self, query: ResultQuery) -> list[DataFrame]:
@@ -142,6 +143,12 @@ class SparkReader:
         is_due = (F.col("name") == Watch.DUE) & (ends > query.watches.due_ending_after)
         is_wanted = (ends > query.watches.ending_after) | is_due | on_dates(query.dates)
         return [self._results.where(of_kinds(ResultKind.WATCH) & is_wanted)]
+
+    def _finding_scans(self, query: ResultQuery) -> list[DataFrame]:
+        if not query.findings_of:
+            return []
+        is_read_by_date = of_kinds(*query.kinds) & on_dates(query.dates)
+        return [self._results.where(_is_named_finding(query) & ~is_read_by_date)]
 
     def _dated_scans(self, query: ResultQuery) -> list[DataFrame]:
         if query.dates.is_empty:
@@ -224,6 +231,12 @@ def _is_late(query: InputQuery) -> Column:
     if query.late_after is None:
         return F.lit(False)
     return F.col("attempt") > query.late_after
+
+
+def _is_named_finding(query: ResultQuery) -> Column:
+    if not query.findings_of:
+        return F.lit(False)
+    return of_kinds(ResultKind.FINDING) & F.col("name").isin(*query.findings_of)
 
 
 def _made_up(kind: InputKind, rows: DataFrame) -> DataFrame:

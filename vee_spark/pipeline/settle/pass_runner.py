@@ -14,6 +14,7 @@ from vee_spark.model.tally import Count
 from vee_spark.pipeline.read import sizing
 from vee_spark.pipeline.read.reader import Reader, Rows
 from vee_spark.pipeline.settle.bucket import BucketSettler
+from vee_spark.pipeline.settle.failed_meter import ENGINE_ERROR
 from vee_spark.pipeline.settle.outcome import Outcome
 from vee_spark.pipeline.settle.plan import Plan
 from vee_spark.selection import queries
@@ -42,6 +43,10 @@ class PassRunner(ABC, Generic[Rows]):
         self._passes_run = 0
         self._channels = plan.previous.channels  # the most that the store is known to have
         self._takes_meters_again = False  # some that an earlier pass of this run has published
+        # A failed meter's finding is dated the store's first date, which no window need reach. If
+        # the meter fails again, that finding must be at hand, or it would be issued a second time.
+        some_meter_has_failed = any(Count.FAILED_METERS in run.tally for run in before.runs)
+        self._findings_of = (ENGINE_ERROR,) if some_meter_has_failed else ()
 
     @abstractmethod
     def reader(self, ledger: Ledger) -> Reader[Rows]:
@@ -75,7 +80,7 @@ class PassRunner(ABC, Generic[Rows]):
         watches = queries.watches_in_reach(window, settler.rulebook, plan.context, plan.run.as_of)
         inputs = self.source.inputs(queries.first_pass_inputs(window, settler.bounds))
         issued = self.earlier.results(
-            queries.first_pass_results(window, plan.previous, periods, watches)
+            queries.first_pass_results(window, plan.previous, periods, watches, self._findings_of)
         )
         return self._run(settler, inputs, issued, self._channel_days(settler, window))
 
@@ -116,7 +121,8 @@ class PassRunner(ABC, Generic[Rows]):
         periods = queries.periods_needed(self.plan.run, audit=settler.audit)
         inputs = self.source.inputs(queries.deferred_inputs(needed, settler.bounds), windows)
         issued = self._issued_so_far().results(
-            queries.deferred_results(needed, self.plan.previous, periods), windows
+            queries.deferred_results(needed, self.plan.previous, periods, self._findings_of),
+            windows,
         )
         return self._run(settler, inputs, issued, self._deferred_days(settler, last, meters))
 
