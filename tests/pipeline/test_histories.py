@@ -15,6 +15,11 @@ from vee_spark.store.conditions import of_kinds
 COLUMNS = ["kind", "meter", "direction", "date", "key", "version", "withdrawn", "digest"]
 
 
+def verdicts(ledger):
+    """What became of the last deliveries."""
+    return [(one.state, one.rows, one.refused_lines, one.dates) for one in ledger.entries[-1].deliveries]
+
+
 class Twins(Memory):
     """Whatever is done in memory is also done to a real store."""
 
@@ -29,9 +34,9 @@ class Twins(Memory):
         for path, text in zip(paths, texts, strict=True):
             path.write_text(text)
         deliveries = self.vee.ingest(*paths, received_at=received_at).deliveries if paths else []
-        self.ids[attempt] = [delivery["id"] for delivery in deliveries]
-        for delivery in self.vee._study().store.ledger.entries[-1].deliveries if paths else []:
-            self.ledger.entries[-1].deliveries[delivery.file].refused_lines = delivery.refused_lines
+        self.ids[attempt] = [delivery["id"] for delivery in deliveries if delivery["state"] == "stored"]
+        if paths:
+            assert verdicts(self.vee._study().store.ledger) == verdicts(self.ledger)
         return attempt
 
     def withdraw(self, attempt):

@@ -143,3 +143,6 @@ def test_one_bad_meter_becomes_a_finding_that_closes_when_it_is_cured(monkeypatc
     store.settle()
     assert not store.findings() and store.plan.run.open_findings == 0
     assert told(store, "2025-01-06", "c") == told(store, "2025-01-07", "c") == "48×0.5 measured"
+    cursed.add("c")
+    (again,) = store.run(sent("2025-01-08")).findings()
+    assert (again["key"], again["version"], store.plan.run.open_findings) == (finding["key"], 3, 1)

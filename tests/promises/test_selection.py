@@ -3,7 +3,7 @@
 import pytest
 
 from tests.support.cases import daily, dates, gap, intervals, midnights, reading, registered, shape, told
-from tests.support.memory import Memory, of_kinds
+from tests.support.memory import Memory, day, of_kinds
 from vee_spark.rules.rulebook.loading import shipped_names
 
 DATES = dates("2025-04-02", 130)
@@ -17,9 +17,7 @@ def sent(first, count, meter, **more):
 
 def settled(rules, count):
     standing = registered(DATES[0], meter="a") + registered(DATES[0], meter="b")
-    return Memory(rules).run(
-        standing, *sent(0, count, "a"), *sent(0, count, "b"), as_of=DATES[count], received_at="2029-01-01"
-    )
+    return Memory(rules).run(standing, *sent(0, count, "a"), *sent(0, count, "b"), as_of=DATES[count])
 
 
 def gathered(store):
@@ -37,6 +35,19 @@ def test_a_meter_with_nothing_amiss_is_settled_in_one_pass_from_the_new_date_alo
     store = settled(rules, 20).run(*sent(20, 1, "a"), *sent(20, 1, "b"), as_of=DATES[21])
     assert gathered(store) == [dict.fromkeys("ab", (DATES[20], DATES[20]))]
     assert store.tally["new_days"] == store.tally["channel_days"] == 2
+
+
+@pytest.mark.parametrize("rules", ["mhhs", "mhhs-plus", "esbn", "malaysia"])
+def test_a_daily_run_settles_one_day(rules):
+    """No as-of date is given: each run is on the day after its data, and April is not over.
+
+    `esbn-2019` is left out, as a new day's zeros can condemn those of the eight days before it.
+    """
+    store = Memory(rules).run(registered(DATES[0]), *sent(0, 20, "m"))
+    for n in (20, 21):
+        store.run(*sent(n, 1, "m"))
+        assert store.plan.run.as_of == day(DATES[n + 1])
+        assert (store.tally["channel_days"], store.tally["new_days"], store.tally["revised_days"]) == (1, 1, 0)
 
 
 @pytest.mark.parametrize("rules", shipped_names())
@@ -72,7 +83,7 @@ def test_method_4_is_settled_again_for_its_farthest_advance_and_for_none_beyond(
     store = Memory().run(registered("2025-01-04"), shape("2025-01-04", days=30), *known, as_of="2025-02-02")
     assert told(store, "2025-01-18") == "48×0.5 method-4"
     assert store.run(daily("2025-02-02", 24), as_of="2025-02-03").tally["channel_days"] == 1
-    store.run(daily("2025-02-01", 48), as_of="2025-02-03", received_at="2030-02-01")
+    store.run(daily("2025-02-01", 48), as_of="2025-02-03")
     assert told(store, "2025-01-18") == "48×0.625 method-4"  # (3 × 24 + 48) / 4 / 48
 
 

@@ -18,6 +18,7 @@ from tests.support.cases import (
 )
 from tests.support.memory import Memory
 from vee_spark import VeeError
+from vee_spark.model.codes import DECISIONS
 
 MON, TUE, WED, THU = dates("2025-01-06", 4)
 
@@ -55,17 +56,17 @@ def test_a_later_registration_replaces_from_its_start_and_a_day_no_longer_owed_i
 @pytest.mark.parametrize(
     ("later", "received", "kwh"),
     [
-        (0.7, "2029-01-02", "0.7"),
-        (0.7, "2028-12-31", "0.5"),  # ingested later, but received earlier
-        ("", "2029-01-02", "0.5"),
-        (-1, "2029-01-02", "0.5"),
-        (60, "2029-01-02", "60"),
-        (60.001, "2029-01-02", "0.5"),
-        ({"kwh": 0.7, "status": "estimated"}, "2029-01-02", "0.5"),
+        (0.7, THU, "0.7"),
+        (0.7, TUE, "0.5"),  # ingested later, but received earlier
+        ("", THU, "0.5"),
+        (-1, THU, "0.5"),
+        (60, THU, "60"),
+        (60.001, THU, "0.5"),
+        ({"kwh": 0.7, "status": "estimated"}, THU, "0.5"),
     ],
 )
 def test_the_latest_valid_measured_value_counts(later, received, kwh):
-    store = Memory().run(registered(MON), intervals(MON), received_at="2029-01-01")
+    store = Memory().run(registered(MON), intervals(MON), received_at=WED)
     store.run(intervals(MON, but={1: later})[:1], received_at=received)
     assert told(store, MON).startswith("48×0.5 measured" if kwh == "0.5" else f"1×{kwh} measured")
     assert versions(store, MON) == ([1] if kwh == "0.5" else [1, 2])
@@ -73,12 +74,42 @@ def test_the_latest_valid_measured_value_counts(later, received, kwh):
 
 
 def test_withdrawing_a_delivery_brings_back_what_it_replaced():
-    store = Memory().run(registered(MON), intervals(MON), received_at="2029-01-01")
+    store = Memory().run(registered(MON), intervals(MON))
     correction = store.ingest(intervals(MON, 0.7))
     store.settle()
     store.withdraw(correction)
     store.settle()
     assert told(store, MON) == "48×0.5 measured" and versions(store, MON) == [1, 2, 3]
+
+
+def test_the_same_content_again_is_a_repeat_and_replaces_nothing():
+    store = Memory().run(registered(MON), intervals(MON)).run(intervals(MON, 0.7)).run(intervals(MON))
+    assert [delivery.state for _, delivery in store.ledger.deliveries()] == ["stored"] * 3 + ["repeat"]
+    assert told(store, MON) == "48×0.7 measured"
+
+
+@pytest.mark.parametrize(
+    ("made", "cause"),
+    [
+        (decision("edit", MON, TUE, 60), ""),
+        (decision("edit", MON, TUE, 60.001), "60.001 kWh is above the 60.000 kWh that validation allows there."),
+        (decision("adjust", MON, f"{MON}T01:00", 120), ""),
+        (decision("adjust", MON, f"{MON}T01:00", 120.001), "is above the 120.000 kWh"),
+        (decision("edit", MON, TUE, 1, meter="n"), "The store has no import channel of meter n."),
+        (decision("edit", MON, TUE, 1, direction="export"), "The store has no export channel of meter m."),
+        (decision("reject", TUE, WED), "Meter m has no data to reject from 2025-01-07T00:00:00Z"),
+        (decision("edit", TUE, WED, 1), ""),
+        (decision("edit", WED, THU, 1), "Meter m is owed no value from 2025-01-08T00:00:00Z"),
+        (decision("accept", WED, THU), "is owed no value"),
+        (decision("accept", THU, "2025-01-10"), ""),  # it has data then, though no registration
+    ],
+)
+def test_a_decision_that_matches_nothing_or_fails_validation_is_refused(made, cause):
+    store = Memory().run(registered(MON, WED), intervals(MON), intervals(THU), made)
+    delivery = store.ledger.entries[-1].deliveries[-1]
+    assert cause in delivery.cause and bool(delivery.cause) == bool(cause)
+    assert delivery.rows == ({"decision": 0, "reject": 1} if cause else {"decision": 1})
+    assert len(store.batch().decisions(*DECISIONS)) == (0 if cause else 1)
 
 
 def test_a_new_reason_alone_is_a_new_version_and_a_later_event_row_replaces_the_first():
@@ -92,7 +123,7 @@ def test_a_new_reason_alone_is_a_new_version_and_a_later_event_row_replaces_the_
 
 def failing():
     """The periods sum to 24 kWh and the advance is 12."""
-    return Memory().run(registered(MON), shape(MON), intervals(MON), midnights(MON, 100, 112), received_at="2029-01-01")
+    return Memory().run(registered(MON), shape(MON), intervals(MON), midnights(MON, 100, 112))
 
 
 def test_a_finding_keeps_its_id_while_it_is_accepted_reopened_and_resolved():
@@ -118,13 +149,13 @@ def test_accepting_one_check_accepts_no_other():
 
 
 def test_an_acceptance_covers_only_values_delivered_before_it():
-    store = Memory().run(registered(MON), intervals(MON, but={1: 70}), shape(MON), received_at="2029-01-01")
+    store = Memory().run(registered(MON), intervals(MON, but={1: 70}), shape(MON))
     store.run(decision("accept", MON, TUE)).run(intervals(MON, 90)[:1])
     assert told(store, MON) == "1×70 measured, 47×0.5 measured"
 
 
 def test_rejected_data_stays_rejected_when_sent_again_but_a_correction_counts():
-    store = Memory().run(registered(MON), intervals(MON), shape(MON), received_at="2029-01-01")
+    store = Memory().run(registered(MON), intervals(MON), shape(MON))
     store.run(decision("reject", MON, f"{MON}T01:00")).run(intervals(MON, but={2: 0.4}))
     assert told(store, MON) == "1×0.2 method-8, 1×0.4 measured, 46×0.5 measured"
 
@@ -155,7 +186,7 @@ def test_an_adjustment(name, kwh, expected):
 def test_an_estimate_above_the_limit_goes_to_the_next_method_unless_accepted():
     store = Memory().run(registered(MON), shape(MON), intervals(MON, but=gap(1)), midnights(MON, 100, 183.5))
     assert told(store, MON) == "1×60 method-0, 47×0.5 measured"
-    store.run(reading(TUE, 183.501), received_at="2030-01-02")
+    store.run(reading(TUE, 183.501))
     assert told(store, MON) == "1×0.2 method-8, 47×0.5 measured" and found(store, "estimate-limit") == [(MON, "open")]
     store.run(decision("accept", MON, TUE, check="estimate-limit"))
     assert told(store, MON) == "1×60.001 method-0, 47×0.5 measured"

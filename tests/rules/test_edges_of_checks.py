@@ -97,4 +97,4 @@ def test_a_month_is_reconciled_by_the_daily_run_of_the_first_of_the_next():
 
 def test_a_daily_zero_that_comes_a_run_later_is_explained_by_the_first():
     store = Memory().run(registered(MON), intervals(MON, 0), daily(MON, 0), shape(MON, days=20), last="2025-01-24")
-    assert told(store.run(daily("2025-01-25", 0), as_of="2030-01-03"), "2025-01-25") == "48×0 method-2"
+    assert told(store.run(daily("2025-01-25", 0)), "2025-01-25") == "48×0 method-2"

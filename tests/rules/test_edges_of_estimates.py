@@ -62,7 +62,7 @@ def test_a_difference_must_pass_the_threshold_to_be_smeared(threshold, advance, 
 def test_a_smear_stands_when_only_its_reference_day_changes():
     when = {"as_of": "2025-01-18"}
     store = Memory("esbn").run(registered(MON), intervals(MON), midnights(TUE, 124, 136), **when)
-    store.run(intervals(MON, but=dict.fromkeys(range(1, 25), 0)), received_at="2030-02-01", **when)
+    store.run(intervals(MON, but=dict.fromkeys(range(1, 25), 0)), **when)
     assert told(store, TUE) == "48×0.25 smeared"
     assert [row["state"] for row in store.current("reconciliation") if row["name"] == "smear"] == ["smeared"]
 

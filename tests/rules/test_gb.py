@@ -62,7 +62,7 @@ def test_a_month_is_checked_once_it_is_over_and_again_when_its_data_changes():
     assert not store.findings()
     store.reconcile("2025-03-01")
     assert found(store, "mar-monthly") == [("2025-02-01", "open")] and total(store, "2025-02-01", 28) == 686
-    store.ingest(intervals("2025-02-01", 0.51, days=28), received_at="2030-01-02")  # 685.44 kWh
+    store.ingest(intervals("2025-02-01", 0.51, days=28))  # 685.44 kWh
     store.settle("2025-03-02")
     assert not store.findings() and told(store, "2025-02-10") == "48×0.51 measured"
 
@@ -211,7 +211,8 @@ def test_a_partly_frozen_advance_goes_to_its_open_dates():
 
 
 def test_a_day_that_was_withdrawn_at_its_cut_off_was_in_no_final_run():
-    store = estimated().run(registered(MON, WED), cutoff(WED, FRI), as_of=THU).run(registered(MON), as_of=FRI)
+    store = estimated().run(registered(MON, WED), cutoff(WED, FRI), as_of=THU)
+    store.run(registered(MON, supplier=""), as_of=FRI)  # in another file than at first, which would be a repeat
     assert total(store.run(intervals(WED), as_of=FRI), WED) == 24
 
 

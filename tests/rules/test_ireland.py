@@ -76,7 +76,7 @@ def test_the_look_back_takes_old_spans_that_differ_by_more_than_10_kwh(advance, 
 
 
 def test_a_smear_outlasts_changes_outside_its_span_and_the_end_of_housekeeping():
-    store = outage().run(intervals(MON, but={1: 0.6, 2: 0.4}), received_at="2030-01-02", as_of="2028-01-01")
+    store = outage().run(intervals(MON, but={1: 0.6, 2: 0.4}), as_of="2028-01-01")
     assert versions(store, TUE) == [1] and versions(store, MON) == [1, 2]
 
 

@@ -82,7 +82,9 @@ def test_more_than_a_tenth_estimated_is_inspected(estimated, verdict):
 )
 def test_a_month_over_four_times_the_usual_is_held_until_all_of_it_is_accepted(kwh, consumer, verdict):
     store = Memory("malaysia").run(
-        registered("2025-06-30", consumer=consumer), intervals("2025-06-30") + intervals("2025-07-01", kwh, days=2)
+        registered("2025-06-30", consumer=consumer),
+        intervals("2025-06-30") + intervals("2025-07-01", kwh, days=2),
+        as_of="2025-08-01",
     )
     assert store.run(decision("accept", "2025-07-01", "2025-07-02")).months()["m", "2025-07"][2] == verdict
     assert store.run(decision("accept", "2025-07-01", "2025-08-01")).months()["m", "2025-07"][2] == "bill"

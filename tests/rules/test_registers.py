@@ -17,13 +17,14 @@ from tests.support.cases import (
     told,
     total,
 )
-from tests.support.memory import Memory
+from tests.support.memory import Memory, day
+from vee_spark.model.calendar import to_date
 
 MON, TUE, WED, THU = dates("2025-01-06", 4)
 
 
-def invalid(*sources):
-    store = Memory().run(registered(MON, digits=5), *sources)
+def invalid(*sources, **options):
+    store = Memory().run(registered(MON, digits=5), *sources, **options)
     return [row["milliwh"] / 10**6 for row in store.current("reading") if row["state"] == "invalid"]
 
 
@@ -73,7 +74,8 @@ def test_what_explains_a_zero_advance(explanation, valid):
 @pytest.mark.parametrize(("again", "valid"), [("2025-04-07", True), ("2025-04-08", False)])
 def test_a_valid_zero_explains_another_for_90_days(again, valid):
     readings = midnights(MON, 100, 100, 110) + reading(again, 110)  # the first has no history, and ends on 7 January
-    assert invalid(readings) == ([] if valid else [110])
+    last = str(to_date(day(again) - 1))  # so long a silence needs --to
+    assert invalid(readings, last=last) == ([] if valid else [110])
 
 
 def test_daily_values_pass_the_same_checks():

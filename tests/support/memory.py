@@ -1,7 +1,10 @@
 """A store with no Spark, for quick tests: two Arrow tables and a ledger.
 
-It only holds the rows. The product reads the files, plans each run, chooses what each pass gathers,
-carries that out with its Arrow reader, and settles. So a wrong reach shows here as it would on Spark.
+It only holds the rows. The product reads the files, sorts out repeats and unfit decisions, plans each run, chooses
+what each pass gathers, carries that out with its Arrow reader, and settles. So a wrong reach shows here as on Spark.
+
+Unless a test says otherwise, data is received and settled on the day after it, as by a daily run. So a test of what
+needs a month to be over, or a span to be some days old, gives its own `as_of`.
 """
 
 import copy
@@ -11,6 +14,7 @@ import io
 import json
 from dataclasses import replace
 from decimal import Decimal
+from hashlib import sha256
 from pathlib import Path
 from typing import NamedTuple
 
@@ -20,11 +24,12 @@ import pyarrow.compute as pc
 
 from vee_spark.formats.context import ReadOptions, Source
 from vee_spark.formats.read import read_batches, read_range
-from vee_spark.model.calendar import date_number, to_date
+from vee_spark.model.calendar import FIRST_DATE, LAST_DATE, date_number, to_date
 from vee_spark.model.columns import texts, to_table
 from vee_spark.model.inputs import INPUT
 from vee_spark.model.results import FACTS, RESULT, SCRATCH
-from vee_spark.pipeline.ingest.deliveries import Receipt, describe
+from vee_spark.pipeline.ingest.decisions import refuse_unfit
+from vee_spark.pipeline.ingest.deliveries import Receipt, describe, sort_out
 from vee_spark.pipeline.ingest.ingest import read_context
 from vee_spark.pipeline.ingest.receipts import Block
 from vee_spark.pipeline.read import market
@@ -38,7 +43,7 @@ from vee_spark.rules.inputs.batch import Batch
 from vee_spark.rules.inputs.context import Request
 from vee_spark.rules.rulebook.loading import load_rulebook
 from vee_spark.selection import queries
-from vee_spark.store.layout import SCHEMAS
+from vee_spark.store.layout import SCHEMAS, STORED_INPUT
 from vee_spark.store.ledger import Ledger, Withdrawal
 
 
@@ -77,20 +82,37 @@ class Memory:
 
     # The verbs.
 
-    def ingest(self, *sources, received_at="2030-01-01", **options):
-        """Each source is a path, CSV text, a list of dicts or an Arrow table. Returns the attempt."""
+    def ingest(self, *sources, received_at=None, delivery_id=None, **options):
+        """Each source is a path, CSV text, a list of dicts or an Arrow table. Returns the attempt.
+
+        As in a real store, content that came before is a repeat, and an unfit decision is refused.
+        """
         entry = self.ledger.next_entry("ingest", {})
-        context = read_context(self.rulebook, self.rulebook.calendar.instant(received_at), ReadOptions(**options))
+        after = self.ledger.plus(entry)
+        calendar = self.rulebook.calendar
+        latest = calendar.instant(received_at) if received_at else int(calendar.midnight(LAST_DATE))
+        context = read_context(self.rulebook, latest, ReadOptions(**options))
+        rows = [STORED_INPUT.empty_table()]
         for file, source in enumerate(source for source in sources if isinstance(source, Path) or len(source)):
             block = Block(file, 0, context)
-            rows = pa.Table.from_batches(block.rows(_read(source, block)))
-            receipt = Receipt(**json.loads(rows["detail"][-1].as_py()))
-            delivery = describe(file, str(file), {0: receipt}, self.rulebook, context)
-            assert delivery.is_stored, delivery.cause
-            entry.deliveries.append(delivery)
-            self.append("inputs", rows, received=context.received_at, attempt=entry.attempt)
-        self.ledger = self.ledger.plus(entry)
+            rows.append(pa.Table.from_batches(block.rows(_read(source, block))))
+            receipt = Receipt(**json.loads(rows[-1]["detail"][-1].as_py()))
+            entry.deliveries.append(describe(file, str(file), {0: receipt}, self.rulebook, context))
+            assert entry.deliveries[-1].is_stored, entry.deliveries[-1].cause
+        sort_out(entry.deliveries, self.ledger, delivery_id)
+        received = latest if received_at else self._usual_receipt(after)
+        for delivery in entry.deliveries:
+            delivery.received_at = received
+        self.append("inputs", pa.concat_tables(rows), received=received, attempt=entry.attempt)
+        rejects = refuse_unfit(self.reader(after), entry, self.rulebook)
+        self.append("inputs", rejects, received=received, attempt=entry.attempt)
+        self.ledger = after
         return entry.attempt
+
+    def _usual_receipt(self, ledger):
+        """At 06:00 on the day after the data, or else a minute after the latest delivery so far."""
+        morning = int(self.rulebook.calendar.midnight(_day_after_data(ledger))) + 6 * 3600
+        return max([morning, *(delivery.received_at + 60 for _, delivery in self.ledger.deliveries())])
 
     def withdraw(self, attempt):
         """All that an attempt delivered."""
@@ -102,12 +124,13 @@ class Memory:
         ]
         self.ledger = self.ledger.plus(entry)
 
-    def settle(self, as_of="2030-01-02", first=None, last=None, request=None, entry=None, **more):
+    def settle(self, as_of=None, first=None, last=None, request=None, entry=None, **more):
         """Returns the run's tally. `entry` is the ledger's last, if the run is to join its attempt."""
         before = Ledger(self.ledger.entries[:-1]) if entry else self.ledger
         entry = entry or before.next_entry("settle", {})
         after = before.plus(entry)
-        options = RunOptions(day(as_of), day(first), day(last), request, **more)
+        as_of = day(as_of) or _day_after_data(after, day(first), day(last))
+        options = RunOptions(as_of, day(first), day(last), request, **more)
         self.plan = plan(self.reader(after), self.rulebook, options)
         entry.run = self.plan.run
         runner = _Passes(self, self.plan, entry, before, after)
@@ -117,10 +140,10 @@ class Memory:
         self.passes = runner.passes
         return self.tally
 
-    def reconcile(self, as_of="2030-01-02", look_back=False, meter=None, **more):
+    def reconcile(self, as_of=None, look_back=False, meter=None, **more):
         return self.settle(as_of, request=Request(look_back, meter), **more)
 
-    def run(self, *sources, received_at="2030-01-01", as_of="2030-01-02", **more):
+    def run(self, *sources, received_at=None, as_of=None, **more):
         self.ingest(*sources, received_at=received_at)
         self.reconcile(as_of, entry=self.ledger.entries[-1], **more)  # one attempt, as `vee run` is
         return self
@@ -193,6 +216,12 @@ class Memory:
         return Batch(inputs, reader.results(queries.all_issued()), self.rulebook, context)
 
 
+def _day_after_data(ledger, *also_after):
+    """The date of a daily run: after all the meter data and some other dates, and not before the last run."""
+    last = max(FIRST_DATE, ledger.data_span.last, *filter(None, also_after))
+    return max([last + 1, *(run.as_of for run in ledger.runs)])
+
+
 class _Passes(PassRunner):
     """Does what Spark would: deals the meters into buckets, calls the UDF on each, and keeps what it gives."""
 
@@ -233,12 +262,17 @@ def as_csv(rows):
 
 
 def _read(source, block):
-    if isinstance(source, pa.Table) and source.schema == INPUT:  # rows as a reader gives them
-        return [source]
     if isinstance(source, pa.Table):
-        return read_batches(source.to_batches(), block.context, block.report)
+        block.hash = _hash_of(batch.serialize() for batch in source.to_batches())
+        is_read_already = source.schema == INPUT
+        return [source] if is_read_already else read_batches(source.to_batches(), block.context, block.report)
     if isinstance(source, Path):
         data = source.read_bytes()
     else:
         data = (source if isinstance(source, str) else as_csv(source)).encode()
+    block.hash = _hash_of([data])
     return read_range(Source("file", len(data), lambda: io.BytesIO(data)), block.context, block.report)
+
+
+def _hash_of(pieces):
+    return int.from_bytes(sha256(b"".join(pieces)).digest())
