@@ -110,6 +110,7 @@ class Run(BaseModel):
     unfilled: int = 0  # periods with no value, in the whole store
     open_findings: int = 0  # in the whole store
     holidays: dict[str, list[int]] = {}  # by region
+    replaced_rules: list[str] = []  # built-in ones in use, for which plug-ins gave their own
     tally: dict[str, int] = {}  # see `Tally`
 
 

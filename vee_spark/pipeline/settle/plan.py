@@ -123,6 +123,7 @@ def _ordinary_run(ledger: Ledger, due: DueDates) -> Run:
         past_final=to_ranges(due.past_final),
         channels=previous.channels,
         holidays=due.holidays if due.is_complete or not previous.id else previous.holidays,
+        replaced_rules=due.rulebook.replaced_rules,
     )
 
 
@@ -152,6 +153,7 @@ def _contingency_plan(
             "publish": to_ranges(to_fill),
             "contingency": to_ranges(waiting),
             "is_contingency": True,
+            "replaced_rules": rulebook.replaced_rules,
         }
     )
     issued = to_ranges(np.union1d(settled, waiting))
