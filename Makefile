@@ -13,7 +13,7 @@ test: $(READY)  ## the tests without Spark run beside those with it
 	wait $$quick || status=1; cat .venv/quick.log; exit $$status
 
 test-slow: $(READY)  ## the longer tests on Spark, and the commands of the docs
-	$(BIN)/pytest -q -m slow
+	$(BIN)/pytest -q -m slow --durations=10
 
 test-clusters: $(READY)  ## a lost worker, Spark Connect, HDFS, and real kills and races, all on loopback
 	$(BIN)/pytest -q -m cluster

@@ -13,7 +13,7 @@ def pytest_configure(config):
     os.environ.setdefault("VEE_SPARK_CONF", str(Path(__file__).with_name("spark.conf")))
     config.addinivalue_line("markers", "spark: given to every test that starts or uses Spark")
     config.addinivalue_line("markers", "own_spark: starts a Spark of its own, so it runs before the shared one starts")
-    config.addinivalue_line("markers", "slow: too long for CI; `make test-slow` runs these")
+    config.addinivalue_line("markers", "slow: left out of the quick `make test`; `make test-slow` and CI run these")
     config.addinivalue_line("markers", "cluster: needs a cluster on loopback; `make test-clusters` runs these")
 
 
