@@ -37,7 +37,7 @@ def test_both_udfs_agree_whatever_the_files_and_the_buckets(spark, demo_store, t
     )
     facts = "kind IN ('day', 'finding', 'reconciliation', 'reading')"
     stored = [
-        vee._study().store.results().where(facts).select(*columns).orderBy(*columns[:5]) for vee in (pandas, arrow)
+        vee._view().store.results().where(facts).select(*columns).orderBy(*columns[:5]) for vee in (pandas, arrow)
     ]
     assert_df_equality(*stored)
 

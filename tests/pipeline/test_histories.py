@@ -26,7 +26,7 @@ class Twins(Memory):
     def __init__(self, case, folder):
         super().__init__(case.rules, **case.overrides)
         self.folder, self.vee, self.ids = folder, Vee(folder / "store"), {}
-        self.vee._given = self.rulebook
+        self.vee._given_rulebook = self.rulebook
 
     def ingest(self, *texts, received_at):
         attempt = super().ingest(*texts, received_at=received_at)
@@ -36,7 +36,7 @@ class Twins(Memory):
         deliveries = self.vee.ingest(*paths, received_at=received_at).deliveries if paths else []
         self.ids[attempt] = [delivery["id"] for delivery in deliveries if delivery["state"] == "stored"]
         if paths:
-            assert verdicts(self.vee._study().store.ledger) == verdicts(self.ledger)
+            assert verdicts(self.vee._view().store.ledger) == verdicts(self.ledger)
         return attempt
 
     def withdraw(self, attempt):
@@ -46,8 +46,8 @@ class Twins(Memory):
 
     def settle(self, as_of, first=None, last=None, request=None):
         super().settle(as_of, first, last, request)
-        self.vee._write("settle", False, order=RunOptions(day(as_of), day(first), day(last), request))
-        stored = self.vee._study().store.results().where(of_kinds(*FACTS)).select(*COLUMNS).toArrow()
+        self.vee._write("settle", False, options=RunOptions(day(as_of), day(first), day(last), request))
+        stored = self.vee._view().store.results().where(of_kinds(*FACTS)).select(*COLUMNS).toArrow()
         ours, theirs = (
             Counter(tuple(row.values()) for row in rows.select(COLUMNS).to_pylist()) for rows in (self.results, stored)
         )

@@ -49,7 +49,7 @@ def test_three_pieces_out_of_order_end_at_the_single_runs_values(london, shared_
     vee.run(pieces[0], case / "registrations.csv", **WHEN)
     vee.run(pieces[1], **WHEN)
     assert vee.run(pieces[2], case / "events.csv", **WHEN).revised_days > 0
-    days = [store._study().store.results().where("kind = 'day'") for store in (vee, whole)]
+    days = [store._view().store.results().where("kind = 'day'") for store in (vee, whole)]
     latest = "max_by(struct(withdrawn, digest, `values`), version) AS day"
     sql = f"SELECT meter, direction, date, {latest} FROM {{days}} GROUP BY 1, 2, 3 ORDER BY 1, 2, 3"
     assert_df_equality(*(vee.spark.sql(sql, days=own) for own in days))

@@ -1,8 +1,9 @@
 """The verbs, on one object."""
 
-from vee_spark.api.analysing import Analysing, estimate
+from vee_spark.api.analysing import Analysing
 from vee_spark.api.operators import Deciding
 from vee_spark.api.reading import Reading
+from vee_spark.api.storeless import estimate
 from vee_spark.api.summary import Summary
 
 __all__ = ["Summary", "Vee", "estimate"]

@@ -1,56 +1,21 @@
-"""What every verb needs: the session, the store, its rulebook, and dates in any usual form."""
+"""What every verb needs: the session, the store and its rulebook."""
 
-import datetime as dt
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cached_property
-from typing import TypeAlias
 
 from pyspark.sql import SparkSession
 
-from vee_spark.model.calendar import FIRST_DATE, LAST_DATE, date_number
+from vee_spark.api.arguments import PathLike
 from vee_spark.model.errors import UsageError, VeeError
 from vee_spark.pipeline.read.buckets import Udf
-from vee_spark.pipeline.read.store_view import Selection, StoreView
+from vee_spark.pipeline.read.store_view import StoreView
 from vee_spark.rules.rulebook.loading import from_source, load_rulebook
 from vee_spark.rules.rulebook.rulebook import Rulebook
 from vee_spark.store import session
 from vee_spark.store.store import Attempt, Store, check_folder, no_store, writing
 from vee_spark.store.tables import DryRunTables, Tables, local_path, may_be_schema
-
-Date: TypeAlias = dt.date | str | None
-PathLike: TypeAlias = str | os.PathLike[str]
-
-
-def to_day(date: Date, option: str) -> int | None:
-    if date is None:
-        return None
-    try:
-        day = date_number(
-            dt.date.fromisoformat(date if isinstance(date, str) else f"{date:%Y-%m-%d}")
-        )
-    except ValueError:
-        raise UsageError(
-            f"{option} is {date!r}, which is not a date. Write it like 2025-01-06."
-        ) from None
-    if not FIRST_DATE <= day < LAST_DATE:
-        raise UsageError(f"{option} is {date}, but must be from 2000 to 2099.")
-    return day
-
-
-def to_days(first: Date, last: Date) -> tuple[int | None, int | None]:
-    days = to_day(first, "--from"), to_day(last, "--to")
-    if (days[0] or FIRST_DATE) > (days[1] or LAST_DATE):
-        raise UsageError(f"--from {first} is after --to {last}.")
-    return days
-
-
-def selecting(
-    first: Date, last: Date, meter: str | None, since_run: int | None = None
-) -> Selection:
-    days = to_days(first, last)
-    return Selection(days[0] or FIRST_DATE, days[1] or LAST_DATE, meter, since_run or 0)
 
 
 class Base:
@@ -64,69 +29,92 @@ class Base:
     ) -> None:
         """Nothing is opened until a verb is called.
 
-        `store` is a folder, a URI, or `catalog.schema`. `rules` is a shipped rulebook's name or a TOML
-        file; only with it is a store created, and the store remembers it. `spark` defaults to the
-        active session, else a local one. `udf` is "arrow" or "pandas", which give the same result.
+        Args:
+            store: A folder, a URI, or `catalog.schema`.
+            rules: A shipped rulebook's name, or a TOML file. Only with it is a store created, and
+                the store remembers it.
+            spark: By default the active session, else a local one.
+            udf: "arrow" or "pandas", which give the same result.
         """
         if udf not in ("arrow", "pandas"):
             raise UsageError(f"--udf is {udf!r}, but must be arrow or pandas.")
-        self._location, self._udf, self._spark = os.fspath(store), udf, spark
-        self._given = None if rules is None else load_rulebook(os.fspath(rules))
+        self._location = os.fspath(store)
+        self._udf = udf
+        self._given_spark = spark
+        self._given_rulebook = None if rules is None else load_rulebook(os.fspath(rules))
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}({self._location!r})"
 
     @cached_property
     def spark(self) -> SparkSession:
-        return self._spark or session.start()
+        return self._given_spark or session.start()
 
-    def _tables(self, *, creating: bool = False, draft: bool = False) -> Tables:
+    def _tables(self, *, creating: bool = False, dry_run: bool = False) -> Tables:
         """Only a name like `catalog.schema` needs Spark to tell whether it is a folder."""
         in_catalog = may_be_schema(self._location) and Tables(self.spark, self._location).in_catalog
-        if (folder := local_path(self._location)) and not in_catalog:
+        folder = local_path(self._location)
+        if folder and not in_catalog:
             check_folder(folder, creating=creating)
-        return (DryRunTables if draft else Tables)(self.spark, self._location)
+        if dry_run:
+            return DryRunTables(self.spark, self._location)
+        return Tables(self.spark, self._location)
 
-    def _study(self, at_run: int | None = None, *, draft: bool = False) -> StoreView:
-        store = Store(self._tables(draft=draft))
+    def _view(self, at_run: int | None = None) -> StoreView:
+        """The store as it stands, or as it stood after a run."""
+        store = Store(self._tables())
         if not store.ledger.entries:
             raise UsageError(no_store(self._location))
         return StoreView(store.at_run(at_run))
 
-    def _settled(self, at_run: int | None = None) -> StoreView:
-        study = self._study(at_run)
-        if not any(run.settled for run in study.store.ledger.runs):
+    def _settled_view(self, at_run: int | None = None) -> StoreView:
+        """The same, for a verb that has nothing to say until something is settled."""
+        view = self._view(at_run)
+        if not any(run.settled for run in view.store.ledger.runs):
             raise VeeError("Nothing has been settled in this store yet. Run `vee settle` first.")
-        return study
+        return view
 
     @contextmanager
     def _attempt(
         self, command: str, dry_run: bool, *, creating: bool = False
     ) -> Iterator[tuple[Attempt, Rulebook]]:
-        """One writer's work. The caller commits it."""
-        tables = self._tables(creating=creating and self._given is not None, draft=dry_run)
+        """One writer's work, which the caller commits.
+
+        Args:
+            command: For the ledger.
+            dry_run: Keep nothing.
+            creating: Whether the verb may make a new store, which also takes a rulebook.
+        """
+        may_create = creating and self._given_rulebook is not None
+        tables = self._tables(creating=may_create, dry_run=dry_run)
         with writing(tables):
             store = Store(tables)
-            rulebook = self._rulebook(store, creating)
+            rulebook = self._rulebook(store, may_create)
             yield Attempt(store, command, rulebook.source), rulebook
 
-    def _rulebook(self, store: Store, creating: bool) -> Rulebook:
+    def _rulebook(self, store: Store, may_create: bool) -> Rulebook:
+        """The one that was given, else the one that the store remembers."""
+        given = self._given_rulebook
         if not store.ledger.entries:
-            if self._given is None or not creating:
+            if given is None or not may_create:
                 raise UsageError(no_store(self._location))
-            return self._given
-        kept = from_source(store.ledger.entries[-1].rulebook)
-        if self._given:
-            check_same_calendar(kept, self._given)
-        return self._given or kept
+            return given
+        remembered = from_source(store.ledger.entries[-1].rulebook)
+        if given is None:
+            return remembered
+        check_same_calendar(remembered, given)
+        return given
 
 
-def check_same_calendar(kept: Rulebook, given: Rulebook) -> None:
-    if (kept.calendar, kept.unit) != (given.calendar, given.unit):
-        own, other = (
-            f"{r.settings.name} ({r.calendar.zone}, {r.calendar.period_minutes} minutes)"
-            for r in (kept, given)
-        )
+def check_same_calendar(remembered: Rulebook, given: Rulebook) -> None:
+    """A store's zone, period length and resolution are fixed."""
+    if remembered.calendar != given.calendar or remembered.unit != given.unit:
         raise UsageError(
-            f"The store belongs to {own}, and {other} has another calendar or resolution. Use a new store."
+            f"The store belongs to {_with_calendar(remembered)}, and {_with_calendar(given)} has "
+            "another calendar or resolution. Use a new store."
         )
+
+
+def _with_calendar(rulebook: Rulebook) -> str:
+    calendar = rulebook.calendar
+    return f"{rulebook.settings.name} ({calendar.zone}, {calendar.period_minutes} minutes)"

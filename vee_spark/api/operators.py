@@ -1,24 +1,27 @@
-"""An operator's verbs: a decision is a row to ingest, and a withdrawal an entry of the ledger (C8)."""
+"""An operator's verbs: a decision is a row to ingest, and a withdrawal a ledger entry (C8)."""
 
 import re
 import time
 from decimal import Decimal
-from typing import Any
 
 import pyarrow as pa
+from pyspark.sql import Row
 from pyspark.sql import functions as F
 
+from vee_spark.api.arguments import Time
 from vee_spark.api.summary import Summary
-from vee_spark.api.writing import Time, Writing
+from vee_spark.api.writing import Writing
 from vee_spark.formats.context import ReadOptions
 from vee_spark.model.calendar import DAY, NO_END, MarketCalendar, instant_text
 from vee_spark.model.codes import DECISIONS
 from vee_spark.model.errors import UsageError, VeeError
+from vee_spark.model.inputs import InputKind
+from vee_spark.model.results import FindingState
 from vee_spark.pipeline.ingest.ingest import ingest, read_context
 from vee_spark.pipeline.ingest.listing import Input
 from vee_spark.store import views
 from vee_spark.store.ledger import Withdrawal
-from vee_spark.store.store import Store
+from vee_spark.store.store import Attempt, Store
 
 
 class Deciding(Writing):
@@ -36,51 +39,66 @@ class Deciding(Writing):
         kwh: Decimal | str | int | None = None,
         dry_run: bool = False,
     ) -> Summary:
-        """Record one decision (accept, reject, edit, adjust or add), on a finding or on a meter and a span."""
-        if decision not in DECISIONS:
-            raise UsageError(f"A decision is one of {', '.join(DECISIONS)}, not {decision!r}.")
-        if not (
-            (finding and not (meter or start or end)) or (not finding and meter and start and end)
-        ):
-            raise UsageError("Give --finding, or else --meter with --start and --end.")
-        if (kwh is None) != (decision in ("accept", "reject")):
-            raise UsageError(f"{decision} {'needs' if kwh is None else 'takes no'} --kwh.")
+        """Record one decision, on a finding or else on a meter and a span.
+
+        Args:
+            decision: One of accept, reject, edit, adjust and add.
+            by: Who decides.
+            why: The reason.
+            finding: A finding's id, which gives the meter and the span.
+            meter: With `start` and `end`, in place of a finding.
+            start: The span's first instant.
+            end: The instant at which it ends.
+            direction: Of the meter's channel.
+            kwh: For an edit, each period's value; to adjust, the span's total; to add, the amount.
+            dry_run: Keep nothing, and show what the next run would do.
+        """
+        _check_decision(decision, finding, [meter, start, end], kwh)
         _check_signed(by, why)
         with self._attempt("decide", dry_run) as (attempt, rulebook):
-            span: dict[str, Any] = {
-                "meter": meter,
-                "direction": direction,
-                "start": start,
-                "end": end,
-            }
+            span: dict[str, object]
             if finding:
-                span = _of_finding(attempt.before, finding, decision, rulebook.calendar)
-            row = self.spark.createDataFrame(
-                _decision_row({"decision": decision, **span, "by": by, "why": why, "kwh": kwh})
-            )
+                span = _span_of_finding(attempt.before, finding, decision, rulebook.calendar)
+            else:
+                span = {"meter": meter, "direction": direction, "start": start, "end": end}
+            row = _as_row({"decision": decision, **span, "by": by, "why": why, "kwh": kwh})
+            given = Input(f"{decision} by {by}", frame=self.spark.createDataFrame(row))
             context = read_context(rulebook, int(time.time()), ReadOptions())
-            ingest(
-                attempt,
-                rulebook,
-                [Input(f"{decision} by {by}", frame=row)],
-                context,
-                f"{decision}-{attempt.entry.n}",
-            )
-            if (delivery := attempt.entry.deliveries[0]).state != "stored" or delivery.rows.get(
-                "reject"
-            ):
-                rejects = attempt.own("inputs").where("kind = 'reject'").select("name").collect()
-                raise VeeError(
-                    f"The decision was refused. {rejects[0].name if rejects else delivery.cause}"
-                )
+            ingest(attempt, rulebook, [given], context, f"{decision}-{attempt.entry.n}")
+            _check_taken(attempt)
             return self._finish(attempt, rulebook, self._summary(attempt, dry_run))
 
     def withdraw(self, id: str, *, by: str, why: str, dry_run: bool = False) -> Summary:
-        """Stop a delivery or a decision from counting. It stays on record, and the next run undoes its effect."""
+        """Stop a delivery or a decision from counting.
+
+        It stays on record, and the next run undoes its effect.
+
+        Args:
+            id: A delivery's id; or that, a colon and a line, for one decision of it.
+            by: Who withdraws it.
+            why: The reason.
+            dry_run: Keep nothing, and show what the next run would do.
+        """
         _check_signed(by, why)
         with self._attempt("withdraw", dry_run) as (attempt, rulebook):
             attempt.entry.withdrawals = _withdrawals(attempt.before, id, by, why)
             return self._finish(attempt, rulebook, self._summary(attempt, dry_run))
+
+
+def _check_decision(
+    decision: str, finding: str | None, meter_and_span: list[object], kwh: object
+) -> None:
+    if decision not in DECISIONS:
+        raise UsageError(f"A decision is one of {', '.join(DECISIONS)}, not {decision!r}.")
+    is_on_finding = finding and not any(meter_and_span)
+    is_on_span = not finding and all(meter_and_span)
+    if not is_on_finding and not is_on_span:
+        raise UsageError("Give --finding, or else --meter with --start and --end.")
+    needs_kwh = decision not in ("accept", "reject")
+    if needs_kwh and kwh is None:
+        raise UsageError(f"{decision} needs --kwh.")
+    if not needs_kwh and kwh is not None:
+        raise UsageError(f"{decision} takes no --kwh.")
 
 
 def _check_signed(by: str, why: str) -> None:
@@ -88,79 +106,106 @@ def _check_signed(by: str, why: str) -> None:
         raise UsageError("Say who decides with --by, and why with --why.")
 
 
-def _of_finding(
-    store: Store, finding: str, decision: str, calendar: MarketCalendar
-) -> dict[str, str]:
-    """The columns that a finding gives a decision."""
-    if not re.fullmatch(r"F[0-9A-F]{16}", finding := finding.strip().upper()):
-        raise UsageError(
-            f"{finding!r} is not a finding's id, which is F and 16 more characters. See `vee export findings`."
-        )
-    key = int.from_bytes(bytes.fromhex(finding[1:]), "big", signed=True)
-    found = views.query(views.FINDINGS, results=store.results().where(F.col("key") == key))
-    row = next(
-        iter(
-            found.selectExpr(
-                "*", "unix_seconds(start) AS starts", "unix_seconds(`end`) AS ends"
-            ).collect()
-        ),
-        None,
-    )
-    if row is None or row.state == "resolved":
-        raise VeeError(
-            f"The finding {finding} {'is resolved' if row else 'is not in this store'}. See `vee export findings`."
-        )
-    starts = max(row.starts, int(calendar.midnight(0)))
-    ends, length = starts + DAY if row.ends >= NO_END else row.ends, calendar.period_seconds
+def _check_taken(attempt: Attempt) -> None:
+    """In a file, a bad decision is one rejected row. Given alone, it fails the call."""
+    (delivery,) = attempt.entry.deliveries
+    if delivery.state == "stored" and not delivery.rows.get(InputKind.REJECT):
+        return
+    rejects = attempt.own("inputs").where(F.col("kind") == InputKind.REJECT)
+    causes = rejects.select("name").collect()
+    raise VeeError(f"The decision was refused. {causes[0].name if causes else delivery.cause}")
+
+
+def _as_row(cells: dict[str, object]) -> pa.Table:
+    """A decisions file of one line."""
+    return pa.table({name: [str(cell)] for name, cell in cells.items() if cell is not None})
+
+
+def _span_of_finding(
+    store: Store, finding_id: str, decision: str, calendar: MarketCalendar
+) -> dict[str, object]:
+    """The cells that a finding gives a decision.
+
+    An acceptance takes the finding's own span, or the first day of one that has no end. Any other
+    decision changes values, so it needs whole periods.
+    """
+    finding_id = finding_id.strip().upper()
+    finding = _unresolved_finding(store, finding_id)
+    has_no_end = finding.ends >= NO_END
+    starts = max(finding.starts, int(calendar.midnight(0)))  # the calendar's very first
+    ends = starts + DAY if has_no_end else finding.ends
     if decision != "accept":
-        if row.ends - row.starts < length or row.ends >= NO_END:
+        if has_no_end or finding.ends - finding.starts < calendar.period_seconds:
             raise VeeError(
-                f"The finding {finding} is about no span of periods. Accept it, or give --meter, --start and --end."
+                f"The finding {finding_id} is about no span of periods. Accept it, or give "
+                "--meter, --start and --end."
             )
-        starts, ends = ((at + length // 2) // length * length for at in (starts, ends))
-    span = {"start": instant_text(starts), "end": instant_text(ends)}
+        starts = calendar.nearest_boundary(starts) * calendar.period_seconds
+        ends = calendar.nearest_boundary(ends) * calendar.period_seconds
     return {
-        "meter": row.meter,
-        "direction": row.direction,
-        **span,
-        "finding": finding,
-        "check": row.check,
+        "meter": finding.meter,
+        "direction": finding.direction,
+        "start": instant_text(starts),
+        "end": instant_text(ends),
+        "finding": finding_id,
+        "check": finding.check,
     }
 
 
-def _decision_row(columns: dict[str, object]) -> pa.Table:
-    return pa.table({name: [str(value)] for name, value in columns.items() if value is not None})
+def _unresolved_finding(store: Store, finding_id: str) -> Row:
+    """Its row of the `findings` view, with its span as the instants `starts` and `ends`."""
+    if not re.fullmatch(r"F[0-9A-F]{16}", finding_id):
+        raise UsageError(
+            f"{finding_id!r} is not a finding's id, which is F and 16 more characters. "
+            "See `vee export findings`."
+        )
+    key = int.from_bytes(bytes.fromhex(finding_id[1:]), "big", signed=True)
+    findings = views.query(views.FINDINGS, results=store.results().where(F.col("key") == key))
+    instants = {"starts": F.unix_seconds("start"), "ends": F.unix_seconds("end")}
+    rows = findings.withColumns(instants).collect()
+    if not rows:
+        raise VeeError(f"The finding {finding_id} is not in this store. See `vee export findings`.")
+    if rows[0].state == FindingState.RESOLVED:
+        raise VeeError(f"The finding {finding_id} is resolved. See `vee export findings`.")
+    return rows[0]
 
 
 def _withdrawals(store: Store, name: str, by: str, why: str) -> list[Withdrawal]:
-    """`name` is a delivery's id, or that, a colon and a line for one decision of it."""
-    ledger, (head, _, tail) = store.ledger, name.rpartition(":")
-    stored = [(entry, d) for entry, d in ledger.deliveries() if d.state == "stored"]
-    line = int(tail) if tail.isdecimal() and all(d.id != name for _, d in stored) else None
-    found = [
-        Withdrawal(id=name, attempt=e.attempt, file=d.file, line=line, by=by, why=why)
-        for e, d in stored
-        if d.id == (name if line is None else head)
+    """One for each stored file that a name stands for, and that is not withdrawn yet."""
+    ledger = store.ledger
+    stored = [(entry, one) for entry, one in ledger.deliveries() if one.state == "stored"]
+    delivery_id, line = _id_and_line(name, {delivery.id for _, delivery in stored})
+    named = [
+        Withdrawal(id=name, attempt=entry.attempt, file=delivery.file, line=line, by=by, why=why)
+        for entry, delivery in stored
+        if delivery.id == delivery_id
     ]
     if line is not None:
-        lines = (
-            store.delivered()
-            .where(f"kind = 'decision' AND line = {line}")
-            .select("attempt", "file")
-            .collect()
-        )
-        found = [one for one in found if (one.attempt, one.file) in lines]
-    if not found:
+        files = _files_with_decision_at(store, line)
+        named = [one for one in named if (one.attempt, one.file) in files]
+    if not named:
         raise VeeError(
-            f"The store has no delivery or decision {name}. `vee export deliveries` and `decisions` list their ids."
+            f"The store has no delivery or decision {name}. `vee export deliveries` and "
+            "`decisions` list their ids."
         )
-    gone = {(one.attempt, one.file, one.line) for one in ledger.withdrawals()}
-    if not (
-        found := [
-            one
-            for one in found
-            if gone.isdisjoint({(one.attempt, one.file, n) for n in (line, None)})
-        ]
-    ):
+    earlier = [one for one in ledger.withdrawals() if one.line in (None, line)]
+    already_gone = {(one.attempt, one.file) for one in earlier}
+    standing = [one for one in named if (one.attempt, one.file) not in already_gone]
+    if not standing:
         raise VeeError(f"{name} is withdrawn already.")
-    return found
+    return standing
+
+
+def _id_and_line(name: str, delivery_ids: set[str]) -> tuple[str, int | None]:
+    """A name like D1A2B:7 is line 7 of a delivery, unless the whole of it is a delivery's id."""
+    delivery_id, _, line = name.rpartition(":")
+    if name in delivery_ids or not line.isdecimal():
+        return name, None
+    return delivery_id, int(line)
+
+
+def _files_with_decision_at(store: Store, line: int) -> set[tuple[int, int]]:
+    """Each as its attempt and its number within that."""
+    is_decision_at_line = (F.col("kind") == InputKind.DECISION) & (F.col("line") == line)
+    rows = store.delivered().where(is_decision_at_line).select("attempt", "file").collect()
+    return {(row.attempt, row.file) for row in rows}

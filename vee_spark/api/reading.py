@@ -6,7 +6,8 @@ from collections.abc import Sequence
 
 from pyspark.sql import DataFrame
 
-from vee_spark.api.base import Base, Date, PathLike, selecting
+from vee_spark.api.arguments import Date, PathLike, comma_separated, selecting
+from vee_spark.api.base import Base
 from vee_spark.exports import catalogue, files, markets
 from vee_spark.model.codes import MESSAGES, TABLES
 from vee_spark.model.errors import UsageError
@@ -33,47 +34,65 @@ class Reading(Base):
         billing_day: int = 1,
         format: str = "parquet",
     ) -> DataFrame:
-        """A table of the store, also written to `out` if that is given: one file, or a folder in `format`.
+        """A table of the store, or a market's messages.
 
-        A market's messages need `out`, and give the channel-days that had to be left out.
+        Args:
+            what: One of the exports in docs/commands.md.
+            out: One file, or a folder, to write as well. A market's messages need it.
+            first: The first date wanted.
+            last: The last date wanted.
+            meter: For this one alone.
+            at_run: As it stood after this run.
+            since_run: Only what changed after this run.
+            by: For `totals`, the columns to group by.
+            billing_day: For `months`, the day of the month on which one starts.
+            format: Of a folder's files: "parquet" or "csv".
+
+        Returns:
+            The table; or for messages, the channel-days that had to be left out.
         """
         what = what.lower()
-        if what not in (known := (*TABLES, *MESSAGES)):
-            raise UsageError(
-                f"There is no export {what!r}{nearest(what, known)}: give one of {', '.join(known)}."
-            )
-        if format not in ("csv", "parquet"):
-            raise UsageError(f"--format is {format!r}, but must be csv or parquet.")
-        if what in MESSAGES and out is None:
-            raise UsageError(f"{what} is a file format, so it needs --out.")
-        if out is not None and what in TABLES:
-            files.one_file(os.fspath(out), ".csv", ".parquet")
-        selection, study = selecting(first, last, meter, since_run), self._study(at_run)
-        if not study.store.ledger.runs:
+        _check_export(what, out, format)
+        selection = selecting(first, last, meter, since_run)
+        view = self._view(at_run)
+        if not view.store.ledger.runs:
             log.warning(
                 "Nothing has been settled in this store yet, so it has only its inputs to show."
             )
         if since_run:
-            study.store.ledger.at_run(since_run)
+            view.store.ledger.at_run(since_run)  # which refuses a run that there has not been
         if what in MESSAGES:
-            return self.spark.createDataFrame(
-                markets.write(study, what, selection, os.fspath(out or ""))
-            )
-        groups = [name for one in ([by] if isinstance(by, str) else by) for name in one.split(",")]
-        rows = catalogue.table(study, what, selection, groups, billing_day)
+            left_out = markets.write(view, what, selection, os.fspath(out or ""))
+            return self.spark.createDataFrame(left_out)
+        rows = catalogue.table(view, what, selection, comma_separated(by), billing_day)
         if out is not None:
             files.write_table(rows, os.fspath(out), format)
         return rows
 
     def verify(self) -> DataFrame:
-        """Recompute every day from the stored inputs. Gives those that disagree with what is published."""
-        study = self._study()
-        return catalogue.at_resolution(verify(study.store, self._udf), study.rulebook.unit)
+        """Recompute every day from the stored inputs, and give those that disagree."""
+        view = self._view()
+        return catalogue.at_resolution(verify(view.store, self._udf), view.rulebook.unit)
 
     def views(self, prefix: str = "") -> list[str]:
-        """Create the SQL views, and give their names. They are temporary unless the store is in a catalog."""
-        return create_views(self._settled().store.tables, prefix)
+        """Create the SQL views, and give their names. Outside a catalog they are temporary."""
+        return create_views(self._settled_view().store.tables, prefix)
 
     def udfs(self) -> GroupedUdfs:
-        """The rules as a grouped pandas UDF and its Arrow twin, with the store's inputs to apply them to."""
-        return grouped_udfs(self._settled())
+        """The rules as a grouped pandas UDF and its Arrow twin, with the inputs for them."""
+        return grouped_udfs(self._settled_view())
+
+
+def _check_export(what: str, out: PathLike | None, folder_format: str) -> None:
+    """Refuse a wrong call before Spark is started for it."""
+    known = (*TABLES, *MESSAGES)
+    if what not in known:
+        raise UsageError(
+            f"There is no export {what!r}{nearest(what, known)}: give one of {', '.join(known)}."
+        )
+    if folder_format not in ("csv", "parquet"):
+        raise UsageError(f"--format is {folder_format!r}, but must be csv or parquet.")
+    if what in MESSAGES and out is None:
+        raise UsageError(f"{what} is a file format, so it needs --out.")
+    if what in TABLES and out is not None:
+        files.one_file(os.fspath(out), ".csv", ".parquet")  # which refuses any other kind of file

@@ -1,28 +1,91 @@
-"""What a writing verb reports."""
+"""What a writing verb reports, and how that is shown at a terminal or in a notebook."""
 
 import datetime as dt
+import io
 import json
+import shlex
+from collections import Counter
+from collections.abc import Iterator, Mapping
 from dataclasses import asdict, dataclass, field
 from decimal import Decimal
-from typing import Any
+from typing import Any, NotRequired, TypedDict
 
-from vee_spark.model.calendar import to_date
-from vee_spark.model.energy import to_kwh
-from vee_spark.store.ledger import Entry
+from rich.console import Console, Group, RenderableType
+from rich.text import Text
+
+from vee_spark.api.text_tables import table
+from vee_spark.pipeline.settle.failed_meter import ENGINE_ERROR
+
+_MOST_FILES = 6
+_MOST_DATES = 14
+_MOST_COUNTS = 8
+_TEXT_WIDTH = 110
+_KIND_PLURALS = {
+    "intervals": "interval values",
+    "daily": "daily values",
+    "shape": "shape values",
+    "cutoff": "cut-offs",
+}
+_READINESS_HEADINGS = {
+    "date": "date",
+    "ready": "ready",
+    "days_left": "days left",
+    "actual_percent": "actual %",
+    "unfilled_periods": "unfilled",
+    "mar_failures": "MAR failures",
+    "open_findings": "findings",
+    "kwh_at_stake": "kWh at stake",
+}
+
+
+class DeliveryRow(TypedDict):
+    """One input, and what it was taken for."""
+
+    file: str
+    id: str
+    state: str  # stored, repeat or refused
+    cause: str
+    format: str
+    unit: str
+    stamps: str
+    zone: str
+    rows: dict[str, int]  # by kind; for intervals, values
+    rejects: int
+    first_date: NotRequired[dt.date]  # if it has meter data
+    last_date: NotRequired[dt.date]
+    meters: NotRequired[int]  # counted only in a dry run
+
+
+class MethodRow(TypedDict):
+    """What one method settled under one status."""
+
+    method: str
+    status: str
+    periods: int
+    kwh: Decimal
 
 
 @dataclass
 class Summary:
-    """Counts are of what this call took up, but for `unfilled_periods` and `open_findings`, which are the store's.
+    """What a call did. `to_json` gives what `--json` prints. Energy is in decimal kWh.
 
-    `to_json` gives what `--json` prints. Energy is in decimal kWh.
+    Counts are of what this call took up, but for `unfilled_periods` and `open_findings`, which are
+    the whole store's.
+
+    Attributes:
+        moved_kwh: The sum of the sizes of the changes in revised and withdrawn days' totals.
+        reconciliations: Spans set against their advances, by check and then by outcome.
+        passed_over: Meters that are not smeared, by reason.
+        readiness: With `before_final`, a row of the `readiness` export for each date.
+        top_findings: Likewise, the open findings with the most at stake on those dates.
+        seconds: How long each stage took.
     """
 
     command: str
     store: str
     rules: str
     dry_run: bool = False
-    deliveries: list[dict[str, Any]] = field(default_factory=list)
+    deliveries: list[DeliveryRow] = field(default_factory=list)
     withdrawn: list[str] = field(default_factory=list)
     rejected_rows: int = 0
     refused_files: int = 0
@@ -36,16 +99,10 @@ class Summary:
     revised_days: int = 0
     withdrawn_days: int = 0
     kwh: Decimal = Decimal(0)
-    moved_kwh: Decimal = Decimal(
-        0
-    )  # the sum of the sizes of the changes in revised and withdrawn days' totals
-    methods: list[dict[str, Any]] = field(default_factory=list)
-    reconciliations: dict[str, dict[str, int]] = field(
-        default_factory=dict
-    )  # spans, by check and outcome
-    passed_over: dict[str, int] = field(
-        default_factory=dict
-    )  # meters that are not smeared, by reason
+    moved_kwh: Decimal = Decimal(0)
+    methods: list[MethodRow] = field(default_factory=list)
+    reconciliations: dict[str, dict[str, int]] = field(default_factory=dict)
+    passed_over: dict[str, int] = field(default_factory=dict)
     findings_opened: dict[str, int] = field(default_factory=dict)
     findings_closed: dict[str, int] = field(default_factory=dict)
     open_findings: int = 0
@@ -61,85 +118,208 @@ class Summary:
 
     @property
     def is_clean(self) -> bool:
-        """What `--strict` asks: no file refused, no row rejected, no period unfilled, and the dates ready."""
-        faults = (
-            self.refused_files
-            or self.rejected_rows
-            or self.unfilled_periods
-            or "engine-error" in self.findings_opened
-        )
-        return not faults and all(date["ready"] for date in self.readiness or ())
+        """What `--strict` asks: nothing refused, rejected, unfilled or failed; all dates ready."""
+        if self.refused_files or self.rejected_rows or self.unfilled_periods:
+            return False
+        if ENGINE_ERROR in self.findings_opened:
+            return False
+        return all(date["ready"] for date in self.readiness or ())
 
     def to_json(self) -> str:
-        return json.dumps(
-            {**asdict(self), "published_days": self.published_days}, default=str, indent=1
-        )
+        fields = {**asdict(self), "published_days": self.published_days}
+        return json.dumps(fields, default=str, indent=1)
 
     def __repr__(self) -> str:
-        from vee_spark.api.display import as_text
-
-        return as_text(self)
+        return _printed(self).export_text().rstrip()
 
     def _repr_html_(self) -> str:
-        from vee_spark.api.display import as_html
+        page = '<pre style="line-height:1.3">{code}</pre>'
+        return _printed(self).export_html(inline_styles=True, code_format=page)
 
-        return as_html(self)
+
+def renderable(summary: Summary) -> RenderableType:
+    """Every part is `Text` or a table of it, so that users' text is never taken for markup."""
+    parts: list[RenderableType] = [*_stored_lines(summary)]
+    parts += _not_stored_lines(summary, "repeat", "Already stored", style="")
+    parts += _not_stored_lines(summary, "refused", "Refused", style="red")
+    parts += [Text(f"Withdrawn: {name}. It stays on record.") for name in summary.withdrawn]
+    if summary.run:
+        parts += _run_lines(summary)
+    if summary.readiness is not None:
+        parts += _readiness_lines(summary.readiness)
+        parts += map(_finding_line, summary.top_findings)
+    parts += [Text(note, style="yellow") for note in summary.notes]
+    parts += _closing_lines(summary)
+    return Group(*parts)
 
 
-def fill(summary: Summary, entry: Entry, method_order: list[str]) -> None:
-    """Add what an entry records."""
-    for d in entry.deliveries:
-        dates = (
-            {"first_date": to_date(d.first), "last_date": to_date(d.last)}
-            if d.first <= d.last
-            else {}
+def _printed(summary: Summary) -> Console:
+    console = Console(file=io.StringIO(), width=_TEXT_WIDTH, record=True, force_jupyter=False)
+    console.print(renderable(summary))
+    return console
+
+
+def _in_state(summary: Summary, state: str) -> list[DeliveryRow]:
+    return [delivery for delivery in summary.deliveries if delivery["state"] == state]
+
+
+def _stored_lines(summary: Summary) -> Iterator[Text]:
+    """A real run gives only the total. Any other call lists the files, or the first few."""
+    stored = _in_state(summary, "stored")
+    is_real_run = summary.run and not summary.dry_run
+    if not is_real_run:
+        yield from map(_delivery_line, stored if summary.dry_run else stored[:_MOST_FILES])
+    if len(stored) > _MOST_FILES or (stored and is_real_run):
+        files = "1 file" if len(stored) == 1 else f"{len(stored):,} files"
+        yield Text(
+            f"Took in {files}: {_contents(stored)}; {summary.rejected_rows:,} rows rejected."
         )
-        rejects = d.rows.get("reject", 0)
-        shown = d.model_dump(include={"id", "state", "cause", "format", "unit", "stamps", "zone"})
-        rows = {kind: count for kind, count in d.rows.items() if kind != "reject" and count}
-        summary.deliveries.append(
-            {"file": d.name, **shown, "rows": rows, "rejects": rejects, **dates}
+
+
+def _delivery_line(delivery: DeliveryRow) -> Text:
+    stamps = f"{delivery['stamps']} stamps" if delivery["stamps"] else ""
+    read_as = [delivery["format"], delivery["unit"], stamps, delivery["zone"]]
+    holds = [_contents([delivery])]
+    if delivery.get("meters"):
+        holds.append(f"{delivery['meters']:,} meters")
+    if "first_date" in delivery:
+        holds.append(f"{delivery['first_date']} to {delivery['last_date']}")
+    return Text(
+        f"{delivery['id']}  {delivery['file']}: {', '.join(filter(None, read_as))}; "
+        f"{', '.join(holds)}; {delivery['rejects']:,} rejected"
+    )
+
+
+def _not_stored_lines(summary: Summary, state: str, label: str, style: str) -> Iterator[Text]:
+    deliveries = _in_state(summary, state)
+    for delivery in deliveries[:_MOST_FILES]:
+        yield Text(f"{label}: {delivery['file']}. {delivery['cause']}", style=style)
+    unlisted = len(deliveries[_MOST_FILES:])
+    if unlisted:
+        yield Text(f"{label}: {unlisted:,} more; `vee export deliveries` lists them.", style=style)
+
+
+def _contents(deliveries: list[DeliveryRow]) -> str:
+    counts: Counter[str] = Counter()
+    for delivery in deliveries:
+        for kind, count in delivery["rows"].items():
+            counts[_KIND_PLURALS.get(kind, f"{kind}s")] += count
+    return _largest_first(counts) or "no rows"
+
+
+def _largest_first(counts: Mapping[str, int]) -> str:
+    """As in: 12 passed, 1 failed."""
+    told = [f"{count:,} {name}" for name, count in Counter(counts).most_common()]
+    if len(told) > _MOST_COUNTS:
+        told[_MOST_COUNTS:] = ["…"]
+    return ", ".join(told)
+
+
+def _run_lines(summary: Summary) -> Iterator[RenderableType]:
+    name = "Next run" if summary.dry_run else f"Run {summary.run}"
+    dates = "no dates to settle"
+    if summary.first_date:
+        dates = f"{summary.first_date} to {summary.last_date}"
+    yield Text(f"{name} of {summary.rules}, as of {summary.as_of}: {dates}", style="bold")
+    if summary.methods:
+        yield _methods_table(summary)
+    yield Text(
+        f"Channel-days: {summary.channel_days:,} settled, "
+        f"{summary.estimated_channel_days:,} with estimates; {_what_was_published(summary)}."
+    )
+    if summary.reconciliations:
+        by_check = summary.reconciliations.items()
+        spans = [f"{check} {_largest_first(outcomes)}" for check, outcomes in by_check]
+        yield Text(f"Against advances: {'; '.join(spans)}.")
+    if summary.passed_over:
+        yield Text(f"Meters passed over: {_largest_first(summary.passed_over)}.")
+    yield _findings_line(summary)
+    style = "red" if summary.unfilled_periods else ""
+    yield Text(f"Unfilled periods: {summary.unfilled_periods:,}.", style=style)
+
+
+def _methods_table(summary: Summary) -> RenderableType:
+    rows = []
+    for row in summary.methods:
+        share = row["kwh"] / (summary.kwh or 1)
+        rows.append(
+            (row["method"], row["status"], row["periods"], f"{row['kwh']:,.3f}", f"{share:.2%}")
         )
-        summary.rejected_rows += rejects * (d.state == "stored")
-        summary.refused_files += d.state == "refused"
-    summary.withdrawn = list(dict.fromkeys(one.id for one in entry.withdrawals))
-    if not (run := entry.run):
+    return table(("method", "status", "periods", "kWh", "share"), rows, left=2)
+
+
+def _what_was_published(summary: Summary) -> str:
+    if not summary.published_days:
+        return "nothing to publish"
+    told = (
+        f"{summary.new_days:,} new, {summary.revised_days:,} revised, "
+        f"{summary.withdrawn_days:,} withdrawn"
+    )
+    if summary.revised_days or summary.withdrawn_days:
+        told += f", moving {summary.moved_kwh:,.3f} kWh"
+    return told
+
+
+def _findings_line(summary: Summary) -> Text:
+    told = [f"{summary.open_findings:,} open"]
+    if summary.findings_opened:
+        told.append(f"opened {_largest_first(summary.findings_opened)}")
+    if summary.findings_closed:
+        told.append(f"closed {_largest_first(summary.findings_closed)}")
+    return Text(f"Findings: {'; '.join(told)}.")
+
+
+def _readiness_lines(dates: list[dict[str, Any]]) -> Iterator[RenderableType]:
+    """If there are too many dates to show, those that are not ready come before the others."""
+    ready = [date for date in dates if date["ready"]]
+    not_ready = [date for date in dates if not date["ready"]]
+    yield Text(
+        f"Before the final run: {len(ready)} of {len(dates)} dates are ready.",
+        style="red" if not_ready else "bold",
+    )
+    shown = sorted([*not_ready, *ready][:_MOST_DATES], key=lambda date: date["date"])
+    if shown:
+        rows = [[*map(date.get, _READINESS_HEADINGS), _most_estimated(date)] for date in shown]
+        yield table([*_READINESS_HEADINGS.values(), "most estimated"], rows, left=2)
+
+
+def _most_estimated(date: dict[str, Any]) -> str:
+    """The method that estimated most of a date's energy, and how much."""
+    estimates = [(kwh, name) for name, kwh in date["kwh_by_method"].items() if name != "measured"]
+    if not estimates:
+        return ""
+    kwh, name = max(estimates)
+    return f"{name} {kwh:,.1f}"
+
+
+def _finding_line(finding: dict[str, Any]) -> Text:
+    return Text(
+        f"{finding['finding']}  {finding['meter']}  {finding['date']}  {finding['check']}  "
+        f"{finding['kwh_at_stake']:,} kWh"
+    )
+
+
+def _closing_lines(summary: Summary) -> Iterator[Text]:
+    if summary.dry_run:
+        yield Text("This was a dry run: nothing was kept.", style="bold")
         return
-    summary.run, summary.as_of = run.id, to_date(run.as_of)
-    if run.publish:
-        summary.first_date, summary.last_date = (
-            to_date(run.publish[0][0]),
-            to_date(run.publish[-1][1]),
-        )
-    for name in (
-        "channel_days",
-        "estimated_channel_days",
-        "new_days",
-        "revised_days",
-        "withdrawn_days",
-    ):
-        setattr(summary, name, run.tally.get(name, 0))
-    summary.moved_kwh, summary.open_findings, summary.unfilled_periods = (
-        to_kwh(run.tally.get("moved", 0)),
-        run.open_findings,
-        run.unfilled,
-    )
-    for name, amount in sorted(run.tally.items()):
-        kind, *keys = name.split("|")
-        if kind == "periods":
-            energy = to_kwh(run.tally.get(name.replace("periods", "energy", 1), 0))
-            summary.methods.append(
-                {"method": keys[0], "status": keys[1], "periods": amount, "kwh": energy}
-            )
-        elif kind == "spans":
-            summary.reconciliations.setdefault(keys[0], {})[keys[1]] = amount
-        elif kind in ("opened", "closed"):
-            getattr(summary, f"findings_{kind}")[keys[0]] = amount
-    order = ["measured", *method_order]
-    summary.methods.sort(
-        key=lambda row: (
-            order.index(row["method"]) if row["method"] in order else len(order),
-            -row["periods"],
-        )
-    )
-    summary.kwh = sum((row["kwh"] for row in summary.methods), Decimal(0))
+    steps = _next_steps(summary)
+    if steps:
+        yield Text("Next:", style="bold")
+    for step in steps:
+        yield Text(f"  vee {step} --store {shlex.quote(summary.store)}")
+
+
+def _next_steps(summary: Summary) -> list[str]:
+    steps = []
+    if summary.rejected_rows:
+        steps.append("export rejects --out rejects.csv")
+    if not summary.run:
+        if summary.withdrawn or _in_state(summary, "stored"):
+            steps.append("settle")
+        return steps
+    if summary.open_findings:
+        steps.append("export findings --out findings.csv")
+    if summary.first_date:
+        steps += ["export periods --out periods.csv", "report --out report.html"]
+    return steps

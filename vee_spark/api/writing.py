@@ -1,25 +1,17 @@
 """The verbs that take data in and settle it."""
 
-import datetime as dt
-import os
 import time
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
-from typing import Any, TypeAlias
 
-from pyspark.sql import DataFrame
-from pyspark.sql import functions as F
-
-from vee_spark.api.base import Base, Date, to_day, to_days
-from vee_spark.api.reconciliation import add_reconciliation
-from vee_spark.api.summary import Summary, fill
+from vee_spark.api import summarising
+from vee_spark.api.arguments import Date, Input, Time, to_day, to_days
+from vee_spark.api.arrival import Arrival
+from vee_spark.api.base import Base
+from vee_spark.api.summary import Summary
 from vee_spark.formats.context import ReadOptions
-from vee_spark.formats.read import check_options
 from vee_spark.model.calendar import to_date
 from vee_spark.model.errors import UsageError
-from vee_spark.pipeline.ingest import listing
-from vee_spark.pipeline.ingest.ingest import ingest, read_context
 from vee_spark.pipeline.read.store_view import StoreView
 from vee_spark.pipeline.settle import run
 from vee_spark.pipeline.settle.options import RunOptions, check_as_of, today
@@ -29,19 +21,6 @@ from vee_spark.rules.rulebook.rulebook import Rulebook
 from vee_spark.store import views
 from vee_spark.store.maintenance import maintain
 from vee_spark.store.store import Attempt
-
-Input: TypeAlias = Any
-"""A path, folder, glob or URI; a Spark or pandas DataFrame; or an Arrow table."""
-Time: TypeAlias = dt.datetime | Date
-
-
-@dataclass(frozen=True)
-class _Arrival:
-    inputs: Sequence[Input]
-    tables: Sequence[str]
-    received_at: Time
-    delivery_id: str | None
-    options: ReadOptions
 
 
 class Writing(Base):
@@ -62,16 +41,13 @@ class Writing(Base):
         date_order: str | None = None,
         dry_run: bool = False,
     ) -> Summary:
-        """The main job: `ingest`, `settle` and `reconcile` as one run, which takes their arguments."""
-        arrival = _Arrival(
-            inputs,
-            tables,
-            received_at,
-            delivery_id,
-            ReadOptions(dict(columns or {}), meter, timezone, date_order),
-        )
-        order = RunOptions(to_day(as_of, "--as-of"), *to_days(first, last), Request(look_back))
-        return self._write("run", dry_run, arrival, order, before_final)
+        """The main job: `ingest`, `settle` and `reconcile` as one run. It takes their arguments."""
+        as_of_day = to_day(as_of, "--as-of")
+        first_day, last_day = to_days(first, last)
+        options = RunOptions(as_of_day, first_day, last_day, Request(look_back))
+        read_options = ReadOptions(dict(columns or {}), meter, timezone, date_order)
+        arrival = Arrival(inputs, tables, received_at, delivery_id, read_options)
+        return self._write("run", dry_run, arrival, options, before_final)
 
     def ingest(
         self,
@@ -85,14 +61,22 @@ class Writing(Base):
         date_order: str | None = None,
         dry_run: bool = False,
     ) -> Summary:
-        """Recognise each input by its content and store it. Nothing is published until the next run.
+        """Recognise each input by its content and store it. Nothing is published until a run.
 
-        `tables` are names in the session's catalog. `columns` maps our column names to the input's.
+        Args:
+            inputs: Paths, folders, globs or URIs; Spark or pandas DataFrames; or Arrow tables.
+            received_at: When they were received; by default, now. The latest receipt wins (C4).
+            delivery_id: An id of your own for them.
+            tables: Names in the session's catalog, to be read as well.
+            columns: Maps our column names to the input's.
+            meter: For an input that names none.
+            timezone: For times with no offset; by default, the market's.
+            date_order: "dmy" or "mdy", for dates that could be either.
+            dry_run: Keep nothing, and show what the next run would do.
         """
-        options = ReadOptions(dict(columns or {}), meter, timezone, date_order)
-        return self._write(
-            "ingest", dry_run, _Arrival(inputs, tables, received_at, delivery_id, options)
-        )
+        read_options = ReadOptions(dict(columns or {}), meter, timezone, date_order)
+        arrival = Arrival(inputs, tables, received_at, delivery_id, read_options)
+        return self._write("ingest", dry_run, arrival)
 
     def settle(
         self,
@@ -104,15 +88,27 @@ class Writing(Base):
         refresh_shapes: bool = False,
         dry_run: bool = False,
     ) -> Summary:
-        """Validate and estimate what is new or changed. A given `first` settles that range afresh."""
+        """Validate and estimate what is new or changed.
+
+        Args:
+            as_of: The run's own date; by default, today. Only earlier dates are settled.
+            first: No earlier date may change, and all from it on are settled afresh.
+            last: No later date may change.
+            contingency: Fill dates that have nothing issued from what was issued before (E7).
+            refresh_shapes: Derive the load shapes afresh, from `first` on.
+            dry_run: Keep nothing, and show what would change.
+        """
         if refresh_shapes and first is None:
             raise UsageError(
-                "--refresh-shapes needs --from, since it can revise every estimate from that date on."
+                "--refresh-shapes needs --from, since it can revise every estimate from that date "
+                "on."
             )
-        order = RunOptions(
-            to_day(as_of, "--as-of"), *to_days(first, last), None, contingency, refresh_shapes
+        as_of_day = to_day(as_of, "--as-of")
+        first_day, last_day = to_days(first, last)
+        options = RunOptions(
+            as_of_day, first_day, last_day, contingency=contingency, refresh_shapes=refresh_shapes
         )
-        return self._write("settle", dry_run, order=order)
+        return self._write("settle", dry_run, options=options)
 
     def reconcile(
         self,
@@ -125,127 +121,104 @@ class Writing(Base):
     ) -> Summary:
         """Settle what is outstanding, and run the monthly MAR or the smearing for all that is due.
 
-        `before_final` adds the readiness of the dates whose final run is within that many days.
+        Args:
+            as_of: The run's own date; by default, today.
+            before_final: Add the readiness of the dates whose final run is within this many days.
+            look_back: Smear by the look-back's dates and threshold (S5).
+            meter: Reconcile this one alone.
+            dry_run: Keep nothing, and show what would change.
         """
-        order = RunOptions(to_day(as_of, "--as-of"), request=Request(look_back, meter))
-        return self._write("reconcile", dry_run, order=order, before_final=before_final)
+        options = RunOptions(to_day(as_of, "--as-of"), request=Request(look_back, meter))
+        return self._write("reconcile", dry_run, options=options, before_final=before_final)
 
     def maintain(self, *, dry_run: bool = False) -> dict[str, int]:
-        """Compact the tables and purge dead attempts. Gives the rows purged, and the files before and after."""
-        with self._attempt("maintain", False) as (attempt, _):
-            return maintain(attempt.before, dry_run=dry_run)
+        """Compact the tables and purge dead attempts.
 
-    def _summary(self, attempt: Attempt, dry_run: bool) -> Summary:
-        return Summary(
-            attempt.entry.command, self._location, attempt.entry.rulebook["name"], dry_run
-        )
+        Returns:
+            The rows purged, and the files before and after.
+        """
+        with self._attempt("maintain", dry_run=False) as (attempt, _):
+            return maintain(attempt.before, dry_run=dry_run)
 
     def _write(
         self,
         command: str,
         dry_run: bool,
-        arrival: _Arrival | None = None,
-        order: RunOptions | None = None,
+        arrival: Arrival | None = None,
+        options: RunOptions | None = None,
         before_final: int | None = None,
     ) -> Summary:
-        if arrival:
-            check_options(arrival.options)
-            if not arrival.inputs and not arrival.tables:
-                raise UsageError("Give at least one file, or --table.")
-        local = [
-            listing.local_files(os.fspath(one)) if isinstance(one, str | os.PathLike) else None
-            for one in (arrival.inputs if arrival else ())
-        ]
-        if arrival and arrival.received_at and self._given:
-            self._given.calendar.instant(arrival.received_at)
+        """Ingest an arrival, carry out a run, or both, as one attempt."""
+        if arrival and self._given_rulebook:
+            arrival.received_at(self._given_rulebook)  # refuses a mistyped time before Spark starts
         with self._attempt(command, dry_run, creating=arrival is not None) as (attempt, rulebook):
             summary = self._summary(attempt, dry_run)
-            if order:
-                check_as_of(attempt.before.ledger, rulebook, order)
-                _check_stages(rulebook, order, before_final)
+            if options:
+                check_as_of(attempt.before.ledger, rulebook, options)
+                _check_reconciliation(rulebook, options, before_final)
             if arrival:
-                received_at = (
-                    rulebook.calendar.instant(arrival.received_at)
-                    if arrival.received_at
-                    else int(time.time())
-                )
                 with _timed(summary, "ingest"):
-                    ingest(
-                        attempt,
-                        rulebook,
-                        self._inputs(arrival, local),
-                        read_context(rulebook, received_at, arrival.options),
-                        arrival.delivery_id,
-                    )
-            try:
-                if order:
-                    with _timed(summary, "settle"):
-                        run.run(attempt, rulebook, order, self._udf)
-            except Silence:
-                if arrival:
-                    attempt.commit()  # so that the stray delivery can be withdrawn, or the dates given
-                raise
+                    arrival.ingest(attempt, rulebook)
+            if options:
+                with _timed(summary, "settle"):
+                    self._run(attempt, rulebook, options)
             self._finish(attempt, rulebook, summary)
-            if order and order.request:
-                add_reconciliation(summary, StoreView(attempt.store), before_final)
+            if options and options.request:
+                summarising.add_reconciliation(summary, StoreView(attempt.store), before_final)
             return summary
 
-    def _inputs(
-        self, arrival: _Arrival, local: list[list[listing.Input] | None]
-    ) -> list[listing.Input]:
-        inputs: list[listing.Input] = []
-        for n, (one, files) in enumerate(zip(arrival.inputs, local, strict=True), 1):
-            if isinstance(one, str | os.PathLike):
-                inputs += files or listing.remote_files(self.spark, os.fspath(one))
-            else:
-                inputs.append(
-                    listing.Input(
-                        f"DataFrame {n}",
-                        frame=one
-                        if isinstance(one, DataFrame)
-                        else listing.as_frame(self.spark, one),
-                    )
-                )
-        return inputs + [listing.catalog_table(self.spark, name) for name in arrival.tables]
+    def _run(self, attempt: Attempt, rulebook: Rulebook, options: RunOptions) -> None:
+        try:
+            run.run(attempt, rulebook, options, self._udf)
+        except Silence:
+            if attempt.entry.deliveries:
+                attempt.commit()  # so that the stray delivery can be withdrawn, or the dates given
+            raise
+
+    def _summary(self, attempt: Attempt, dry_run: bool) -> Summary:
+        entry = attempt.entry
+        return Summary(entry.command, self._location, entry.rulebook["name"], dry_run)
 
     def _finish(self, attempt: Attempt, rulebook: Rulebook, summary: Summary) -> Summary:
-        """Commit. A dry run that only records an input also shows what the next run would then do."""
-        if summary.dry_run and not attempt.entry.run and attempt.store.ledger.counting():
-            ledger = attempt.store.ledger
-            as_of = max(
-                ledger.last_run.as_of if ledger.last_run else 0,
-                min(ledger.data_span[1] + 1, today(rulebook)),
-            )
-            try:
-                run.run(attempt, rulebook, RunOptions(as_of or None), self._udf)
-            except Silence as silence:
-                summary.notes.append(str(silence))
+        """Commit the attempt, and complete its summary."""
+        entry = attempt.entry
+        if summary.dry_run and not entry.run and attempt.store.ledger.counting():
+            self._preview_next_run(attempt, rulebook, summary)
         with _timed(summary, "commit"):
             attempt.commit()
-        if attempt.entry.run and attempt.tables.in_catalog and not summary.dry_run:
+        if entry.run and attempt.tables.in_catalog and not summary.dry_run:
             views.keep_in_catalog(attempt.tables)
-        fill(summary, attempt.entry, [step.name for step in rulebook.methods])
-        if summary.dry_run and attempt.entry.deliveries:
-            rows = (
-                attempt.own("inputs")
-                .where("kind != 'reject'")
-                .groupBy("file")
-                .agg(F.count_distinct("meter"))
-            )
-            for file, meters in rows.collect():
-                summary.deliveries[file]["meters"] = meters
-        last = attempt.store.ledger.data_span[1]
-        if (done := attempt.entry.run) and last >= done.as_of:
+
+        summarising.add_entry(summary, entry, rulebook)
+        if summary.dry_run and entry.deliveries:
+            summarising.add_meter_counts(summary, attempt)
+        last_date = attempt.store.ledger.data_span.last
+        if entry.run and last_date >= entry.run.as_of:
             summary.notes.append(
-                f"Data up to {to_date(last)} is held, and waits: only dates before the as-of date are settled."
+                f"Data up to {to_date(last_date)} is held, and waits: only dates before the as-of "
+                "date are settled."
             )
         return summary
 
+    def _preview_next_run(self, attempt: Attempt, rulebook: Rulebook, summary: Summary) -> None:
+        """For a dry run that only records an input: a run on the day after the data."""
+        ledger = attempt.store.ledger
+        as_of = min(ledger.data_span.last + 1, today(rulebook))
+        if ledger.last_run:
+            as_of = max(as_of, ledger.last_run.as_of)
+        try:
+            run.run(attempt, rulebook, RunOptions(as_of), self._udf)
+        except Silence as silence:
+            summary.notes.append(str(silence))
 
-def _check_stages(rulebook: Rulebook, order: RunOptions, before_final: int | None) -> None:
-    if order.request and order.request.look_back and not rulebook.leaves_spans_waiting:
+
+def _check_reconciliation(
+    rulebook: Rulebook, options: RunOptions, before_final: int | None
+) -> None:
+    if options.request and options.request.look_back and not rulebook.leaves_spans_waiting:
         raise UsageError(
-            f"--look-back is for smearing, which the rulebook {rulebook.settings.name} does not have."
+            f"--look-back is for smearing, which the rulebook {rulebook.settings.name} does not "
+            "have."
         )
     if before_final is not None and before_final < 0:
         raise UsageError("--before-final is a number of days, and cannot be negative.")

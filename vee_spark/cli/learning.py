@@ -96,7 +96,7 @@ def _print_rulebook(name: str) -> None:
 
 
 def _list_rulebooks() -> None:
-    from vee_spark.api.display import table
+    from vee_spark.api.text_tables import table
     from vee_spark.rules.rulebook.loading import load_rulebook, shipped_names
 
     rows = [(name, load_rulebook(name).settings.title) for name in shipped_names()]
@@ -105,7 +105,7 @@ def _list_rulebooks() -> None:
 
 def _list_rules(section: str) -> None:
     """Print the checks, the methods or the stages, in order of name."""
-    from vee_spark.api.display import table
+    from vee_spark.api.text_tables import table
     from vee_spark.rules.rulebook.registry import known_rules
 
     rows = []

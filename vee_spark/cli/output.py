@@ -31,7 +31,7 @@ def finish(
         summary_uri: Where to write the summary as well, as JSON.
         strict: Whether a summary that is not clean is incomplete. A refused file always is.
     """
-    from vee_spark.api.display import renderable
+    from vee_spark.api.summary import renderable
     from vee_spark.exports.files import write_text
 
     if as_json:

@@ -98,7 +98,7 @@ def verify(
     udf: options.UdfChoice = options.Udf.ARROW,
     as_json: options.Json = False,
 ) -> None:
-    from vee_spark.api.display import table
+    from vee_spark.api.text_tables import table
 
     vee = options.open_store(store, udf=udf)
     differences = vee.verify()

@@ -112,7 +112,7 @@ class MarketCalendar:
         """The first period that starts at or after each instant."""
         return self.last_boundary(instants + self.period_seconds - 1)
 
-    def nearest_boundary(self, instants: Ints) -> Ints:
+    def nearest_boundary(self, instants: Any) -> Any:
         """The period that starts nearest each instant, the later on a tie."""
         return self.last_boundary(instants + self.period_seconds // 2)
 

@@ -1,0 +1,55 @@
+"""The forms in which a verb's caller may give dates, paths and names."""
+
+import datetime as dt
+import os
+from collections.abc import Sequence
+from typing import Any, TypeAlias
+
+from vee_spark.model.calendar import FIRST_DATE, LAST_DATE, date_number
+from vee_spark.model.errors import UsageError
+from vee_spark.pipeline.read.store_view import Selection
+
+Date: TypeAlias = dt.date | str | None
+Time: TypeAlias = dt.datetime | Date
+PathLike: TypeAlias = str | os.PathLike[str]
+Input: TypeAlias = Any
+"""A path, folder, glob or URI; a Spark or pandas DataFrame; or an Arrow table."""
+
+
+def to_day(date: Date, option: str) -> int | None:
+    """A date as days since 1970. `option` names it in an error."""
+    if date is None:
+        return None
+    text = date if isinstance(date, str) else f"{date:%Y-%m-%d}"
+    try:
+        day = date_number(dt.date.fromisoformat(text))
+    except ValueError:
+        raise UsageError(
+            f"{option} is {date!r}, which is not a date. Write it like 2025-01-06."
+        ) from None
+    if not FIRST_DATE <= day < LAST_DATE:
+        raise UsageError(f"{option} is {date}, but must be from 2000 to 2099.")
+    return day
+
+
+def to_days(first: Date, last: Date) -> tuple[int | None, int | None]:
+    """--from and --to, either of which may be left out."""
+    first_day = to_day(first, "--from")
+    last_day = to_day(last, "--to")
+    if first_day is not None and last_day is not None and first_day > last_day:
+        raise UsageError(f"--from {first} is after --to {last}.")
+    return first_day, last_day
+
+
+def selecting(
+    first: Date, last: Date, meter: str | None, since_run: int | None = None
+) -> Selection:
+    """The part of a store that a reader's options ask for."""
+    first_day, last_day = to_days(first, last)
+    return Selection(first_day or FIRST_DATE, last_day or LAST_DATE, meter, since_run or 0)
+
+
+def comma_separated(names: Sequence[str] | str) -> list[str]:
+    """Names that come as a list, as one text with commas, or as a list of such texts."""
+    texts = [names] if isinstance(names, str) else names
+    return [name for text in texts for name in text.split(",")]
