@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.ready
 
-.PHONY: demo test test-slow test-clusters lint benchmark dist
+.PHONY: demo test test-slow test-clusters flips lint benchmark dist
 
 demo: $(READY)  ## the main job on a synthetic population; leaves ./demo-store to explore
 	$(BIN)/vee demo
@@ -17,6 +17,9 @@ test-slow: $(READY)  ## the longer tests on Spark, and the commands of the docs
 
 test-clusters: $(READY)  ## a lost worker, Spark Connect, HDFS, and real kills and races, all on loopback
 	$(BIN)/pytest -q -m cluster
+
+flips: $(READY)  ## flip each order comparison in the rules, and see that a test catches it
+	$(BIN)/python -m tests.support.flips
 
 lint: $(READY)
 	$(BIN)/ruff check .

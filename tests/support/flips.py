@@ -20,6 +20,7 @@ import sys
 import tempfile
 import tomllib
 from collections import Counter, defaultdict
+from importlib import import_module
 from importlib.machinery import SourceFileLoader
 from pathlib import Path
 
@@ -179,7 +180,7 @@ def main(wanted):
     os.chdir(ROOT)
     switch, names, reasons = Switch(), comparisons(), equivalent()
     install(switch)
-    import tests.support.memory  # noqa: F401  once, and not in every child
+    import_module("tests.support.memory")  # once, and not in every child
 
     meeting, outcomes = survey(switch), Counter()
     for name in (name for name in names if not wanted or any(text in name for text in wanted)):
