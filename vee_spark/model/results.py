@@ -74,8 +74,8 @@ WAITING = (SpanState.AWAITING, SpanState.TOO_RECENT, SpanState.TOO_OLD)
 class Watch(StrEnum):
     """When a channel must be settled again from a watch's `starts`."""
 
-    DATA = "data"  # when any input changes before its `ends`
-    REGISTERS = "registers"  # when any reading does
+    DATA = "data"  # when any input of a time before its `ends` changes, however early
+    REGISTERS = "registers"  # the same, for readings and all else that can alter an advance
     HISTORY = "history"  # whenever it is settled at all, and from its very first date
     DUE = "due"  # when a reconciliation takes up the span that waits there
 

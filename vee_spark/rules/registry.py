@@ -1,5 +1,13 @@
-"""How a rule of your own is registered, with its parameters. Plug-ins import from here."""
+"""The import path by which a plug-in registers its rules. See rulebook/registry.py."""
 
-from vee_spark.rules.rulebook.registry import MethodParameters, Parameters, Reach, check, method
+from vee_spark.rules.rulebook.registry import (
+    MethodParameters,
+    Parameters,
+    Reach,
+    StageParameters,
+    check,
+    method,
+    stage,
+)
 
-__all__ = ["MethodParameters", "Parameters", "Reach", "check", "method"]
+__all__ = ["MethodParameters", "Parameters", "Reach", "StageParameters", "check", "method", "stage"]

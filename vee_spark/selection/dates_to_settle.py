@@ -24,9 +24,7 @@ from vee_spark.rules.readings.advance_limits import doubt_advances
 from vee_spark.rules.readings.read_times import ReadTimes
 from vee_spark.rules.rulebook.rulebook import Rulebook, reach_of
 from vee_spark.selection import new_inputs
-from vee_spark.selection.linked_dates import READINGS_MARGIN, LinkedDates
-
-__all__ = ["READINGS_MARGIN", "DatesToSettle", "Needs", "PassBounds", "first_window"]
+from vee_spark.selection.linked_dates import LinkedDates
 
 _GUESS_DAYS = 7
 """Asked for beyond what is known to be needed, while a meter's older readings are unseen."""
@@ -129,9 +127,8 @@ class DatesToSettle:
         daily_values = new_inputs.first_new(batch, batch.daily_values, consumed)
         for_advances = np.minimum.reduce([readings, daily_values, self.standing_changes])
         first = np.minimum(intervals, for_advances)
-        has_doubtful_zero = (
-            self._first_doubtful_zero < LAST_DATE
-        )  # which intervals can explain (R5)
+        # Intervals can explain a zero advance, and so make it valid (R5).
+        has_doubtful_zero = self._first_doubtful_zero < LAST_DATE
         for_advances = np.where(has_doubtful_zero, first, for_advances)
 
         seen_by_checks = first - reach_of(self._rulebook.checks).after

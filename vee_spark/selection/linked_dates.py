@@ -151,9 +151,8 @@ class LinkedDates:
         """Adjustments, and each change of supplier or service up to the next reading."""
         batch = self._batch
         events = batch.events(*CHANGES)
-        if (
-            not self._has_all_readings
-        ):  # the next reading may be an older one, which was not gathered
+        if not self._has_all_readings:
+            # For an earlier change, the next reading may be one that was not gathered.
             readings_from = batch.window.first[batch.meter[events.channel]] - READINGS_MARGIN
             events = events[events.date >= readings_from]
         next_reading = self._readings.first_at_or_after(events.channel, events.starts)

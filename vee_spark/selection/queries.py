@@ -16,7 +16,8 @@ from vee_spark.model.ranges import ALL_DATES, NO_DATES, Dates, extent
 from vee_spark.model.results import FACTS, GATHERED, ResultKind
 from vee_spark.rules.inputs.context import Context
 from vee_spark.rules.rulebook.rulebook import Rulebook
-from vee_spark.selection.dates_to_settle import READINGS_MARGIN, PassBounds
+from vee_spark.selection.dates_to_settle import PassBounds
+from vee_spark.selection.linked_dates import READINGS_MARGIN
 from vee_spark.store.layout import SCHEMAS
 from vee_spark.store.ledger import Run
 

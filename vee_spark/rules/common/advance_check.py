@@ -163,7 +163,7 @@ def _value_of_period(work: Work, channel: Ints, period: Ints, values: Energy) ->
 
 
 def _is_accepted(work: Work, spans: SummedSpans, failing_checks: Texts) -> Mask:
-    """What an operator accepted, edited or adjusted fails no span (M7).
+    """A span is accepted if an operator accepted, edited or adjusted any part of it (M7).
 
     So a day that was accepted against its own MAR does not then fail its month's.
     """

@@ -1,4 +1,7 @@
-"""A month's import energy by time-of-use band, and whether it may be billed (Y5)."""
+"""A month's import energy by time-of-use band, and whether it may be billed (Y5).
+
+This is for `export months`. The monthly reconciliation is in mhhs/mar_monthly.py.
+"""
 
 from enum import StrEnum
 from typing import NamedTuple

@@ -46,9 +46,8 @@ def never_sent(work: Work, p: Silence) -> None:
     """
     timeline = work.timeline
     data = work.batch.data_dates
-    has_no_data = (
-        data.first > data.last + 1
-    )  # a lone midnight reading opens a date, and closes none
+    # A lone midnight reading opens one date and closes the one before, so it is still data.
+    has_no_data = data.first > data.last + 1
     store_first = work.context.settled[0].first if work.context.settled else 0
     owed_from = np.maximum(work.registrations.first_dates(work.calendar), store_first)
     is_seen_from_its_start = timeline.first <= owed_from

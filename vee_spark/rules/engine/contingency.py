@@ -27,9 +27,8 @@ def fill_for_contingency(work: Work) -> None:
     has_no_supply = work.during(*settings.zero_during, wholly=True)
     origin = work.origin_code(Origin(CONTINGENCY, settings.status))
 
-    for date in np.unique(
-        timeline.date[is_wanted]
-    ):  # in order, as one may copy another of this run
+    # In order of date, since one may copy another that this run fills.
+    for date in np.unique(timeline.date[is_wanted]):
         days = np.flatnonzero(is_wanted & (timeline.date == date))
         periods = timeline.days[days].members
         supplied = periods[~has_no_supply[periods]]

@@ -30,9 +30,9 @@ class Estimation:
         )
         lasting_notes = work.notes
         work.notes = self._notes
+        work.disturbed = np.zeros_like(work.disturbed)
         _estimate(work, channels)
         work.notes = lasting_notes
-        work.disturbed = np.zeros_like(work.disturbed)
 
     def keep_notes(self) -> None:
         self._work.notes.findings += self._notes.findings

@@ -164,7 +164,8 @@ def share_by_shape(gaps: Gaps, span: Ints, totals: Energy, **facts: Any) -> Esti
     unit = gaps.work.unit
     shape = gaps.shape()
     grouped = np.argsort(span, kind="stable")  # the gaps, with each span's together
-    ungrouped = np.argsort(grouped, kind="stable")
+    ungrouped = np.empty_like(grouped)  # the way back
+    ungrouped[grouped] = np.arange(len(grouped))
     by_span = Spans.of_groups(span[grouped])
 
     grouped_shape = shape.values[grouped]

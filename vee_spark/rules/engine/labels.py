@@ -16,7 +16,7 @@ PLAIN = 0
 """The code of the label that a wholly measured, valid day has in every period."""
 
 _NO_REASON = 0
-_SLOT_SHIFT = 56  # puts a period's number above the bits that any value uses
+_SLOT_SHIFT = 56  # a period's number goes in the top byte, so that order counts
 
 
 class Labelled(NamedTuple):

@@ -23,7 +23,7 @@ class Cause(NamedTuple):
 
     check: str
     why: str  # completes "The value at …"
-    about: str = ""  # from finding_ids.py; with none, no finding is given
+    about: str = ""  # from finding_ids.py; with none, the values fail with no finding
     can_be_accepted: bool = True
 
 

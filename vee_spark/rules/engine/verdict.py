@@ -8,10 +8,9 @@ from vee_spark.model.calendar import DAY
 from vee_spark.model.columns import stable_hash
 from vee_spark.model.energy import Energy, Ints, Mask, Texts
 from vee_spark.model.records import ChannelSpans, records
-from vee_spark.model.results import Label
 from vee_spark.model.spans import Spans, changes
 from vee_spark.model.time_index import overlaps
-from vee_spark.rules.engine.labels import PLAIN, Labelled, day_digests, label_periods
+from vee_spark.rules.engine.labels import Labelled, day_digests, label_periods
 from vee_spark.rules.engine.work import Work
 from vee_spark.rules.findings import Finding
 
@@ -52,12 +51,6 @@ class Verdict:
     def label_codes(self, positions: Ints) -> Ints:
         """The codes of some of the `mixed_periods`."""
         return self.labelled.codes[np.searchsorted(self.mixed_periods, positions)]
-
-    def label(self, position: int) -> Label:
-        """Any one period's."""
-        if self.is_plain[self.timeline.day[position]]:
-            return self.labelled.labels[PLAIN]
-        return self.labelled.labels[self.label_codes(np.array([position]))[0]]
 
     @cached_property
     def digests(self) -> Ints:

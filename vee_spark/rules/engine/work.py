@@ -43,7 +43,7 @@ class Work:
         as_of: The date on which the run is taken to happen.
         unit: The resolution.
         owed: By day, whether it is owed a value (C1).
-        in_force: By day, whether a registration covers it.
+        in_force: By day, whether a registration covers it, or the defaults stand in for one.
         registration: By day, a position among the `registrations`.
         value: By period.
         origin: By period, a position in `origins`.
@@ -112,6 +112,11 @@ class Work:
     def valid_readings(self) -> ValidReadings:
         """Judged once single values are chosen, since those can explain a zero advance (R5)."""
         return ValidReadings(self.batch, self._measured_within, self.notes)
+
+    @property
+    def register(self) -> ValidReadings:
+        """Another name for `valid_readings`, which plug-ins may use."""
+        return self.valid_readings
 
     @cached_property
     def region(self) -> Ints:

@@ -36,6 +36,10 @@ def smear(work: Work, p: Smearing) -> None:
     difference = advance − sum of all the span's periods (steps 4 to 7; S2)
     if |difference| > threshold, it is spread over the span's non-actual values (step 8; S3)
 
+    An *issued* reading is a valid one that Sum Demand has not withheld (E3). Step 6, from kW to
+    kWh, was done as the values were read. Every run records each span's state, but a span is first
+    smeared only by a run that is asked to reconcile, once the span is due (S5).
+
     Args:
         work: The batch, with its estimates.
         p: Which spans are due, and the thresholds; see `Smearing`.
@@ -100,7 +104,9 @@ def spread(values: Energy, over: Spans, difference: Energy, unit: int) -> Energy
 def _non_actual(work: Work, p: Smearing) -> Mask:
     """By period, whether it is estimated, or measured but failed by Sum Demand (S4).
 
-    True zeros, such as a de-energised site's, and an operator's values are never moved.
+    An operator's values are never moved. Nor are true zeros, such as a de-energised site's, unless
+    `whole_mixed_days` is set: that takes every period of a day that is not wholly measured, as a
+    system must that sees only the day's status.
     """
     can_move = ~np.isin(work.origin, _NEVER_MOVED)
     is_actual_origin = np.array([origin.actual for origin in work.origins])

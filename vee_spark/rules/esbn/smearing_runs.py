@@ -68,11 +68,11 @@ def decide(work: Work, spans: SmearSpans, p: Smearing) -> Outcomes:
     """Whether each span is smeared, or why not.
 
     An earlier smear stands while the span's own data is what it was. If that has changed, the span
-    is judged afresh against the earlier smear's threshold, whether or not this run is a
-    reconciliation (S5).
+    is judged afresh, whether or not this run is a reconciliation (S5).
     """
     smears = work.batch.issued.current(ResultKind.SMEAR)
     smears = smears.sorted_by(smears.channel, smears.starts)
+    # A stored smear has its fingerprint as its `digest`, and its threshold as its `milliwh`.
     earlier = _overlapping(smears, spans)
     fingerprint = _fingerprints(work, spans)
     stands = (earlier != NOT_FOUND) & (take_or(smears.digest, earlier, 0) == fingerprint)
@@ -84,8 +84,16 @@ def decide(work: Work, spans: SmearSpans, p: Smearing) -> Outcomes:
     return Outcomes(state, threshold, fingerprint, np.where(stands, earlier, NOT_FOUND), smears)
 
 
-def _thresholds(work: Work, spans: SmearSpans, earlier: Energy, p: Smearing) -> Energy:
-    """By span: this run's threshold if the run takes it up, an earlier smear's, or the lower."""
+def _thresholds(work: Work, spans: SmearSpans, earlier_threshold: Energy, p: Smearing) -> Energy:
+    """By span, the threshold that it is held to.
+
+    | this run takes it up | it was smeared before | threshold |
+    |---|---|---|
+    | no | no | _NOT_DUE, so it is not smeared |
+    | no | yes | that of the earlier smear |
+    | yes | no | this run's |
+    | yes | yes | the lower of the two |
+    """
     request = work.context.request
     due = p.due(work.as_of, look_back=request is not None and request.look_back)
     is_due = ~_opened_too_early(work, spans, due) & ~_closed_too_late(work, spans, due)
@@ -93,8 +101,9 @@ def _thresholds(work: Work, spans: SmearSpans, earlier: Energy, p: Smearing) -> 
     may_be_published = spans.periods.all(is_open_day[work.timeline.day])
     is_taken_up = work.batch.is_requested(spans.channel) & is_due & may_be_published
 
-    lower = np.where(earlier == _NOT_DUE, due.above, np.minimum(earlier, due.above))
-    return np.where(is_taken_up, lower, earlier)
+    was_smeared = earlier_threshold != _NOT_DUE
+    if_taken_up = np.where(was_smeared, np.minimum(earlier_threshold, due.above), due.above)
+    return np.where(is_taken_up, if_taken_up, earlier_threshold)
 
 
 def _states(work: Work, spans: SmearSpans, threshold: Energy, p: Smearing) -> Texts:

@@ -61,7 +61,8 @@ def spans_around(work: Work, days: Ints, p: Parameters) -> SmearSpans:
     is_waiting = first_obstacle == SpanState.NO_LATER_READING
     _watch_past_withheld_readings(work, days[is_waiting], issued[opening[is_waiting]])
 
-    closing = np.unique(closing[has_span])  # once, however many of a span's days are non-actual
+    # Each span once, however many of its days are non-actual. It opens at the reading before.
+    closing = np.unique(closing[has_span])
     return _between(work, opening=issued[closing - 1], closing=issued[closing])
 
 
@@ -99,10 +100,11 @@ def _record_days_without_span(work: Work, days: Ints, why: Texts) -> None:
 
 
 def _watch_past_withheld_readings(work: Work, days: Ints, opening: DatedReadings) -> None:
-    """Have any new data settle a waiting span again, if withheld readings follow its opening one.
+    """Ask that a span be settled again on any new data, if it waits behind a withheld reading.
 
-    A new reading brings back only the dates since the reading before it. That reaches the span's
-    start by itself, unless a withheld reading lies between.
+    Say that it opens on Monday, and that Wednesday's reading is withheld. Thursday's reading will
+    close it; but a new reading brings back only the dates since the one before it, which here is
+    Wednesday's. The watch brings back Monday too.
     """
     channel = work.timeline.day_channel[days]
     midnights = work.valid_readings.midnights

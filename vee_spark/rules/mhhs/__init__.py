@@ -1,7 +1,8 @@
 """Great Britain: Elexon's method statement for the Smart Data Service (SDS), 2022.
 
 conf/mhhs.toml names the rules in order, with their numbers, and gives each method its flag and the
-meters that it is for. Labels such as M12 are our decided readings, in docs/rules-gb.md.
+meters that it is for. Labels such as M12 are our decided readings, in docs/rules-gb.md; they are
+not the statement's method numbers.
 
 | clause | rule | module |
 |---|---|---|

@@ -66,8 +66,9 @@ class Advances:
     def period_spans(self) -> Spans:
         """By period advance, the periods of the timeline that it covers (M4).
 
-        A reading counts at 00:00 of its date; but on a date that has valid measured periods, it
-        counts at the period boundary nearest its true time.
+        A reading counts at 00:00 of its date, as the footnote to SDS §5.1 says. We depart from that
+        on a date that has valid measured periods, which would else be set against the wrong
+        advance: there it counts at the period boundary nearest its true time.
         """
         work = self._work
         period = self.period

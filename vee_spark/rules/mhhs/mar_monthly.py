@@ -29,11 +29,18 @@ def mar_monthly(work: Work, p: Monthly) -> None:
 
     SDS §3.14 to §3.18, in milliwatt-hours:
 
-    a month fails if |sum of the values used in settlement − advance| > tolerance
+    a month fails if |sum of the values used in settlement − advance| > tolerance + slack
 
-    The sum has estimates as well as measured values. It runs between the last valid readings at or
-    before the month's two ends. A month with no measured value is not checked (M7). The periods
-    of a failed month are invalid, and are estimated again but not checked again (M7, M8).
+    The statement leaves the rest open, and we decide it so (M6 to M8):
+
+    - A month is checked once it is over and a reconciliation has been asked for.
+    - Its *span* runs between the last readings at or before its two ends, at their true times.
+    - The sum has estimates as well as measured values. A span with no measured one is not checked.
+    - The slack allows for periods that a reading cuts. It is 0 if both are on a period boundary.
+    - If a period that the span touches has no value, only a sum that is too high fails.
+    - If an operator accepted, edited or adjusted any part of a span, the whole of it is accepted.
+    - With `on_failure = "estimate"`, a failed span's periods are estimated again. They are not
+      then checked again.
 
     Args:
         work: The batch, with its estimates.
@@ -43,30 +50,33 @@ def mar_monthly(work: Work, p: Monthly) -> None:
     advances = _advances_over(work, channel, month)
     if not len(advances):
         return
+    # A period that is frozen no longer has the origin MEASURED, but it still counts as measured.
+    was_measured = work.is_reference
     spans = sum_periods(
-        work, advances, work.value, has_value=~work.is_lacking, is_measured=work.is_reference
+        work, advances, work.value, has_value=~work.is_lacking, is_measured=was_measured
     )
     limits = _limits_of_mar(work)
     reconcile(work, "mar-monthly", spans, mar_tolerance(work, spans, limits), limits.on_failure)
 
 
 def _months_to_reconcile(work: Work, p: Monthly) -> tuple[Ints, Ints]:
-    """The channel and first date of each month that was over when it was last to be reconciled."""
+    """The channel and first date of each month that ended by its meter's latest reconciliation."""
     timeline = work.timeline
     month_of_day = month_start(timeline.date)
     is_first_day_of_month = changes(timeline.day_channel, month_of_day)
     days = np.flatnonzero(is_first_day_of_month & work.days_for(p))
     channel = timeline.day_channel[days]
     month = month_of_day[days]
-    is_over = month_start(month, months_later=1) <= work.batch.reconciled_as_of[channel]
-    return channel[is_over], month[is_over]
+    has_ended = month_start(month, months_later=1) <= work.batch.reconciled_as_of[channel]
+    return channel[has_ended], month[has_ended]
 
 
 def _advances_over(work: Work, channel: Ints, month: Ints) -> ReadingAdvances:
     """The advance between the last readings at or before the two ends of each month.
 
-    A reading just after midnight counts as taken at midnight, and a deemed one does not count (M6).
-    A month with no reading by its start, or with no later one by its end, has no advance.
+    A reading a few minutes after midnight is still chosen, and keeps its true time. A deemed one is
+    not (M6). A month has no advance, and so no record, if it has no reading by its start, no later
+    one by its end, or a break in the chain of readings between the two (R6).
     """
     readings = work.valid_readings.readings
     taken = TimeIndex(readings.channel, readings.time, among=~readings.is_deemed)

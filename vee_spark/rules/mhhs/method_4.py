@@ -24,8 +24,8 @@ _DAY_TYPE_CODES = 16  # more than there are, so that a channel and a day type ma
 
 class SameDayType(MethodParameters):
     within_days: PositiveInt  # a daily advance must be fewer days away than this
-    closest_weekdays: PositiveInt  # the statement's "closest four weeks", for a weekday
-    closest_other_days: PositiveInt  # and for a Saturday, a Sunday or a bank holiday
+    closest_weekdays: PositiveInt  # how many advances are averaged for a weekday: 20
+    closest_other_days: PositiveInt  # and for a Saturday, a Sunday or a bank holiday: 4
 
 
 class _Closest(NamedTuple):
@@ -46,8 +46,10 @@ def method_4(gaps: Gaps, p: SameDayType) -> Estimate:
     value = LSPV / LS_TOT × DAE
     DAE = the mean of the closest daily advances of the same day type
 
-    The day types are weekday, Saturday, Sunday and bank holiday. The advances may lie before or
-    after the date. If fewer are within reach than are wanted, those there are will do (M14).
+    The statement asks both for "the closest [4] weeks" and for "7 daily advances". We take as many
+    advances as four weeks have of that day type, before or after the date, from up to 3 months
+    away. If fewer are within reach, those there are will do. The day types are weekday, Saturday,
+    Sunday and bank holiday, by the rulebook's holidays in place of the ISD's (M14).
 
     Args:
         gaps: The periods that earlier methods left. The rulebook's `when` has kept those of smart
@@ -59,12 +61,12 @@ def method_4(gaps: Gaps, p: SameDayType) -> Estimate:
     _watch_for_closer_advances(work, gaps.days, closest.farthest_days)
     use_by_day = DailyUse(
         advance=closest.advance.sum(axis=1, where=closest.is_used),
-        spans=closest.is_used.sum(axis=1),
+        number=closest.is_used.sum(axis=1),
         seconds=repeated(DAY, len(gaps.days)),
     )
 
     day_of_gap = gaps.by_day.owner
-    has_advance = use_by_day.spans[day_of_gap] > 0
+    has_advance = use_by_day.number[day_of_gap] > 0
     why = f"there is no daily advance of the same day type less than {p.within_days} days away"
     gaps = gaps.where(has_advance, why)
     day_of_gap = day_of_gap[has_advance]
@@ -87,6 +89,7 @@ def _closest_advances(work: Work, days: Ints, p: SameDayType) -> _Closest:
     daily, by_day_type = _daily_advances_by_day_type(work, channel)
     candidate = by_day_type.around(_group(channel, day_type), date, each_side=most_wanted)
     days_away = np.abs(take_or(daily.date, candidate, 0) - date[:, None])
+    # A date with its own advance comes here if Method 1 or 2 gave it an impossible value (M15).
     is_other_date = (candidate != NOT_FOUND) & (days_away != 0)
     days_away = np.where(is_other_date, days_away, p.within_days)  # which is out of reach
 
@@ -121,7 +124,10 @@ def _group(channel: Ints, day_type: Ints) -> Ints:
 
 
 def _watch_for_closer_advances(work: Work, days: Ints, farthest_days: Ints) -> None:
-    """A later reading may bring a closer advance, and the day is then estimated again (M19)."""
+    """A later reading may bring a closer advance, and the day is then estimated again (M19).
+
+    The watch is set off by a new reading of any time before it ends, so by earlier ones too.
+    """
     date = work.timeline.date[days]
     starts = work.calendar.midnight(date)
     ends = work.calendar.midnight(date + farthest_days + 1)

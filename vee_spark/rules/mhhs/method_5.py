@@ -40,7 +40,7 @@ def method_5(gaps: Gaps, p: Consecutive) -> Estimate:
     gaps = gaps.where(applies, why)
     run = run[applies]
 
-    use = DailyUse(advance=run.advance, spans=run.days, seconds=repeated(DAY, len(run)))
+    use = DailyUse(advance=run.advance, number=run.days, seconds=repeated(DAY, len(run)))
     opened_at = gaps.work.calendar.midnight(run.stop_date - run.days)
     closed_at = gaps.work.calendar.midnight(run.stop_date)
     return scale_shape(gaps, week_totals(gaps), use, opened_at=opened_at, closed_at=closed_at)

@@ -13,7 +13,7 @@ from vee_spark.rules.mhhs.scale_shape import DailyUse, scale_shape, week_totals
 from vee_spark.rules.rulebook.registry import MethodParameters, method
 from vee_spark.rules.shapes.shapes import ALL, OFF_PEAK, PEAK
 
-_SHORTEST_RUN_DAYS = 2  # a period advance spans two or more dates (SDS §5.1)
+_SHORTEST_RUN_DAYS = 2  # one daily advance alone does not count as a period advance (M14)
 
 
 class LatestAdvance(MethodParameters):
@@ -94,7 +94,7 @@ def scale_to_advances(gaps: Gaps, past: PastAdvances) -> Estimate:
     peak_advance = past.advance - past.off_peak
     use = DailyUse(
         advance=np.select([is_peak, is_off_peak], [peak_advance, past.off_peak], past.advance),
-        spans=repeated(1, len(gaps)),
+        number=repeated(1, len(gaps)),
         seconds=past.ends - past.starts,
     )
     totals = week_totals(gaps, band)

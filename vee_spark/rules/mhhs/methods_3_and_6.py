@@ -22,8 +22,12 @@ def methods_3_and_6(gaps: Gaps, p: BoundToAdvance) -> Estimate:
 
     value = LSPV / sum of LSPV over the lacking periods × (PMA − sum of the other periods)
 
-    With nothing known the two are the same. A non-smart meter with switched load has a peak and an
-    off-peak advance, each shared over its own periods (Method 6).
+    With nothing known the two are the same, for a shape whose totals are the sums of its values. A
+    published LS_TOT is not used, since the values must sum to the advance. If any lacking period
+    has no shape, the whole advance is shared equally (M10).
+
+    A non-smart meter with switched load has a peak and an off-peak advance, each shared over its
+    own periods (Method 6).
 
     Args:
         gaps: The periods that earlier methods left. The rulebook's `when` has kept those of smart
@@ -31,38 +35,40 @@ def methods_3_and_6(gaps: Gaps, p: BoundToAdvance) -> Estimate:
         p: When to raise a finding.
     """
     advances = gaps.work.derived(Advances)
-    advance = advances.period_covering(gaps.position)
-    is_covered = advance != NOT_FOUND
+    which_pma = advances.period_covering(gaps.position)  # by gap, a position in `advances.period`
+    is_covered = which_pma != NOT_FOUND
     gaps = gaps.where(is_covered, "no period advance covers the period")
-    advance = advance[is_covered]
+    which_pma = which_pma[is_covered]
 
-    # Each advance is one budget, or two if it is switched. `budget` is each gap's.
-    is_off_peak = advances.period.is_switched[advance] & gaps.is_off_peak()
-    advance_and_band = advance * 2 + is_off_peak
-    _, first_gap, budget = np.unique(advance_and_band, return_index=True, return_inverse=True)
-    budgets = _budgets(gaps, advance[first_gap], is_off_peak[first_gap])
-    return share_the_rest(gaps, budget, budgets, p)
+    # A *budget* is an amount to share: a whole advance, or one of a switched advance's two parts.
+    is_off_peak = advances.period.is_switched[which_pma] & gaps.is_off_peak()
+    budget_key = which_pma * 2 + is_off_peak  # even for a whole advance or a peak part, else odd
+    _, first_gap, budget_of_gap = np.unique(budget_key, return_index=True, return_inverse=True)
+    budgets = _budgets(gaps, which_pma[first_gap], is_off_peak[first_gap])
+    return share_the_rest(gaps, budget_of_gap, budgets, p)
 
 
-def _budgets(gaps: Gaps, advance: Ints, is_off_peak: Mask) -> Budgets:
+def _budgets(gaps: Gaps, which_pma: Ints, is_off_peak: Mask) -> Budgets:
     """For some period advances, the whole of each; or if it is switched, its peak or off-peak part.
 
     Args:
         gaps: The periods to fill.
-        advance: By budget, its position among the period advances.
+        which_pma: By budget, its position among the period advances.
         is_off_peak: By budget, whether it is a switched advance's off-peak part.
     """
     work = gaps.work
     advances = work.derived(Advances)
-    pma = advances.period[advance]
+    pma = advances.period[which_pma]
     peak = pma.advance - pma.off_peak
     amount = np.select([~pma.is_switched, is_off_peak], [pma.advance, pma.off_peak], peak)
 
-    # These three have an entry for each period of each budget's advance.
-    covered = advances.period_spans[advance]
-    in_off_peak_window = Gaps(work, covered.members, gaps.rule).is_off_peak()
-    is_in_band = in_off_peak_window == is_off_peak[covered.owner]
-    belongs = is_in_band | ~pma.is_switched[covered.owner]
+    # A run publishes a date only with its whole advance at hand: see selection/linked_dates.py.
+    covered = advances.period_spans[which_pma]
+    belongs = np.ones(len(covered.members), bool)  # to the budget, which is `covered.owner`
+    if pma.is_switched.any():
+        in_off_peak_window = Gaps(work, covered.members, gaps.rule).is_off_peak()
+        is_in_band = in_off_peak_window == is_off_peak[covered.owner]
+        belongs = is_in_band | ~pma.is_switched[covered.owner]
 
     value = work.value[covered.members]  # a lacking period holds 0
     by_budget = covered.packed()

@@ -17,20 +17,20 @@ _FORMULA = "R(shape / (shape_total / shape_dates) × advance / (spans × seconds
 class DailyUse(Records):
     """The statement's Daily Advance Estimate (SDS §5.4), as a fraction so that it is not rounded.
 
-    DAE = advance / (spans × seconds / 86400)
+    DAE = advance / (number × seconds / 86400)
     """
 
     advance: Energy  # the sum of some advances
-    spans: Ints  # how many they are
+    number: Ints  # how many they are
     seconds: Ints  # the length of each
 
 
 @records
 class ShapeTotals(Records):
-    """A mean daily total of the load shape, as a fraction: total / dates."""
+    """A mean daily total of the load shape, as a fraction: total / date_count."""
 
     total: Energy  # or NONE
-    dates: Ints
+    date_count: Ints  # 1 for a day's total, and the statement's 7 for a whole week's
 
 
 def day_totals(gaps: Gaps) -> ShapeTotals:
@@ -40,7 +40,7 @@ def day_totals(gaps: Gaps) -> ShapeTotals:
         return _not_derived_yet(gaps)
     category, date = gaps.shape_place
     one_date = np.ones(len(gaps), np.int64)
-    return ShapeTotals(total=shapes.day_totals[category, date, ALL], dates=one_date)
+    return ShapeTotals(total=shapes.day_totals[category, date, ALL], date_count=one_date)
 
 
 def week_totals(gaps: Gaps, band: Any = ALL) -> ShapeTotals:
@@ -58,14 +58,14 @@ def week_totals(gaps: Gaps, band: Any = ALL) -> ShapeTotals:
     category, date = gaps.shape_place
     return ShapeTotals(
         total=shapes.week_totals[category, date, band],
-        dates=shapes.week_dates[category, date, band],
+        date_count=shapes.week_dates[category, date, band],
     )
 
 
 def scale_shape(gaps: Gaps, totals: ShapeTotals, use: DailyUse, **facts: Any) -> Estimate:
     """Scale the load shape, so that its mean day would sum to the meter's daily use.
 
-    value = shape / (shape_total / shape_dates) × DAE, rounded half up once
+    value = shape / total × (DAE × date_count), rounded half up once
 
     A gap is passed over if it has no shape, or if the shape's total is zero (M11).
 
@@ -86,8 +86,8 @@ def scale_shape(gaps: Gaps, totals: ShapeTotals, use: DailyUse, **facts: Any) ->
     # Common factors are cancelled first, which keeps the products within 64 bits.
     common_seconds = np.gcd(use.seconds, DAY)
     values = scaled(
-        above=[shape // unit, totals.dates, use.advance, DAY // common_seconds],
-        below=[totals.total // unit, use.spans, use.seconds // common_seconds],
+        above=[shape // unit, totals.date_count, use.advance, DAY // common_seconds],
+        below=[totals.total // unit, use.number, use.seconds // common_seconds],
         unit=unit,
     )
     return Estimate(
@@ -95,11 +95,11 @@ def scale_shape(gaps: Gaps, totals: ShapeTotals, use: DailyUse, **facts: Any) ->
         values,
         _FORMULA,
         energies={"shape": shape, "shape_total": totals.total, "advance": use.advance},
-        numbers={"shape_dates": totals.dates, "spans": use.spans, "seconds": use.seconds},
+        numbers={"shape_dates": totals.date_count, "spans": use.number, "seconds": use.seconds},
         facts={name: fact[can_scale] for name, fact in facts.items()},
         shape_source=shapes.source[can_scale],
     )
 
 
 def _not_derived_yet(gaps: Gaps) -> ShapeTotals:
-    return ShapeTotals(total=np.full(len(gaps), NONE), dates=np.ones(len(gaps), np.int64))
+    return ShapeTotals(total=np.full(len(gaps), NONE), date_count=np.ones(len(gaps), np.int64))

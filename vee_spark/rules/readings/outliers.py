@@ -159,12 +159,13 @@ class _AdvanceTest:
         if is_one_step and not self.is_step_doubtful[later]:
             return None
         pair = np.array([earlier]), np.array([later])
-        faults = self._steps[[later]] if is_one_step else self._read_times.faults(*pair)
-        if faults.is_negative[0]:
+        faults = self._steps if is_one_step else self._read_times.faults(*pair)
+        row = later if is_one_step else 0
+        if faults.is_negative[row]:
             return Fault.NEGATIVE
-        if faults.is_too_large[0]:
+        if faults.is_too_large[row]:
             return Fault.TOO_LARGE
-        if not faults.is_unexplained_zero[0]:
+        if not faults.is_unexplained_zero[row]:
             return None
         has_history = len(kept) > 1
         if not has_history or self._had_zero_lately(kept, later):
