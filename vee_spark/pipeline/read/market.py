@@ -7,14 +7,14 @@ import pyarrow as pa
 
 from vee_spark.model.calendar import LAST_DATE, MarketCalendar
 from vee_spark.model.columns import lists, numbers, to_table
-from vee_spark.model.energy import Energy
 from vee_spark.model.ranges import Dates, extent
 from vee_spark.model.results import RESULT, ResultKind
 from vee_spark.pipeline.read.reader import Reader
 from vee_spark.rules.inputs.context import Context
 from vee_spark.rules.rulebook.day_types import day_types_for
 from vee_spark.rules.rulebook.rulebook import Rulebook
-from vee_spark.rules.shapes.shape_book import Record, ShapeBook
+from vee_spark.rules.shapes.derived import Derived, DerivedKey
+from vee_spark.rules.shapes.shape_book import ShapeBook
 from vee_spark.rules.shapes.shapes import Shapes
 from vee_spark.selection import queries
 
@@ -77,7 +77,7 @@ def published_shapes(store: "Store") -> pa.Table:
     return delivered_shapes(SparkReader(store))
 
 
-def derived_shapes(reader: Reader) -> dict[Record, Energy]:
+def derived_shapes(reader: Reader) -> Derived:
     """Each record of the derived load shapes, as the latest run to write it did."""
     if not reader.ledger.runs:
         return {}
@@ -90,17 +90,17 @@ def derived_shapes(reader: Reader) -> dict[Record, Energy]:
     derived = {}
     for name, date, start, stop in zip(names, dates, spans.start, spans.stop, strict=True):
         level, category = parsed_names[name]
-        derived[level, tuple(category), date] = values[start:stop]
+        derived[DerivedKey(level, tuple(category), date)] = values[start:stop]
     return derived
 
 
-def derived_shape_rows(derived: dict[Record, Energy]) -> pa.Table:
+def derived_shape_rows(derived: Derived) -> pa.Table:
     """The result rows that `derived_shapes` reads back."""
     return to_table(
         RESULT,
         len(derived),
         kind=str(ResultKind.SHAPE),
-        name=[json.dumps([level, category]) for level, category, _ in derived],
-        date=[date for _, _, date in derived],
+        name=[json.dumps([key.level, key.pool]) for key in derived],
+        date=[key.date for key in derived],
         values=pa.array(list(derived.values()), pa.list_(pa.int64())),
     )

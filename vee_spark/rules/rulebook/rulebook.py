@@ -10,34 +10,8 @@ from vee_spark.model.calendar import FIRST_DATE, MarketCalendar
 from vee_spark.model.energy import from_kwh
 from vee_spark.rules.rulebook.registry import Reach, Rule
 from vee_spark.rules.rulebook.settings import (
-    Amount,
-    Band,
-    Contingency,
-    Events,
-    Months,
-    Positive,
-    Registers,
     Settings,
-    Statuses,
-    Word,
 )
-
-__all__ = [
-    "Amount",
-    "Band",
-    "Contingency",
-    "Events",
-    "Months",
-    "Positive",
-    "Registers",
-    "Rulebook",
-    "Settings",
-    "Statuses",
-    "Step",
-    "Word",
-    "fits",
-    "reach_of",
-]
 
 _SECONDS_A_MINUTE = 60
 _MINUTES_AN_HOUR = 60

@@ -49,9 +49,7 @@ class DerivedKey(NamedTuple):
     date: int
 
 
-Record = tuple[str, Category, int]
-"""A `DerivedKey`, or the plain tuple that equals it, as it is read back from a store."""
-Derived = dict[Record, Energy]
+Derived = dict[DerivedKey, Energy]
 """For each period of the day, a mean in milliwatt-hours or NONE. Under COUNT, a count."""
 Series = dict[tuple[str, Category], ByDate]
 """The records of each level and pool, by date."""

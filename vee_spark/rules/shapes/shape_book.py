@@ -18,7 +18,6 @@ from vee_spark.rules.shapes.derived import (
     CategoryDate,
     Derived,
     Level,
-    Record,
     Series,
     SumsAndCounts,
     add_late_counts,
@@ -32,8 +31,6 @@ from vee_spark.rules.shapes.published import PublishedShapes
 from vee_spark.rules.shapes.shapes import NONE, WEEK, ByDate, Shapes, width
 from vee_spark.rules.shapes.steps import PUBLISHED, Candidates, first_step_with_a_value
 from vee_spark.rules.shapes.totals import prefer_published, totals
-
-__all__ = ["Record", "ShapeBook"]
 
 
 @dataclass(frozen=True)
