@@ -3,19 +3,20 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from decimal import Decimal
-from typing import Any
 
 import pandas as pd
-from pyspark.sql import DataFrame
+from pyspark.sql import Column, DataFrame
+from pyspark.sql import functions as F
+from pyspark.sql.types import DecimalType
 
-from vee_spark.analysis.showing import Block, Heading, Shown, Table, records
+from vee_spark.analysis.showing import SECTION, Block, Heading, Shown, Table, records
 from vee_spark.exports.catalogue import at_resolution
 from vee_spark.exports.results import current_days
 from vee_spark.exports.standing import with_registration
 from vee_spark.pipeline.read.gather import Udf
 from vee_spark.pipeline.read.store_view import Selection, StoreView
 from vee_spark.pipeline.settle.passes import run_passes
-from vee_spark.pipeline.settle.plan import recomputation
+from vee_spark.pipeline.settle.plan import Plan, recomputation
 from vee_spark.pipeline.settle.spark_passes import SparkPasses
 from vee_spark.rules.inputs.context import Request
 from vee_spark.rules.rulebook.rulebook import Rulebook
@@ -23,40 +24,69 @@ from vee_spark.store import views
 from vee_spark.store.store import Attempt, Store
 from vee_spark.store.tables import DryRunTables
 
-MOST_METERS, _MOST_ROWS = 10, 31
-_DAY = ["meter", "direction", "date", "digest"]
-_PERIODS = """
-SELECT meter, direction, date, period, a.kwh AS kwh_before, b.kwh AS kwh_after,
-       CAST(coalesce(b.kwh, 0) - coalesce(a.kwh, 0) AS decimal(19, 6)) AS change_kwh,
-       a.method AS method_before, b.method AS method_after,
-       CASE WHEN a.method IS NULL THEN 'newly settled'
-            WHEN b.method IS NULL THEN 'no longer owed'
-            WHEN a.method IN ('edited', 'adjusted') OR b.method IN ('edited', 'adjusted') THEN 'operator decision'
-            WHEN b.method = 'measured' AND a.method = 'measured'
-              THEN IF(a.kwh = b.kwh, 'status changed', 'measured value corrected')
-            WHEN b.method = 'measured'
-              THEN IF(a.reason = 'Invalid', 'invalid data accepted or replaced', 'measured data arrived')
-            WHEN a.method = 'measured' THEN 'measured data failed or withdrawn'
-            WHEN b.method = 'smeared' THEN 'smeared'
-            WHEN a.method != b.method THEN concat(a.method, ' to ', b.method)
-            ELSE IF(a.kwh <=> b.kwh, 'status changed', 'estimated again') END AS cause
-FROM {before} a FULL JOIN {after} b USING (meter, direction, date, period)
-WHERE NOT (a.kwh <=> b.kwh AND a.status <=> b.status AND a.method <=> b.method AND a.reason <=> b.reason)"""
-_SUMS = """count(*) AS periods, CAST(sum(change_kwh) AS decimal(19, 6)) AS net_kwh,
-           CAST(sum(abs(change_kwh)) AS decimal(19, 6)) AS moved_kwh"""
-_TOTALS = f"""
-SELECT date, supplier, cause, direction, count(DISTINCT meter) AS meters, {_SUMS} FROM {{periods}}
-GROUP BY GROUPING SETS ((date, direction), (supplier, direction), (cause, direction))"""
-_METERS = f"""
-SELECT meter, direction, min(date) AS first, max(date) AS last, {_SUMS} FROM {{periods}}
-GROUP BY meter, direction ORDER BY moved_kwh DESC, meter, direction LIMIT {MOST_METERS}"""
+_MOST_METERS = 10
+_MOST_ROWS_SHOWN = 31
+_KWH = DecimalType(19, 6)
+_TOTALS_BY = ("date", "supplier", "cause")
+_ALL_METERS = ""  # their key in `Run.reconciled`
+
+_CHANGED_PERIODS = """
+SELECT
+  meter,
+  direction,
+  date,
+  period,
+  old.kwh AS kwh_before,
+  new.kwh AS kwh_after,
+  CAST(coalesce(new.kwh, 0) - coalesce(old.kwh, 0) AS decimal(19, 6)) AS change_kwh,
+  old.method AS method_before,
+  new.method AS method_after,
+  -- The first cause that fits is the one given.
+  CASE
+    WHEN old.method IS NULL
+      THEN 'newly settled'
+    WHEN new.method IS NULL
+      THEN 'no longer owed'
+    WHEN old.method IN ('edited', 'adjusted') OR new.method IN ('edited', 'adjusted')
+      THEN 'operator decision'
+    WHEN old.method = 'measured' AND new.method = 'measured'
+      THEN IF(old.kwh = new.kwh, 'status changed', 'measured value corrected')
+    WHEN new.method = 'measured'
+      THEN IF(old.reason = 'Invalid', 'invalid data accepted or replaced', 'measured data arrived')
+    WHEN old.method = 'measured'
+      THEN 'measured data failed or withdrawn'
+    WHEN new.method = 'smeared'
+      THEN 'smeared'
+    WHEN old.method != new.method
+      THEN concat(old.method, ' to ', new.method)
+    ELSE IF(old.kwh <=> new.kwh, 'status changed', 'estimated again')
+  END AS cause
+FROM {before} AS old
+FULL JOIN {after} AS new USING (meter, direction, date, period)
+-- <=> is an equality by which two nulls are equal too.
+WHERE NOT (
+  old.kwh <=> new.kwh
+  AND old.status <=> new.status
+  AND old.method <=> new.method
+  AND old.reason <=> new.reason
+)"""
 
 
 @dataclass(frozen=True, repr=False)
 class Diff(Shown):
-    """`periods` is a Spark DataFrame of every period that differs. The other tables are small, and in pandas.
+    """What differs between two states of a store, with import and export apart.
 
-    `net_kwh` is after less before. `moved_kwh` sums the changes' sizes, so it counts a shift within a day too.
+    In each table, `net_kwh` is after less before. `moved_kwh` sums the changes' sizes, so it counts
+    a shift within a day too.
+
+    Attributes:
+        before: What the earlier state is called.
+        after: And the later.
+        by_cause: Totals, the largest first. These four tables are small, and in pandas.
+        by_supplier: Totals, the largest first.
+        by_date: Totals, in order of date.
+        meters: The channels that moved most.
+        periods: Every period that differs, in Spark.
     """
 
     before: str
@@ -67,12 +97,15 @@ class Diff(Shown):
     meters: pd.DataFrame
     periods: DataFrame
 
-    def _content(self) -> Any:
-        tables = {
-            name: records(getattr(self, name))
-            for name in ("by_cause", "by_supplier", "by_date", "meters")
+    def _content(self) -> dict[str, object]:
+        return {
+            "before": self.before,
+            "after": self.after,
+            "by_cause": records(self.by_cause),
+            "by_supplier": records(self.by_supplier),
+            "by_date": records(self.by_date),
+            "meters": records(self.meters),
         }
-        return {"before": self.before, "after": self.after, **tables}
 
     def _blocks(self) -> Iterator[Block]:
         yield Heading(f"From {self.before} to {self.after}")
@@ -80,64 +113,137 @@ class Diff(Shown):
             yield "Nothing differs."
             return
         for direction, rows in self.by_cause.groupby("direction"):
-            net, moved = (sum(rows[name], Decimal(0)) for name in ("net_kwh", "moved_kwh"))
-            count = rows["periods"].sum()
-            yield f"{direction.title()}: {count:,} periods differ, by {moved:,} kWh in all and {net:+,} kWh net."
-        titles = "By cause", "By supplier", "By date", "The meters that moved most"
-        for title, rows in zip(
-            titles, (self.by_cause, self.by_supplier, self.by_date, self.meters), strict=True
-        ):
-            most = rows["moved_kwh"].astype(float).nlargest(_MOST_ROWS).index.sort_values()
-            yield Heading(
-                title + f" (the {_MOST_ROWS} largest of {len(rows):,})" * (len(rows) > _MOST_ROWS),
-                2,
-            )
-            yield Table.of(rows.loc[most])
+            yield _in_a_sentence(direction, rows)
+        yield from _largest_rows("By cause", self.by_cause)
+        yield from _largest_rows("By supplier", self.by_supplier)
+        yield from _largest_rows("By date", self.by_date)
+        yield from _largest_rows("The meters that moved most", self.meters)
+
+
+def _in_a_sentence(direction: str, totals: pd.DataFrame) -> str:
+    periods = totals["periods"].sum()
+    moved_kwh = sum(totals["moved_kwh"], Decimal(0))
+    net_kwh = sum(totals["net_kwh"], Decimal(0))
+    return (
+        f"{direction.title()}: {periods:,} periods differ, "
+        f"by {moved_kwh:,} kWh in all and {net_kwh:+,} kWh net."
+    )
+
+
+def _largest_rows(title: str, totals: pd.DataFrame) -> Iterator[Block]:
+    """A table under its heading. A long one is cut to the rows that moved most, still in order."""
+    if len(totals) > _MOST_ROWS_SHOWN:
+        title += f" (the {_MOST_ROWS_SHOWN} largest of {len(totals):,})"
+    largest = totals["moved_kwh"].astype(float).nlargest(_MOST_ROWS_SHOWN)
+    yield Heading(title, SECTION)
+    yield Table.of(totals.loc[largest.index.sort_values()])
+
+
+# Comparing two states.
 
 
 def diff(before: StoreView, after: StoreView, selection: Selection, names: tuple[str, str]) -> Diff:
-    """Only the days whose digests differ are unpacked."""
-    a, b = current_days(before, selection), current_days(after, selection)
-    sides = {
-        name: views.query(
-            views.PERIODS_OF_DAYS, days=own.join(other.select(*_DAY), _DAY, "left_anti")
-        )
-        for name, own, other in (("before", a, b), ("after", b, a))
-    }
-    changed = views.query(_PERIODS, **sides)
-    periods = with_registration(after, selection, changed)
-    periods = periods.selectExpr(
-        *changed.columns, "coalesce(supplier, '(none)') AS supplier"
-    ).localCheckpoint()
+    """Compare two states of a store, period by period.
+
+    Args:
+        before: The earlier state.
+        after: The later one, whose registrations give each period's supplier.
+        selection: The dates, and perhaps the one meter, to compare.
+        names: What to call the two states.
+    """
+    name_before, name_after = names
     unit = after.rulebook.unit
-    totals, meters = (
-        at_resolution(views.query(sql, periods=periods), unit).toArrow().to_pandas()
-        for sql in (_TOTALS, _METERS)
-    )
-
-    def by(key: str) -> pd.DataFrame:
-        rows = totals[totals[key].notna()][[key, *totals.columns[3:]]].sort_values(
-            [key, "direction"]
-        )
-        rows = (
-            rows if key == "date" else rows.sort_values("moved_kwh", ascending=False, kind="stable")
-        )
-        return rows.reset_index(drop=True)
-
+    periods = _changed_periods(before, after, selection).localCheckpoint()  # it is read three times
+    totals = at_resolution(_totals(periods), unit).toArrow().to_pandas()
+    meters = at_resolution(_meters_that_moved_most(periods), unit).toArrow().to_pandas()
     return Diff(
-        *names, by("cause"), by("supplier"), by("date"), meters, at_resolution(periods, unit)
+        name_before,
+        name_after,
+        by_cause=_largest_first(_totals_by("cause", totals)),
+        by_supplier=_largest_first(_totals_by("supplier", totals)),
+        by_date=_totals_by("date", totals),
+        meters=meters,
+        periods=at_resolution(periods, unit),
     )
 
 
-def under(study: StoreView, rulebook: Rulebook, udf: Udf) -> StoreView:
-    """The store as it would stand had its last run used another rulebook. Nothing is kept."""
-    draft = DryRunTables(study.store.spark, study.store.tables.location)
-    planned = recomputation(study.settled.ledger, rulebook, study.context.cutoffs)
-    if planned.run.reconciled.get("") == planned.run.as_of:
-        planned = replace(planned, context=replace(planned.context, request=Request()))
-    attempt = Attempt(Store(draft, study.store.ledger), "diff", rulebook.source)
-    attempt.entry.run = planned.run.model_copy(update={"id": len(study.store.ledger.runs) + 1})
-    run_passes(
-        SparkPasses(attempt, Store(draft, study.settled.ledger), planned, udf), rulebook, planned
+def _changed_periods(before: StoreView, after: StoreView, selection: Selection) -> DataFrame:
+    """Each with its cause and its supplier."""
+    days_before = current_days(before, selection)
+    days_after = current_days(after, selection)
+    changed = views.query(
+        _CHANGED_PERIODS,
+        before=_periods_of_days_not_in(days_before, days_after),
+        after=_periods_of_days_not_in(days_after, days_before),
     )
+    supplier = F.coalesce("supplier", F.lit("(none)")).alias("supplier")
+    return with_registration(after, selection, changed).select(*changed.columns, supplier)
+
+
+def _periods_of_days_not_in(days: DataFrame, others: DataFrame) -> DataFrame:
+    """Days with the same digest have the same periods, so only the rest need be unpacked."""
+    identity = ["meter", "direction", "date", "digest"]
+    differing = days.join(others.select(*identity), identity, "left_anti")
+    return views.query(views.PERIODS_OF_DAYS, days=differing)
+
+
+def _sums() -> list[Column]:
+    return [
+        F.count("*").alias("periods"),
+        F.sum("change_kwh").cast(_KWH).alias("net_kwh"),
+        F.sum(F.abs("change_kwh")).cast(_KWH).alias("moved_kwh"),
+    ]
+
+
+def _totals(periods: DataFrame) -> DataFrame:
+    """The totals by each of _TOTALS_BY, from one query. In any row the other two are null."""
+    groupings = [[key, "direction"] for key in _TOTALS_BY]
+    grouped = periods.groupingSets(groupings, *_TOTALS_BY, "direction")
+    return grouped.agg(F.count_distinct("meter").alias("meters"), *_sums())
+
+
+def _totals_by(key: str, totals: pd.DataFrame) -> pd.DataFrame:
+    """Those of `_totals` that are by one key, in its order."""
+    other_keys = [other for other in _TOTALS_BY if other != key]
+    rows = totals[totals[key].notna()].drop(columns=other_keys)
+    return rows.sort_values([key, "direction"], ignore_index=True)
+
+
+def _largest_first(totals: pd.DataFrame) -> pd.DataFrame:
+    return totals.sort_values("moved_kwh", ascending=False, kind="stable", ignore_index=True)
+
+
+def _meters_that_moved_most(periods: DataFrame) -> DataFrame:
+    by_channel = periods.groupBy("meter", "direction").agg(
+        F.min("date").alias("first"), F.max("date").alias("last"), *_sums()
+    )
+    return by_channel.orderBy(F.desc("moved_kwh"), "meter", "direction").limit(_MOST_METERS)
+
+
+# A state that never was.
+
+
+def under(view: StoreView, rulebook: Rulebook, udf: Udf) -> StoreView:
+    """The store as it would stand had its last run used another rulebook. Nothing is kept.
+
+    Args:
+        view: A store that has had a run.
+        rulebook: With the store's calendar and resolution.
+        udf: The kind of grouped UDF in which to run the rules.
+    """
+    ledger = view.store.ledger
+    plan = _last_run_again(view, rulebook)
+    tables = DryRunTables(view.store.spark, view.store.tables.location)
+    attempt = Attempt(Store(tables, ledger), "diff", rulebook.source)
+    attempt.entry.run = plan.run.model_copy(update={"id": len(ledger.runs) + 1})
+    as_last_settled = Store(tables, view.settled.ledger)
+    run_passes(SparkPasses(attempt, as_last_settled, plan, udf), rulebook, plan)
     return StoreView(attempt.store)
+
+
+def _last_run_again(view: StoreView, rulebook: Rulebook) -> Plan:
+    """If all meters were reconciled on that run's as-of date, this one reconciles them too."""
+    plan = recomputation(view.settled.ledger, rulebook, view.context.cutoffs)
+    if plan.run.reconciled.get(_ALL_METERS) != plan.run.as_of:
+        return plan
+    return replace(plan, context=replace(plan.context, request=Request()))

@@ -1,36 +1,57 @@
-"""An explanation as it is shown."""
+"""An explanation, and how its records are put into words."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
 from decimal import Decimal
 from itertools import groupby
-from typing import Any
+from operator import itemgetter
 
 import numpy as np
 
-from vee_spark.analysis.showing import Block, Heading, Shown, Table, heading
-from vee_spark.analysis.workings import Record, ranges
+from vee_spark.analysis.explain_records import (
+    Arrival,
+    CheckOutcome,
+    EstimatedPeriod,
+    EstimateGroup,
+    ExplainedDay,
+    Fact,
+    PeriodRanges,
+    Reconciliation,
+    period_ranges,
+)
+from vee_spark.analysis.showing import SECTION, Block, Heading, Shown, Table
+from vee_spark.model.results import SpanState
 
-_FEW = 4
-_FACTS = {
+_MOST_PERIODS_SHOWN = 4  # of one group of estimates, unless all are asked for
+_MOST_DATES_LISTED = 7
+_FACT_LABELS = {
     "known": "already in the span",
     "opened_at": "from",
     "closed_at": "to",
     "used_then": "used on those dates",
 }
+"""Any other fact is shown under its own name."""
 
 
 @dataclass(frozen=True, repr=False)
 class Explanation(Shown):
-    """`days` has a record for each channel-day, with every period's arithmetic. A few of each group are shown."""
+    """Why a meter's values are what they are.
+
+    Attributes:
+        rules: The rulebook's name.
+        resolution_kwh: What the rulebook rounds to.
+        days: A record for each channel-day, with every period's arithmetic.
+        all_periods: Whether the text shows every estimated period, or a few of each group.
+        note: Anything else that the reader should know.
+    """
 
     rules: str
     resolution_kwh: Decimal
-    days: list[Record]
+    days: list[ExplainedDay]
     all_periods: bool = False
     note: str = ""
 
-    def _content(self) -> Any:
+    def _content(self) -> dict[str, object]:
         return {
             "rules": self.rules,
             "resolution_kwh": self.resolution_kwh,
@@ -40,157 +61,216 @@ class Explanation(Shown):
 
     def _blocks(self) -> Iterator[Block]:
         for day in self.days:
-            yield from _verdict(day)
-            yield from _arrivals(day)
+            yield from _what_is_published(day)
+            yield from _what_arrived(day)
             yield from _checks(day)
-            yield from self._methods(day)
-            if versions := day.get("versions"):
-                yield Heading("Versions", 2)
-                yield _table(versions, "version", "run", "as_of", "kwh", "methods", "cause")
-        if any(day["estimates"] for day in self.days):
-            yield Heading("Reading the arithmetic", 2)
-            yield f"Energy is in kWh. R rounds half up to {self.resolution_kwh} kWh. The rulebook is {self.rules}."
-            if any("upto" in group["formula"] for day in self.days for group in day["estimates"]):
-                yield "upto and before are the weights' running sum with and without the period; whole is their total."
+            yield from _methods_passed_over(day)
+            for group in day["estimates"]:
+                yield from _estimates(group, self.all_periods)
+            yield from _versions(day)
+        yield from self._key_to_the_arithmetic()
         if self.note:
-            yield Heading("Note", 2)
+            yield Heading("Note", SECTION)
             yield self.note
 
-    def _methods(self, day: Record) -> Iterator[Block]:
-        if day["passed_over"]:
-            yield Heading("Methods that did not apply", 2)
-            for (periods, why), same in groupby(
-                day["passed_over"], lambda one: (one["periods"], one["why"])
-            ):
-                yield f"{', '.join(one['method'] for one in same)} ({periods}): {why}."
-        for group in day["estimates"]:
-            periods = group["periods"]
-            later = "" if any(one["is_final"] for one in periods) else ", before it was changed"
-            yield Heading(
-                f"{_periods(ranges(np.array([one['period'] for one in periods])))}: {group['method']}{later}",
-                2,
-            )
-            yield group["clause"]
-            if group["facts"]:
-                yield f"It drew on: {'; '.join(_fact(*item) for item in group['facts'].items())}."
-            if len(periods) > _FEW and all(
-                one["arithmetic"] in ("0", str(periods[0]["kwh"])) for one in periods
-            ):
-                yield f"Each is {periods[0]['kwh']} kWh."
-                continue
-            shown = periods if self.all_periods or len(periods) <= _FEW else _telling(periods)
-            more = ["references"] * ("references" in periods[0])
-            rows = [
-                [
-                    one["period"],
-                    one["start"],
-                    one["kwh"],
-                    one["arithmetic"],
-                    *(_sum(one[key]) for key in more),
-                ]
-                for one in shown
-            ]
-            yield Table(
-                ["period", "start", "kWh", f"= {group['formula']}", *more],
-                [[*r[:3], f"= {r[3]}", *r[4:]] for r in rows],
-            )
-            if len(shown) < len(periods):
-                total = sum(one["kwh"] for one in periods)
-                yield f"All {len(periods)} make {total} kWh; --all-periods shows each."
-
-
-def _telling(periods: list[Record]) -> list[Record]:
-    """The first two, the largest between, and the last."""
-    return [*periods[:2], max(periods[2:-1], key=lambda one: one["kwh"]), periods[-1]]
-
-
-def _sum(terms: list[Decimal]) -> str:
-    return " + ".join(map(str, terms))
-
-
-def _periods(text: str) -> str:
-    return f"Period {text}" if text.isdigit() else f"Periods {text}"
-
-
-def _fact(name: str, fact: Any) -> str:
-    if name == "load_shape":
-        return (
-            "equal weights, for want of a load shape"
-            if fact == "equal"
-            else f"the load shape's step '{fact}'"
-        )
-    if isinstance(fact, list):
-        fact = (
-            ", ".join(map(str, fact))
-            if len(fact) <= 7
-            else f"{len(fact)} from {fact[0]} to {fact[-1]}"
-        )
-    return f"{_FACTS.get(name, name.replace('_', ' '))} {fact}{' kWh' * isinstance(fact, Decimal)}"
-
-
-def _table(rows: list[Record], *keys: str) -> Table:
-    return Table([*map(heading, keys)], [[row.get(key) for key in keys] for row in rows])
-
-
-def _verdict(day: Record) -> Iterator[Block]:
-    yield Heading(
-        f"{day['meter']} {day['direction']}, {day['date']}: {day['kwh']:,} kWh, version {day['version']}"
-    )
-    told = [f"Status {', '.join(day['statuses'])}."]
-    told += [f"Reason {', '.join(day['reasons'])}."] * bool(day["reasons"])
-    yield " ".join(
-        [*told, *(f"{_periods(day[key])} {key}." for key in ("measured", "unfilled") if day[key])]
-    )
-    if day["differs_in"]:
-        now = "nothing" if day["recomputed_kwh"] is None else f"{day['recomputed_kwh']:,} kWh"
+    def _key_to_the_arithmetic(self) -> Iterator[Block]:
+        formulas = [group["formula"] for day in self.days for group in day["estimates"]]
+        if not formulas:
+            return
+        yield Heading("Reading the arithmetic", SECTION)
         yield (
-            f"WHAT FOLLOWS IS NOT WHAT IS PUBLISHED: the inputs now give {now}, and differ in periods "
-            f"{day['differs_in']}. A run may have been kept off this date; `vee verify` lists all such days."
+            f"Energy is in kWh. R rounds half up to {self.resolution_kwh} kWh. "
+            f"The rulebook is {self.rules}."
+        )
+        if any("upto" in formula for formula in formulas):
+            yield (
+                "upto and before are the weights' running sum with and without the period; "
+                "whole is their total."
+            )
+
+
+# What is published.
+
+
+def _what_is_published(day: ExplainedDay) -> Iterator[Block]:
+    channel = f"{day['meter']} {day['direction']}"
+    yield Heading(f"{channel}, {day['date']}: {day['kwh']:,} kWh, version {day['version']}")
+
+    sentences = [f"Status {', '.join(day['statuses'])}."]
+    if day["reasons"]:
+        sentences.append(f"Reason {', '.join(day['reasons'])}.")
+    if day["measured"]:
+        sentences.append(f"{_period_or_periods(day['measured'])} measured.")
+    if day["unfilled"]:
+        sentences.append(f"{_period_or_periods(day['unfilled'])} unfilled.")
+    yield " ".join(sentences)
+
+    if day["differs_in"]:
+        recomputed_kwh = day["recomputed_kwh"]
+        recomputed = "nothing" if recomputed_kwh is None else f"{recomputed_kwh:,} kWh"
+        yield (
+            f"WHAT FOLLOWS IS NOT WHAT IS PUBLISHED: the inputs now give {recomputed}, "
+            f"and differ in periods {day['differs_in']}. "
+            "A run may have been kept off this date; `vee verify` lists all such days."
         )
 
 
-def _arrivals(day: Record) -> Iterator[Block]:
-    yield Heading("What arrived", 2)
-    arrived = day["arrived"]
-    yield (
-        _table(arrived, "received_at", "delivery", "periods", "kwh", "chosen")
-        if arrived
-        else "No interval values."
-    )
-    for (check, why), same in groupby(
-        (f for one in arrived for f in one["failed"]), lambda f: (f["check"], f["why"])
-    ):
-        first, *more = same
-        seen = "" if first["kwh"] is None else f" of {first['kwh']} kWh"
-        others = (
-            f", as in periods {ranges(np.unique([one['period'] for one in more]))}" if more else ""
-        )
-        yield f"{check}: the value{seen} in period {first['period']} {why}{others}."
-    if readings := day["readings"]:
-        yield _table(readings, "read_at", "register", "kwh", "received_at")
+def _period_or_periods(periods: PeriodRanges) -> str:
+    return f"Period {periods}" if periods.isdigit() else f"Periods {periods}"
+
+
+def _versions(day: ExplainedDay) -> Iterator[Block]:
+    versions = day.get("versions")
+    if versions:
+        yield Heading("Versions", SECTION)
+        yield Table.of_records(versions, "version", "run", "as_of", "kwh", "methods", "cause")
+
+
+# What arrived.
+
+
+def _what_arrived(day: ExplainedDay) -> Iterator[Block]:
+    yield Heading("What arrived", SECTION)
+    arrivals = day["arrived"]
+    if arrivals:
+        yield Table.of_records(arrivals, "received_at", "delivery", "periods", "kwh", "chosen")
+        yield from _failed_values(arrivals)
+    else:
+        yield "No interval values."
+    if day["readings"]:
+        yield Table.of_records(day["readings"], "read_at", "register", "kwh", "received_at")
     if day["notices"]:
-        yield _table(day["notices"], "what", "start", "end", "note")
+        yield Table.of_records(day["notices"], "what", "start", "end", "note")
 
 
-def _checks(day: Record) -> Iterator[Block]:
-    def named(check: Record) -> str:
-        numbers = ", ".join(f"{key} {value}" for key, value in check["numbers"].items())
-        return f"{check['check']} ({numbers})" if numbers else check["check"]
+def _failed_values(arrivals: list[Arrival]) -> Iterator[Block]:
+    """A sentence for each run of values that failed for the same cause."""
+    failed = [value for arrival in arrivals for value in arrival["failed"]]
+    for (check, why), failed_alike in groupby(failed, itemgetter("check", "why")):
+        first, *others = failed_alike
+        amount = "" if first["kwh"] is None else f" of {first['kwh']} kWh"
+        sentence = f"{check}: the value{amount} in period {first['period']} {why}"
+        if others:
+            other_periods = np.unique([value["period"] for value in others])
+            sentence += f", as in periods {period_ranges(other_periods)}"
+        yield f"{sentence}."
 
+
+# The checks.
+
+
+def _checks(day: ExplainedDay) -> Iterator[Block]:
     if day["checks"] or day["findings"]:
-        yield Heading("Checks", 2)
-    if quiet := [named(check) for check in day["checks"] if not check["objected"]]:
-        yield f"Failed no period: {'; '.join(quiet)}."
-    for check in (check for check in day["checks"] if check["objected"]):
-        outcome = f"failed periods {check['failed']}" if check["failed"] else "objected"
-        yield f"{named(check)} {outcome}. {check['clause']}"
-    if spans := day["reconciliations"]:
-        yield _table(
-            spans, "check", "start", "end", "advance_kwh", "sum_kwh", "error_percent", "outcome"
-        )
-        if day["estimates"] and any(
-            one["outcome"] == "passed" and (one["error_percent"] or 0) < 0 for one in spans
-        ):
-            yield "A span that had gaps when it was checked fails only if its sum is too high."
+        yield Heading("Checks", SECTION)
+    satisfied = [_with_its_numbers(check) for check in day["checks"] if not check["objected"]]
+    if satisfied:
+        yield f"Failed no period: {'; '.join(satisfied)}."
+    for check in day["checks"]:
+        if check["objected"]:
+            outcome = f"failed periods {check['failed']}" if check["failed"] else "objected"
+            yield f"{_with_its_numbers(check)} {outcome}. {check['clause']}"
+    yield from _reconciliations(day)
     for finding in day["findings"]:
         yield f"Finding {finding['check']} ({finding['severity']}): {finding['message']}"
+
+
+def _with_its_numbers(check: CheckOutcome) -> str:
+    """As in "permissible-limit (kwh 60.000)"."""
+    numbers = ", ".join(f"{key} {value}" for key, value in check["numbers"].items())
+    return f"{check['check']} ({numbers})" if numbers else check["check"]
+
+
+def _reconciliations(day: ExplainedDay) -> Iterator[Block]:
+    spans = day["reconciliations"]
+    if not spans:
+        return
+    yield Table.of_records(
+        spans, "check", "start", "end", "advance_kwh", "sum_kwh", "error_percent", "outcome"
+    )
+    if day["estimates"] and any(_passed_below_its_advance(span) for span in spans):
+        yield "A span that had gaps when it was checked fails only if its sum is too high."
+
+
+def _passed_below_its_advance(span: Reconciliation) -> bool:
+    error_percent = span["error_percent"]
+    return span["outcome"] == SpanState.PASSED and error_percent is not None and error_percent < 0
+
+
+# The methods.
+
+
+def _methods_passed_over(day: ExplainedDay) -> Iterator[Block]:
+    """Methods that follow one another, and passed over the same periods alike, share a sentence."""
+    if day["passed_over"]:
+        yield Heading("Methods that did not apply", SECTION)
+    for (periods, why), alike in groupby(day["passed_over"], itemgetter("periods", "why")):
+        methods = ", ".join(passed_over["method"] for passed_over in alike)
+        yield f"{methods} ({periods}): {why}."
+
+
+def _estimates(group: EstimateGroup, all_periods: bool) -> Iterator[Block]:
+    periods = group["periods"]
+    yield Heading(_title_of(group), SECTION)
+    yield group["clause"]
+    if group["facts"]:
+        facts = "; ".join(_fact_in_words(name, fact) for name, fact in group["facts"].items())
+        yield f"It drew on: {facts}."
+
+    are_many = len(periods) > _MOST_PERIODS_SHOWN
+    if are_many and _are_one_plain_value(periods):
+        yield f"Each is {periods[0]['kwh']} kWh."
+    elif are_many and not all_periods:
+        yield _arithmetic_table(group["formula"], _sample_of(periods))
+        total_kwh = sum(period["kwh"] for period in periods)
+        yield f"All {len(periods)} make {total_kwh} kWh; --all-periods shows each."
+    else:
+        yield _arithmetic_table(group["formula"], periods)
+
+
+def _title_of(group: EstimateGroup) -> str:
+    periods = period_ranges([period["period"] for period in group["periods"]])
+    title = f"{_period_or_periods(periods)}: {group['method']}"
+    any_is_final = any(period["is_final"] for period in group["periods"])
+    return title if any_is_final else f"{title}, before it was changed"
+
+
+def _fact_in_words(name: str, fact: Fact) -> str:
+    if name == "load_shape":
+        if fact == "equal":
+            return "equal weights, for want of a load shape"
+        return f"the load shape's step '{fact}'"
+    label = _FACT_LABELS.get(name, name.replace("_", " "))
+    if isinstance(fact, Decimal):
+        return f"{label} {fact} kWh"
+    if isinstance(fact, str):
+        return f"{label} {fact}"
+    if len(fact) > _MOST_DATES_LISTED:
+        return f"{label} {len(fact)} from {fact[0]} to {fact[-1]}"
+    return f"{label} {', '.join(str(date) for date in fact)}"
+
+
+def _are_one_plain_value(periods: list[EstimatedPeriod]) -> bool:
+    """Whether they all have the same value, with no arithmetic to show."""
+    plain_values = ("0", str(periods[0]["kwh"]))
+    return all(period["arithmetic"] in plain_values for period in periods)
+
+
+def _sample_of(periods: list[EstimatedPeriod]) -> list[EstimatedPeriod]:
+    """The first two, the largest of those between, and the last."""
+    first, second, *between, last = periods
+    return [first, second, max(between, key=itemgetter("kwh")), last]
+
+
+def _arithmetic_table(formula: str, periods: list[EstimatedPeriod]) -> Table:
+    """The formula heads a column, in which each period has it with its own numbers."""
+    has_references = "references" in periods[0]
+    headings = ["period", "start", "kWh", f"= {formula}"]
+    if has_references:
+        headings.append("references")
+    rows = []
+    for period in periods:
+        row = [period["period"], period["start"], period["kwh"], f"= {period['arithmetic']}"]
+        if has_references:
+            row.append(" + ".join(str(kwh) for kwh in period["references"]))
+        rows.append(row)
+    return Table(headings, rows)

@@ -1,20 +1,20 @@
-"""A back-test of one bucket of meters, and the table that all the buckets' sums give. No Spark is needed."""
+"""A back-test of one bucket: hide values, let each rulebook estimate them, and sum the errors."""
 
 import json
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 import pyarrow as pa
 
 from vee_spark.analysis import baseline
-from vee_spark.analysis.hiding import GAPS, Hidden
+from vee_spark.analysis.hidden_values import GAP_MINUTES, HiddenValues, hide_values
+from vee_spark.analysis.score_table import SCORES, DayTotal, ScoreKey, ScoreSums, accuracy
 from vee_spark.model.calendar import FIRST_DATE, LAST_DATE
-from vee_spark.model.codes import Category
-from vee_spark.model.energy import Energy, Ints
-from vee_spark.model.ranges import Dates
+from vee_spark.model.columns import numbers
+from vee_spark.model.energy import Energy, Ints, Mask
+from vee_spark.model.ranges import ALL_DATES, Dates, extent
 from vee_spark.pipeline.settle.shape_sums import sum_for_shapes
 from vee_spark.rules.engine.engine import choose_values, settle
 from vee_spark.rules.engine.work import Work
@@ -22,35 +22,51 @@ from vee_spark.rules.inputs.batch import Batch
 from vee_spark.rules.inputs.context import Context
 from vee_spark.rules.rulebook.day_types import DayTypes
 from vee_spark.rules.rulebook.rulebook import Rulebook
+from vee_spark.rules.shapes.derived import CategoryDate, SumsAndCounts
 from vee_spark.rules.shapes.shape_book import ShapeBook
 
-PEAK_HOURS = 16, 19
+__all__ = ["PEAK_FROM_HOUR", "PEAK_UNTIL_HOUR", "SCORES", "Backtest", "accuracy"]
+
+PEAK_FROM_HOUR = 16
+PEAK_UNTIL_HOUR = 19
 """The evening peak, on the market's clock."""
-KEYS = ("total", "gap", "rules", "method")
-SUMS = ("periods", "truth", "error", "size", "peak_truth", "peak_error", "peak_size")
-SCORES = pa.schema(
-    [*((name, pa.string()) for name in KEYS), *((name, pa.int64()) for name in SUMS)]
-)
-ALL = "all"
+
+_MINUTES_AN_HOUR = 60
 
 
 class Entrant(NamedTuple):
+    """A rulebook on trial, with the load shapes and the day types that it would have."""
+
     rulebook: Rulebook
     context: Context
 
 
 class Guess(NamedTuple):
-    """An entrant's values for the hidden periods. `method` indexes `methods`."""
+    """What an entrant, or the baseline, makes of the hidden periods."""
 
-    total: str
-    rules: str
-    values: Energy
-    method: Ints
+    total: DayTotal
+    rules: str  # its name
+    values: Energy  # by hidden period
+    method: Ints  # by hidden period, a position in `methods`
     methods: list[str]
 
 
 @dataclass(frozen=True)
 class Backtest:
+    """A back-test's settings, and its work on a bucket. Dates are in days since 1970.
+
+    First call `census` on every bucket, then `entering` for each rulebook, and then `score` on
+    every bucket.
+
+    Attributes:
+        as_of: That of the store's last run.
+        seed: Decides which values are hidden.
+        first: The first date on which any are.
+        last: The last.
+        exclude: The meters that feed the load shapes, but are not scored.
+        entrants: The rulebooks to score.
+    """
+
     as_of: int
     seed: int = 1
     first: int = FIRST_DATE
@@ -58,16 +74,15 @@ class Backtest:
     exclude: tuple[str, ...] = ()
     entrants: tuple[Entrant, ...] = ()
 
-    def hide(self, batch: Batch) -> Hidden:
-        return Hidden(batch, self.as_of, self.seed, self.first, self.last)
+    def hide(self, batch: Batch) -> HiddenValues:
+        """The same values each time, so that what is scored is what the load shapes left out."""
+        work = settle(batch, self.as_of).work
+        return hide_values(work, self.seed, Dates(self.first, self.last))
 
     def census(self, batch: Batch) -> pa.Table:
-        """The bucket's part in the load shapes, without the hidden values."""
-        work = Work(
-            self.hide(batch).trial(batch.rulebook, batch.context, total_known=False), self.as_of
-        )
-        choose_values(work)
-        return sum_for_shapes(work, [Dates(FIRST_DATE, LAST_DATE)], 0)
+        """The bucket's sums for the load shapes (M10), without the hidden values."""
+        work = self._with_gaps_unfilled(self.hide(batch), batch.rulebook, batch.context)
+        return sum_for_shapes(work, [ALL_DATES], pass_number=0)
 
     def entering(
         self,
@@ -77,94 +92,120 @@ class Backtest:
         census: pa.Table,
         published: pa.Table,
     ) -> "Backtest":
-        """With one more entrant, whose shapes are derived afresh. `census` has a row a category and date."""
+        """The same back-test with one more entrant, whose load shapes are derived afresh.
+
+        Args:
+            rulebook: The entrant's.
+            context: The store's.
+            types: The day types, by the entrant's holidays.
+            census: All the buckets' sums added up, so that each category and date has one row.
+            published: The store's input rows of published load shapes.
+        """
         book = ShapeBook(rulebook)
         book.add_published(published)
-        book.record({key: (pair[0], pair[1]) for key, pair in _counted(census)})
-        dates = context.settled[0][0], context.settled[-1][1]
-        shapes = book.resolve(book.categories, *dates, types)
-        entrant = Entrant(rulebook, replace(context, day_types=types, shapes=shapes, reconciled={}))
-        return replace(self, entrants=(*self.entrants, entrant))
-
-    def guesses(self, hidden: Hidden) -> Iterator[Guess]:
-        truth = hidden.work.first_value[hidden.position]
-        for total in ("known", "unknown"):
-            for rulebook, context in self.entrants:
-                work = settle(
-                    hidden.trial(rulebook, context, total_known=total == "known"), self.as_of
-                ).work
-                at, methods = hidden.positions_in(work), [origin.method for origin in work.origins]
-                yield Guess(total, rulebook.settings.name, work.value[at], work.origin[at], methods)
-        choose_values(work := Work(hidden.trial(*self.entrants[0], total_known=False), self.as_of))
-        at = hidden.positions_in(work)
-        order, blend = np.argsort(at), np.zeros_like(truth)
-        blend[order] = baseline.weighted_average(work, at[order])
-        bound = baseline.scaled_to_days(hidden.work, hidden.position, blend, truth)
-        for total, values in (("known", bound), ("unknown", blend)):
-            yield Guess(total, baseline.NAME, values, np.zeros_like(at), [baseline.NAME])
+        book.record(_sums_and_counts(census))
+        settled = extent(context.settled)
+        shapes = book.resolve(book.categories, settled.first, settled.last, types)
+        own_context = replace(context, day_types=types, shapes=shapes, reconciled={})
+        return replace(self, entrants=(*self.entrants, Entrant(rulebook, own_context)))
 
     def score(self, batch: Batch) -> pa.Table:
-        hidden, calendar = self.hide(batch), batch.calendar
-        timeline, at = hidden.work.timeline, hidden.position
-        if not len(at):
+        """The bucket's sums, in the layout SCORES."""
+        hidden = self.hide(batch)
+        if not len(hidden.position):
             return SCORES.empty_table()
-        hour = (
-            calendar.clock_slots(timeline.date[timeline.day[at]], timeline.slot(at))
-            * calendar.period_minutes
-            // 60
-        )
-        truth, peak = hidden.work.first_value[at], (hour >= PEAK_HOURS[0]) & (hour < PEAK_HOURS[1])
-        scored = ~np.isin(batch.names, self.exclude)[batch.meter[timeline.channel(at)]]
+        meter = batch.meter[hidden.work.timeline.channel(hidden.position)]
+        is_scored = ~np.isin(batch.names, self.exclude)[meter]
+        is_peak = _is_in_peak(hidden.work, hidden.position)
+        truth = hidden.truth
         rows = []
         for guess in self.guesses(hidden):
-            error = guess.values - truth
-            amounts = np.array([truth, error, np.abs(error)])
-            amounts = np.vstack([np.ones_like(truth), amounts, amounts * peak])
-            group = np.where(scored, guess.method.astype(np.int64) * len(GAPS) + hidden.length, -1)
-            for one in np.unique(group[scored]).tolist():
-                keys = (
-                    guess.total,
-                    list(GAPS)[one % len(GAPS)],
-                    guess.rules,
-                    guess.methods[one // len(GAPS)],
-                )
-                sums = amounts[:, group == one].sum(axis=1).tolist()
-                rows.append(dict(zip(SCORES.names, (*keys, *sums), strict=True)))
+            for key, periods in _groups(guess, hidden, is_scored):
+                sums = _sums(guess.values[periods], truth[periods], is_peak[periods])
+                rows.append(key._asdict() | sums._asdict())
         return pa.Table.from_pylist(rows, SCORES)
 
+    def guesses(self, hidden: HiddenValues) -> Iterator[Guess]:
+        """Each entrant's and then the baseline's, with the days' totals known and unknown."""
+        for total in DayTotal:
+            for entrant in self.entrants:
+                yield self._entrant_guess(hidden, entrant, total)
+        yield from self._baseline_guesses(hidden)
 
-def _counted(census: pa.Table) -> Iterator[tuple[tuple[Category, int], Any]]:
-    columns = census["name"], census["date"].cast(pa.int32()), census["values"]
-    for name, date, values in zip(*(column.to_pylist() for column in columns), strict=True):
-        yield (tuple(json.loads(name)), date), np.array(values, np.int64).reshape(2, -1)
+    def _entrant_guess(self, hidden: HiddenValues, entrant: Entrant, total: DayTotal) -> Guess:
+        trial = hidden.trial(entrant.rulebook, entrant.context, total_known=total == DayTotal.KNOWN)
+        work = settle(trial, self.as_of).work
+        position = hidden.positions_in(work)
+        return Guess(
+            total,
+            rules=entrant.rulebook.settings.name,
+            values=work.value[position],
+            method=work.origin[position],
+            methods=[origin.method for origin in work.origins],
+        )
+
+    def _baseline_guesses(self, hidden: HiddenValues) -> Iterator[Guess]:
+        """The first entrant's checks on single values decide which the baseline may use."""
+        first_entrant = self.entrants[0]
+        work = self._with_gaps_unfilled(hidden, first_entrant.rulebook, first_entrant.context)
+        position = hidden.positions_in(work)
+        in_order = np.argsort(position)
+        blend = np.zeros(len(position), np.int64)
+        blend[in_order] = baseline.weighted_average(work, position[in_order])
+        scaled = baseline.scaled_to_days(hidden.work, hidden.position, blend, hidden.truth)
+
+        only_method = np.zeros(len(position), np.int64)
+        yield Guess(DayTotal.KNOWN, baseline.NAME, scaled, only_method, [baseline.NAME])
+        yield Guess(DayTotal.UNKNOWN, baseline.NAME, blend, only_method, [baseline.NAME])
+
+    def _with_gaps_unfilled(
+        self, hidden: HiddenValues, rulebook: Rulebook, context: Context
+    ) -> Work:
+        """A trial that has got as far as choosing its single values."""
+        work = Work(hidden.trial(rulebook, context, total_known=False), self.as_of)
+        choose_values(work)
+        return work
 
 
-def accuracy(sums: pd.DataFrame, names: list[str]) -> pd.DataFrame:
-    """A row for each method, after one for all of a rulebook's together. Unfilled periods are counted, not scored."""
-    filled = sums[sums["method"] != "missing"]
-    together = filled.assign(method=ALL)
-    rows = pd.concat(
-        [together, filled[filled["rules"] != baseline.NAME], sums[sums["method"] == "missing"]]
+def _sums_and_counts(census: pa.Table) -> dict[CategoryDate, SumsAndCounts]:
+    """A row's `name` is its category. Its `values` are each period's sum, and then each count."""
+    names = census["name"].to_pylist()
+    dates = numbers(census["date"]).tolist()
+    found = {}
+    for name, date, values in zip(names, dates, census["values"].to_pylist(), strict=True):
+        category = tuple(json.loads(name))
+        sums, counts = np.split(np.array(values, np.int64), 2)
+        found[category, date] = (sums, counts)
+    return found
+
+
+def _is_in_peak(work: Work, position: Ints) -> Mask:
+    """Whether each of some periods starts in the evening peak."""
+    timeline = work.timeline
+    date = timeline.date[timeline.day[position]]
+    clock_slot = work.calendar.clock_slots(date, timeline.slot(position))
+    hour = clock_slot * work.calendar.period_minutes // _MINUTES_AN_HOUR
+    return (hour >= PEAK_FROM_HOUR) & (hour < PEAK_UNTIL_HOUR)
+
+
+def _groups(guess: Guess, hidden: HiddenValues, is_scored: Mask) -> Iterator[tuple[ScoreKey, Ints]]:
+    """Each method and gap length that occurs, with which of the hidden periods have them."""
+    for method in np.unique(guess.method[is_scored]):
+        of_method = np.flatnonzero(is_scored & (guess.method == method))
+        for length, gap_name in enumerate(GAP_MINUTES):
+            periods = of_method[hidden.length[of_method] == length]
+            if len(periods):
+                yield ScoreKey(guess.total, gap_name, guess.rules, guess.methods[method]), periods
+
+
+def _sums(estimate: Energy, truth: Energy, is_peak: Mask) -> ScoreSums:
+    error = estimate - truth
+    return ScoreSums(
+        periods=len(truth),
+        truth_milliwh=int(truth.sum()),
+        error_milliwh=int(error.sum()),
+        absolute_error_milliwh=int(np.abs(error).sum()),
+        peak_truth_milliwh=int(truth[is_peak].sum()),
+        peak_error_milliwh=int(error[is_peak].sum()),
+        peak_absolute_error_milliwh=int(np.abs(error[is_peak]).sum()),
     )
-    rows = rows.groupby(list(KEYS), as_index=False)[list(SUMS)].sum()
-    table = rows[[*KEYS, "periods"]].copy()
-    for name, part, whole in (
-        ("wape_percent", "size", "truth"),
-        ("bias_percent", "error", "truth"),
-        ("peak_wape_percent", "peak_size", "peak_truth"),
-        ("peak_bias_percent", "peak_error", "peak_truth"),
-    ):
-        table[name] = (
-            100.0
-            * rows[part]
-            / rows[whole].where((rows[whole] > 0) & (rows["method"] != "missing"))
-        ).round(1)
-    orders = {
-        "gap": list(GAPS),
-        "rules": [*names, baseline.NAME],
-        "method": [ALL, *sorted(set(sums["method"]))],
-    }
-    table = table.sort_values(
-        list(KEYS), key=lambda c: c.map(orders[c.name].index) if c.name in orders else c
-    )
-    return table.reset_index(drop=True)

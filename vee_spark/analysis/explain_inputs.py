@@ -1,0 +1,141 @@
+"""What arrived for a channel-day: its interval values, readings, events and decisions."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from vee_spark.analysis.explain_day import TracedDay
+from vee_spark.analysis.explain_records import (
+    Arrival,
+    FailedValue,
+    Notice,
+    PeriodRanges,
+    Reading,
+    period_ranges,
+)
+from vee_spark.model.calendar import NO_END, instant_text
+from vee_spark.model.codes import DECISIONS, EVENTS, Mark
+from vee_spark.model.energy import Ints, to_kwh
+from vee_spark.rules.engine.values import PASSED
+
+_DAILY_REGISTER = "daily consumption"
+"""Shown as the register of a smart meter's own figure for the day."""
+
+
+class _DeliveredReading(NamedTuple):
+    """The fields are in the order by which readings are listed."""
+
+    read_at: int
+    register: str
+    milliwh: int
+    received: int
+
+
+# Interval values.
+
+
+def arrivals(day: TracedDay) -> list[Arrival]:
+    """The day's interval values, grouped by the time of their receipt, the earliest first."""
+    values = day.batch_values
+    own = day.own_values
+    rows = values.rows[values.row[own]]
+    receipts = set(zip(rows.received.tolist(), rows.attempt.tolist(), strict=True))
+    is_chosen = np.zeros(len(values), bool)
+    is_chosen[values.chosen] = True
+
+    found = []
+    for received, attempt in sorted(receipts):
+        arrived = own[(rows.received == received) & (rows.attempt == attempt)]
+        chosen = arrived[is_chosen[arrived]]
+        failed = arrived[values.failure[arrived] != PASSED]
+        arrival = Arrival(
+            received_at=instant_text(received),
+            attempt=attempt,
+            periods=_periods_of(day, arrived),
+            kwh=to_kwh(values.value[arrived].sum()),
+            chosen=_periods_of(day, chosen),
+            failed=[_failed_value(day, which) for which in failed],
+        )
+        found.append(arrival)
+    return found
+
+
+def _periods_of(day: TracedDay, which: Ints) -> PeriodRanges:
+    """The periods that some of the batch's values are for."""
+    positions = np.unique(day.batch_values.position[which])
+    return period_ranges([day.period_number(position) for position in positions])
+
+
+def _failed_value(day: TracedDay, which: int) -> FailedValue:
+    values = day.batch_values
+    cause = values.causes[values.failure[which]]
+    is_blank = values.marks[which] & Mark.BLANK
+    return FailedValue(
+        period=day.period_number(values.position[which]),
+        kwh=None if is_blank else to_kwh(values.value[which]),
+        check=cause.check,
+        why=cause.why,
+    )
+
+
+# Readings.
+
+
+def readings(day: TracedDay) -> list[Reading]:
+    """The readings around the day and its daily consumption values, valid or not, in time order."""
+    delivered = sorted([*_register_readings(day), *_daily_values(day)])
+    return [
+        Reading(
+            read_at=instant_text(reading.read_at),
+            register=reading.register,
+            kwh=to_kwh(reading.milliwh) if reading.milliwh >= 0 else None,
+            received_at=instant_text(reading.received),
+        )
+        for reading in delivered
+    ]
+
+
+def _register_readings(day: TracedDay) -> list[_DeliveredReading]:
+    """Those taken on the day, and the nearest on each side. One near midnight is on its side."""
+    of_batch = day.work.batch.readings
+    own = of_batch[of_batch.channel == day.channel]
+    near_seconds = day.work.rulebook.midnight_seconds
+    times_before = own.read_at[own.read_at <= day.starts + near_seconds]
+    times_after = own.read_at[own.read_at >= day.ends - near_seconds]
+    opens = max(times_before, default=day.starts)
+    closes = min(times_after, default=day.ends)
+
+    around = own[(own.read_at >= opens) & (own.read_at <= closes)]
+    rows = zip(around.read_at, around.register, around.milliwh, around.received, strict=True)
+    return [_DeliveredReading(*row) for row in rows]
+
+
+def _daily_values(day: TracedDay) -> list[_DeliveredReading]:
+    """They are listed as if they were read when the day began."""
+    of_batch = day.work.batch.daily_values
+    own = of_batch[(of_batch.channel == day.channel) & (of_batch.date == day.date)]
+    return [
+        _DeliveredReading(day.starts, _DAILY_REGISTER, milliwh, received)
+        for milliwh, received in zip(own.milliwh, own.received, strict=True)
+    ]
+
+
+# Events and decisions.
+
+
+def notices(day: TracedDay) -> list[Notice]:
+    """The events that bear on the day, and then the operators' decisions."""
+    events = day.overlapping(day.work.batch.events(*EVENTS))
+    decisions = day.overlapping(day.work.batch.decisions(*DECISIONS))
+    found = []
+    for n in range(len(events)):
+        found.append(_notice(events.name[n], events.starts[n], events.ends[n], events.note[n]))
+    for n in range(len(decisions)):
+        note = f"{decisions.by[n]}: {decisions.why[n]}"
+        found.append(_notice(decisions.name[n], decisions.starts[n], decisions.ends[n], note))
+    return found
+
+
+def _notice(name: str, starts: int, ends: int, note: str) -> Notice:
+    end = instant_text(ends) if ends < NO_END else None
+    return Notice(what=name, start=instant_text(starts), end=end, note=note)
