@@ -12,16 +12,18 @@ from vee_spark.analysis.scoring import PEAK_FROM_HOUR, PEAK_UNTIL_HOUR, Backtest
 from vee_spark.analysis.showing import SECTION, Block, Heading, Shown, Table, records
 from vee_spark.model.errors import VeeError
 from vee_spark.model.results import RESULT
-from vee_spark.pipeline.read import gather, market
+from vee_spark.pipeline.read import market
 from vee_spark.pipeline.read.store_view import Selection, StoreView
 from vee_spark.rules.rulebook.day_types import DayTypes, day_types_for
 from vee_spark.rules.rulebook.rulebook import Rulebook
+from vee_spark.selection import queries
 from vee_spark.store.ledger import Run
 from vee_spark.store.views import query
 
 _SHAPE_SUMS_OF_ALL_BUCKETS = """
 -- For each category (the name) and date, add up the buckets' arrays, element by element.
 SELECT
+  kind,
   name,
   date,
   reduce(
@@ -30,7 +32,7 @@ SELECT
     (totals, bucket) -> zip_with(totals, bucket, (total, amount) -> coalesce(total, 0) + amount)
   ) AS `values`
 FROM {by_bucket}
-GROUP BY name, date"""
+GROUP BY kind, name, date"""
 
 
 @dataclass(frozen=True, repr=False)
@@ -98,12 +100,12 @@ def backtest(
     run = view.store.ledger.last_run
     assert run is not None
     test = Backtest(run.as_of, seed, selection.first, selection.last, tuple(exclude))
-    inputs = gather.whole_meters(view.settled, None)
+    inputs = view.settled_reader.inputs(queries.whole_meters())
     channel_days = view.channel_days(Selection())
 
     sums_by_bucket = view.map(test.census, RESULT, inputs, None, channel_days)
     shape_sums = query(_SHAPE_SUMS_OF_ALL_BUCKETS, by_bucket=sums_by_bucket).toArrow()
-    published_shapes = market.published_shapes(view.settled)
+    published_shapes = market.delivered_shapes(view.settled_reader)
     for rulebook in rulebooks:
         day_types = _day_types(view, run, rulebook)
         test = test.entering(rulebook, view.context, day_types, shape_sums, published_shapes)

@@ -13,8 +13,9 @@ from vee_spark.analysis.showing import SECTION, Block, Heading, Shown, Table, re
 from vee_spark.exports.catalogue import at_resolution
 from vee_spark.exports.results import current_days
 from vee_spark.exports.standing import with_registration
-from vee_spark.pipeline.read.gather import Udf
+from vee_spark.pipeline.read.buckets import Udf
 from vee_spark.pipeline.read.store_view import Selection, StoreView
+from vee_spark.pipeline.settle.due_dates import ALL_METERS
 from vee_spark.pipeline.settle.passes import run_passes
 from vee_spark.pipeline.settle.plan import Plan, recomputation
 from vee_spark.pipeline.settle.spark_passes import SparkPasses
@@ -28,7 +29,6 @@ _MOST_METERS = 10
 _MOST_ROWS_SHOWN = 31
 _KWH = DecimalType(19, 6)
 _TOTALS_BY = ("date", "supplier", "cause")
-_ALL_METERS = ""  # their key in `Run.reconciled`
 
 _CHANGED_PERIODS = """
 SELECT
@@ -244,6 +244,6 @@ def under(view: StoreView, rulebook: Rulebook, udf: Udf) -> StoreView:
 def _last_run_again(view: StoreView, rulebook: Rulebook) -> Plan:
     """If all meters were reconciled on that run's as-of date, this one reconciles them too."""
     plan = recomputation(view.settled.ledger, rulebook, view.context.cutoffs)
-    if plan.run.reconciled.get(_ALL_METERS) != plan.run.as_of:
+    if plan.run.reconciled.get(ALL_METERS) != plan.run.as_of:
         return plan
     return replace(plan, context=replace(plan.context, request=Request()))

@@ -2,7 +2,6 @@
 
 import pyarrow as pa
 import pyarrow.compute as pc
-from pyspark.sql import functions as F
 
 from vee_spark.analysis.explain_history import (
     DeliveredRow,
@@ -17,9 +16,10 @@ from vee_spark.model.columns import numbers
 from vee_spark.model.energy import to_kwh
 from vee_spark.model.errors import VeeError
 from vee_spark.model.results import GATHERED, ISSUED, ResultKind
-from vee_spark.pipeline.read import gather
 from vee_spark.pipeline.read.store_view import Selection, StoreView
 from vee_spark.rules.inputs.batch import Batch
+from vee_spark.selection import queries
+from vee_spark.store.conditions import of_kinds
 
 _UNSETTLED_NOTE = "Inputs for this meter have come since the last run, and are not counted here."
 
@@ -64,11 +64,11 @@ def meter_batch(view: StoreView, selection: Selection, *, shapes: bool = True) -
         shapes: Whether the batch gets the load shapes, which cost a query.
     """
     assert selection.meter is not None
-    issued = gather.issued(selection.of_meter(view.store.results()), "true").toArrow().cast(ISSUED)
+    issued = view.reader.results(queries.all_issued(selection.meter)).toArrow().cast(ISSUED)
     _check_is_published(issued, selection)
-    inputs = gather.whole_meters(view.settled, [selection.meter]).toArrow().cast(GATHERED)
+    inputs = view.settled_reader.inputs(queries.whole_meters(selection.meter)).toArrow()
     context = view.with_shapes if shapes else view.context
-    return Batch(inputs, issued, view.rulebook, context)
+    return Batch(inputs.cast(GATHERED), issued, view.rulebook, context)
 
 
 def _check_is_published(issued: pa.Table, selection: Selection) -> None:
@@ -95,7 +95,7 @@ def _delivered_rows(view: StoreView, selection: Selection) -> list[DeliveredRow]
 
 def _stored_versions(view: StoreView, selection: Selection) -> list[StoredVersion]:
     """Every version of the selected days, the earliest first."""
-    days = selection.of(view.store.results()).where(F.col("kind") == ResultKind.DAY.value)
+    days = selection.of(view.store.results()).where(of_kinds(ResultKind.DAY))
     rows = days.orderBy("version").select(*StoredVersion._fields)
     return [StoredVersion(**row) for row in rows.toArrow().to_pylist()]
 

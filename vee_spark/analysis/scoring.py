@@ -1,6 +1,5 @@
 """A back-test of one bucket: hide values, let each rulebook estimate them, and sum the errors."""
 
-import json
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -12,9 +11,9 @@ from vee_spark.analysis import baseline
 from vee_spark.analysis.hidden_values import GAP_MINUTES, HiddenValues, hide_values
 from vee_spark.analysis.score_table import SCORES, DayTotal, ScoreKey, ScoreSums, accuracy
 from vee_spark.model.calendar import FIRST_DATE, LAST_DATE
-from vee_spark.model.columns import numbers
 from vee_spark.model.energy import Energy, Ints, Mask
 from vee_spark.model.ranges import ALL_DATES, Dates, extent
+from vee_spark.pipeline.settle.outcome import Outcome
 from vee_spark.pipeline.settle.shape_sums import sum_for_shapes
 from vee_spark.rules.engine.engine import choose_values, settle
 from vee_spark.rules.engine.work import Work
@@ -22,7 +21,6 @@ from vee_spark.rules.inputs.batch import Batch
 from vee_spark.rules.inputs.context import Context
 from vee_spark.rules.rulebook.day_types import DayTypes
 from vee_spark.rules.rulebook.rulebook import Rulebook
-from vee_spark.rules.shapes.derived import CategoryDate, SumsAndCounts
 from vee_spark.rules.shapes.shape_book import ShapeBook
 
 __all__ = ["PEAK_FROM_HOUR", "PEAK_UNTIL_HOUR", "SCORES", "Backtest", "accuracy"]
@@ -32,6 +30,7 @@ PEAK_UNTIL_HOUR = 19
 """The evening peak, on the market's clock."""
 
 _MINUTES_AN_HOUR = 60
+_PASS_NUMBER = 0  # the sums for the load shapes carry one, but a back-test is no pass of a run
 
 
 class Entrant(NamedTuple):
@@ -82,7 +81,7 @@ class Backtest:
     def census(self, batch: Batch) -> pa.Table:
         """The bucket's sums for the load shapes (M10), without the hidden values."""
         work = self._with_gaps_unfilled(self.hide(batch), batch.rulebook, batch.context)
-        return sum_for_shapes(work, [ALL_DATES], pass_number=0)
+        return sum_for_shapes(work, [ALL_DATES], _PASS_NUMBER)
 
     def entering(
         self,
@@ -103,7 +102,7 @@ class Backtest:
         """
         book = ShapeBook(rulebook)
         book.add_published(published)
-        book.record(_sums_and_counts(census))
+        book.record(Outcome.of(_PASS_NUMBER, census.to_pylist()).shape_sums)
         settled = extent(context.settled)
         shapes = book.resolve(book.categories, settled.first, settled.last, types)
         own_context = replace(context, day_types=types, shapes=shapes, reconciled={})
@@ -165,18 +164,6 @@ class Backtest:
         work = Work(hidden.trial(rulebook, context, total_known=False), self.as_of)
         choose_values(work)
         return work
-
-
-def _sums_and_counts(census: pa.Table) -> dict[CategoryDate, SumsAndCounts]:
-    """A row's `name` is its category. Its `values` are each period's sum, and then each count."""
-    names = census["name"].to_pylist()
-    dates = numbers(census["date"]).tolist()
-    found = {}
-    for name, date, values in zip(names, dates, census["values"].to_pylist(), strict=True):
-        category = tuple(json.loads(name))
-        sums, counts = np.split(np.array(values, np.int64), 2)
-        found[category, date] = (sums, counts)
-    return found
 
 
 def _is_in_peak(work: Work, position: Ints) -> Mask:
