@@ -1,19 +1,28 @@
-"""Published values as the messages that markets take, and as day-rows for spreadsheets."""
+"""Published values as the messages that markets take, and as day-rows for spreadsheets.
+
+This finds the rows and the sender's settings. `formats/writers` lays out the messages.
+"""
 
 import time
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 import pyarrow as pa
 from pydantic import TypeAdapter, ValidationError
 
-from vee_spark.exports import files, results, standing
+from vee_spark.exports.columns import CHANNEL_DAY
+from vee_spark.exports.destination import one_file, replacing
+from vee_spark.exports.load_shapes import shape_periods, shape_totals
 from vee_spark.exports.readiness import days_left
+from vee_spark.exports.results import current_days
+from vee_spark.exports.standing import with_registration
+from vee_spark.exports.streaming import write_rows
 from vee_spark.formats.writers.dip import DipSettings
 from vee_spark.formats.writers.if021 import if021
 from vee_spark.formats.writers.load_shapes import if022, if023
 from vee_spark.formats.writers.mm343 import Mm343Settings, mm343
 from vee_spark.formats.writers.wide import wide
+from vee_spark.formats.writers.writer import Writer
 from vee_spark.model.columns import numbers
 from vee_spark.model.energy import LARGEST
 from vee_spark.model.errors import UsageError
@@ -21,95 +30,119 @@ from vee_spark.model.results import Quality
 from vee_spark.pipeline.read.store_view import Selection, StoreView
 from vee_spark.rules.inputs.issued import IssuedDays
 
-Settings = TypeVar("Settings")
+SenderSettings = TypeVar("SenderSettings")
+
+_COLUMNS_OF_DAY = (*CHANNEL_DAY, "version", "serial", "gsp_group", "connection_type", "valid_from")
+"""What a writer is told of each period's day and registration."""
 
 
-def write(study: StoreView, what: str, selection: Selection, out: str) -> pa.Table:
-    """Returns the channel-days that were left out, each with the rejection that it would have met."""
-    calendar, now = study.rulebook.calendar, int(time.time())
+def write(view: StoreView, what: str, selection: Selection, out: str) -> pa.Table:
+    """Write the selected days, or their load shapes, in one of the formats.
+
+    Args:
+        view: The store.
+        what: One of `codes.MESSAGES`.
+        selection: The dates, the meter, and the run after which only changes are wanted.
+        out: One file or, unless the message is of load shapes, a new folder.
+
+    Returns:
+        The channel-days that were left out, each with the rejection that it would have met.
+    """
+    writer = _writer(view, what)
+    if what == "if-022":
+        return _write_shapes(shape_periods(view, selection), writer, what, out)
+    if what == "if-023":
+        return _write_shapes(shape_totals(view, selection), writer, what, out)
+    days = with_registration(view, selection, current_days(view, selection))
+    return write_rows(days.orderBy(*CHANNEL_DAY), writer, out, prepare=_periods_of_days)
+
+
+def _writer(view: StoreView, what: str) -> Writer:
+    calendar = view.rulebook.calendar
+    sent_at = int(time.time())
     if what == "wide":
-        writer = wide(calendar)
-    elif what == "343mm":
-        writer = mm343(_settings(study, what, "343mm", Mm343Settings), calendar, now)
-    else:
-        dip = _settings(
-            study, what, "dip", DipSettings, permissible_milliwh=study.rulebook.limit or LARGEST
-        )
-        if what != "if-021":
-            writer = (if022 if what == "if-022" else if023)(dip, calendar, now)
-            body = writer.body(
-                (standing.shape_periods if what == "if-022" else standing.shape_totals)(
-                    study, selection
-                )
-            )
-            if (path := files.one_file(out, writer.suffix)) is None:
-                raise UsageError(
-                    f"{what} is small, and is written as one file. End --out in {writer.suffix}."
-                )
-            files.write_file(path, writer, [body.data])
-            return body.left_out
-        writer = if021(dip, calendar, now, _first_open_date(study))
-    days = standing.with_registration(study, selection, results.current_days(study, selection))
-    return files.write_messages(days.orderBy("meter", "direction", "date"), writer, out, _periods)
+        return wide(calendar)
+    if what == "343mm":
+        return mm343(_sender_settings(view, what, "343mm", Mm343Settings), calendar, sent_at)
+
+    limit_milliwh = view.rulebook.limit or LARGEST
+    dip = _sender_settings(view, what, "dip", DipSettings, permissible_milliwh=limit_milliwh)
+    if what == "if-021":
+        return if021(dip, calendar, sent_at, _first_open_date(view))
+    if what == "if-022":
+        return if022(dip, calendar, sent_at)
+    return if023(dip, calendar, sent_at)
 
 
-def _settings(
-    study: StoreView, what: str, table: str, model: type[Settings], **more: Any
-) -> Settings:
-    settings = study.rulebook.settings
-    if not (given := settings.writes.get(table)):
+def _sender_settings(
+    view: StoreView, what: str, section: str, model: type[SenderSettings], **further: int
+) -> SenderSettings:
+    """Check the rulebook's settings for a message. Without them it does not allow the message.
+
+    Args:
+        view: The store, whose last run's rulebook is used.
+        what: The message that was asked for.
+        section: The table under `[writes]` that holds the settings.
+        model: What they must make.
+        further: Settings that come from elsewhere in the rulebook.
+    """
+    settings = view.rulebook.settings
+    given = settings.writes.get(section)
+    if not given:
         raise UsageError(
-            f"The rulebook {settings.name} does not allow {what}: its results are not that market's."
+            f"The rulebook {settings.name} does not allow {what}: "
+            "its results are not that market's."
         )
     try:
-        return TypeAdapter(model).validate_python({**given, **more})
+        return TypeAdapter(model).validate_python({**given, **further})
     except ValidationError as failure:
         error = failure.errors()[0]
-        raise UsageError(
-            f"In the rulebook, writes.{table}.{'.'.join(map(str, error['loc']))}: {error['msg']}."
-        ) from None
+        key = ".".join(map(str, error["loc"]))
+        raise UsageError(f"In the rulebook, writes.{section}.{key}: {error['msg']}.") from None
 
 
-def _first_open_date(study: StoreView) -> int:
-    """Central systems refuse dates past their final run. Only a loaded settlement calendar says when that truly was."""
-    past = [
+def _first_open_date(view: StoreView) -> int:
+    """The date after the last whose final run is past, or 0. Central systems refuse earlier ones.
+
+    Only a loaded settlement calendar says when a final run truly was, so the rulebook's timetable
+    closes no date.
+    """
+    closed_dates = [
         date
-        for date, left in days_left(study).items()
-        if date in study.context.cutoffs and left is not None and left < 0
+        for date, days in days_left(view).items()
+        if date in view.context.cutoffs and days is not None and days < 0
     ]
-    return max(past, default=-1) + 1
+    return max(closed_dates) + 1 if closed_dates else 0
 
 
-def _periods(days: pa.Table) -> pa.Table:
-    issued = IssuedDays(days)
-    day, slot = (
-        issued.periods.owner,
-        issued.periods.members - issued.periods.start[issued.periods.owner],
-    )
-    starts, ends = numbers(days["starts"]), numbers(days["ends"])
-    columns = {
-        name: days[name].take(day)
-        for name in (
-            "meter",
-            "direction",
-            "date",
-            "version",
-            "serial",
-            "gsp_group",
-            "connection_type",
-            "valid_from",
+def _write_shapes(shapes: pa.Table, writer: Writer, what: str, out: str) -> pa.Table:
+    """The driver has the load shapes, so it writes them itself."""
+    body = writer.body(shapes)
+    path = one_file(out, writer.suffix)
+    if path is None:
+        raise UsageError(
+            f"{what} is small, and is written as one file. End --out in {writer.suffix}."
         )
-    }
-    columns |= {
-        name: pa.array([getattr(label, name) for label in issued.labels]).take(issued.code)
-        for name in ("status", "method", "reason")
-    }
-    start = starts[day] + slot * ((ends - starts) // np.maximum(issued.periods.size, 1))[day]
-    return pa.table(
-        {
-            **columns,
-            "period": slot + 1,
-            "start": start,
-            "milliwh": pa.array(issued.value, mask=issued.is_of_quality(Quality.MISSING)),
-        }
-    )
+    with replacing(path) as stream:
+        stream.writelines(writer.file([body.data]))
+    return body.left_out
+
+
+def _periods_of_days(days: pa.Table) -> pa.Table:
+    """Unpack stored days to the row for each period that a writer takes. Unfilled ones are null."""
+    unpacked = IssuedDays(days)
+    periods = unpacked.periods
+    day = periods.owner
+    slot = periods.members - periods.start[day]
+    day_starts = numbers(days["starts"])
+    day_seconds = numbers(days["ends"]) - day_starts
+    period_seconds = day_seconds // np.maximum(periods.size, 1)
+
+    columns = {name: days[name].take(day) for name in _COLUMNS_OF_DAY}
+    for field in ("status", "method", "reason"):
+        by_label = pa.array([getattr(label, field) for label in unpacked.labels])
+        columns[field] = by_label.take(unpacked.code)
+    columns["period"] = slot + 1
+    columns["start"] = day_starts[day] + slot * period_seconds[day]
+    columns["milliwh"] = pa.array(unpacked.value, mask=unpacked.is_of_quality(Quality.MISSING))
+    return pa.table(columns)

@@ -1,88 +1,167 @@
-"""Whether dates are fit for their Final Reconciliation."""
+"""Whether dates are fit for their Final Reconciliation, and how long is left until it."""
 
-import numpy as np
+from dataclasses import replace
+from decimal import Decimal
+
 import pyarrow as pa
-from pyspark.sql import DataFrame
+from pyspark.sql import Column, DataFrame
+from pyspark.sql import functions as F
 
 from vee_spark.exports import results
+from vee_spark.exports.columns import (
+    CHANNEL,
+    CHANNEL_DAY,
+    KWH_TYPE,
+    kwh,
+    label_field,
+    sum_of_quality,
+)
 from vee_spark.exports.standing import with_registration
-from vee_spark.model.calendar import LAST_DATE
+from vee_spark.model.calendar import DAY, FIRST_DATE, LAST_DATE
 from vee_spark.model.ranges import to_dates
+from vee_spark.model.results import FindingState, Quality, ResultKind, SpanState
 from vee_spark.pipeline.read.store_view import Selection, StoreView
 from vee_spark.rules.inputs.context import final_dates
 from vee_spark.store import views
-from vee_spark.store.views import kwh, query
 
-_FAILED_DATES = """
-SELECT meter, direction,
-       explode(sequence(date, date_add(date, greatest(CAST(round((ends - starts) / 86400) AS int), 1) - 1))) AS date
-FROM {spans} WHERE state = 'failed'"""
-
-
-def days_left(study: StoreView) -> dict[int, int | None]:
-    """For each settled date, the days from the last run's as-of date to its final run, if it has one."""
-    run, dates = study.store.ledger.last_run, to_dates(study.context.settled)
-    final = final_dates(dates, study.context.cutoffs, study.rulebook.settings.final_after_days)
-    return {
-        int(d): None if f == LAST_DATE or not run else int(f - run.as_of)
-        for d, f in zip(dates, final, strict=True)
-    }
+_DAYS_LEFT = pa.schema([("date", pa.date32()), ("days_left", pa.int32())])
 
 
 def readiness(
-    study: StoreView, selection: Selection, by: tuple[str, ...] = ("supplier", "gsp_group")
+    view: StoreView, selection: Selection, by: tuple[str, ...] = ("supplier", "gsp_group")
 ) -> DataFrame:
-    """A date is ready when no period is unfilled, no reconciliation has failed, and enough of its energy is actual."""
-    selection = Selection(selection.first, selection.last, selection.meter)
-    spans = results.facts(
-        study,
-        Selection(last=selection.last, meter=selection.meter),
-        f"{views.current('reconciliation')} AND NOT withdrawn",
-    )
-    kinds = [
-        results.parts(results.current_days(study, selection)).selectExpr(
-            "meter", "direction", "date", "label", "periods", "energy"
-        ),
-        query(_FAILED_DATES, spans=spans).selectExpr("*", "1 AS failure"),
-        results.facts(study, selection, views.FINDINGS)
-        .where("state = 'open'")
-        .select("meter", "direction", "date", "kwh_at_stake"),
-    ]
-    rows = (
-        kinds[0]
-        .unionByName(kinds[1], allowMissingColumns=True)
-        .unionByName(kinds[2], allowMissingColumns=True)
-    )
-    left = {
-        date: days
-        for date, days in days_left(study).items()
-        if selection.first <= date <= selection.last
+    """A row for each settled date and group, which says whether it is ready and what is amiss.
+
+    It is ready when no period is unfilled, no reconciliation has failed, and
+
+    actual energy × 100 ≥ all energy × the rulebook's `ready_actual_percent`
+
+    Args:
+        view: The store.
+        selection: The dates and the meter. A date is judged whole, so `since_run` is ignored.
+        by: The registration's columns that part each date into groups.
+    """
+    selection = replace(selection, since_run=0)
+    groups = ["date", *by]
+    evidence = _evidence(view, selection)
+    if by:
+        evidence = with_registration(view, selection, evidence)
+    sums = _sums_of_methods(_sums_by_method(evidence, groups), groups)
+
+    rows = sums.join(_selected_days_left(view, selection), "date", "inner")
+    return rows.select(
+        *groups,
+        "days_left",
+        _is_ready(view.rulebook.settings.ready_actual_percent).alias("ready"),
+        kwh("milliwh").alias("kwh"),
+        kwh("actual_milliwh").alias("actual_kwh"),
+        _actual_percent().alias("actual_percent"),
+        "unfilled_periods",
+        "mar_failures",
+        "open_findings",
+        "kwh_at_stake",
+        "kwh_by_method",
+    ).orderBy(*groups)
+
+
+def days_left(view: StoreView) -> dict[int, int | None]:
+    """For each settled date, the days from the last run's as-of date to that date's final run.
+
+    They are negative once the final run is past, and None if the date has no final run.
+    """
+    run = view.store.ledger.last_run
+    if run is None:
+        return {}
+    dates = to_dates(view.context.settled)
+    finals = final_dates(dates, view.context.cutoffs, view.rulebook.settings.final_after_days)
+    return {
+        date: None if final == LAST_DATE else final - run.as_of
+        for date, final in zip(dates.tolist(), finals.tolist(), strict=True)
     }
-    dates = pa.table(
-        {
-            "date": pa.array(np.array(list(left), np.int32), pa.date32()),
-            "days_left": pa.array(left.values(), pa.int32()),
-        }
+
+
+def _evidence(view: StoreView, selection: Selection) -> DataFrame:
+    """A row for each part of a day, each date of a failed reconciliation, and each open finding.
+
+    Each of the three has columns of its own, which are null in the rows of the other two.
+    """
+    days = results.current_days(view, selection)
+    parts = results.parts(days).select(*CHANNEL_DAY, "label", "periods", "energy")
+    failures = _failed_dates(view, selection)
+    findings = results.facts(view, selection, views.FINDINGS)
+    is_open = F.col("state") == FindingState.OPEN
+    open_findings = findings.where(is_open).select(*CHANNEL_DAY, "kwh_at_stake")
+
+    evidence = parts.unionByName(failures, allowMissingColumns=True)
+    return evidence.unionByName(open_findings, allowMissingColumns=True)
+
+
+def _failed_dates(view: StoreView, selection: Selection) -> DataFrame:
+    """A row for each date of each span that failed its reconciliation."""
+    # A span is stored under its first date, which may be long before the selected ones.
+    from_the_start = replace(selection, first=FIRST_DATE)
+    spans = results.facts(view, from_the_start, views.current(ResultKind.RECONCILIATION))
+    failed = spans.where(~F.col("withdrawn") & (F.col("state") == SpanState.FAILED))
+
+    nearest_days = F.round((F.col("ends") - F.col("starts")) / DAY).cast("int")
+    date_count = F.greatest(nearest_days, F.lit(1))
+    last_date = F.date_add("date", date_count - 1)
+    return failed.select(
+        *CHANNEL,
+        F.explode(F.sequence("date", last_date)).alias("date"),
+        F.lit(True).alias("failure"),
     )
-    keys, least = ", ".join(("date", *by)), study.rulebook.settings.ready_actual_percent
-    sql = f"""
-    SELECT {keys}, days_left, unfilled = 0 AND failures = 0 AND actual * 100BD >= total * {least}BD AS ready,
-           {kwh("total")} AS kwh, {kwh("actual")} AS actual_kwh,
-           CAST(coalesce(floor(actual * 10000BD / nullif(total, 0)), 10000) / 100 AS decimal(5, 2)) AS actual_percent,
-           unfilled AS unfilled_periods, failures AS mar_failures, findings AS open_findings,
-           kwh_at_stake, kwh_by_method
-    FROM (
-      SELECT {keys}, sum(energy) AS total, sum(actual) AS actual, sum(unfilled) AS unfilled, sum(failures) AS failures,
-             sum(findings) AS findings, CAST(sum(at_stake) AS decimal(19, 6)) AS kwh_at_stake,
-             map_from_entries(sort_array(collect_list(struct(method, {kwh("energy")}))
-                                         FILTER (WHERE method IS NOT NULL))) AS kwh_by_method
-      FROM (
-        SELECT {keys}, label[1] AS method, coalesce(sum(energy), 0) AS energy,
-               sum(IF(label[4] = 'actual', energy, 0)) AS actual,
-               sum(IF(label[4] = 'missing', periods, 0)) AS unfilled, count(failure) AS failures,
-               count(kwh_at_stake) AS findings, coalesce(sum(kwh_at_stake), 0) AS at_stake
-        FROM {{rows}} GROUP BY {keys}, method
-      ) GROUP BY {keys}
-    ) INNER JOIN {{dates}} USING (date) ORDER BY {keys}"""
-    rows = with_registration(study, selection, rows) if by else rows
-    return query(sql, rows=rows, dates=study.store.spark.createDataFrame(dates))
+
+
+def _sums_by_method(evidence: DataFrame, groups: list[str]) -> DataFrame:
+    """Failures and findings have no label, so they are counted under a null method."""
+    return evidence.groupBy(*groups, label_field("method").alias("method")).agg(
+        F.coalesce(F.sum("energy"), F.lit(0)).alias("milliwh"),
+        sum_of_quality("energy", Quality.ACTUAL).alias("actual_milliwh"),
+        sum_of_quality("periods", Quality.MISSING).alias("unfilled_periods"),
+        F.count("failure").alias("mar_failures"),
+        F.count("kwh_at_stake").alias("open_findings"),
+        F.coalesce(F.sum("kwh_at_stake"), F.lit(0)).alias("kwh_at_stake"),
+    )
+
+
+def _sums_of_methods(by_method: DataFrame, groups: list[str]) -> DataFrame:
+    """Add up each group's methods, and keep their energy apart in a map sorted by method."""
+    method_and_kwh = F.when(F.col("method").isNotNull(), F.struct("method", kwh("milliwh")))
+    kwh_by_method = F.map_from_entries(F.sort_array(F.collect_list(method_and_kwh)))
+    return by_method.groupBy(*groups).agg(
+        F.sum("milliwh").alias("milliwh"),
+        F.sum("actual_milliwh").alias("actual_milliwh"),
+        F.sum("unfilled_periods").alias("unfilled_periods"),
+        F.sum("mar_failures").alias("mar_failures"),
+        F.sum("open_findings").alias("open_findings"),
+        F.sum("kwh_at_stake").cast(KWH_TYPE).alias("kwh_at_stake"),
+        kwh_by_method.alias("kwh_by_method"),
+    )
+
+
+def _selected_days_left(view: StoreView, selection: Selection) -> DataFrame:
+    """A row for each date that is both settled and selected."""
+    rows = [
+        {"date": date, "days_left": days}
+        for date, days in days_left(view).items()
+        if selection.first <= date <= selection.last
+    ]
+    return view.store.spark.createDataFrame(pa.Table.from_pylist(rows, _DAYS_LEFT))
+
+
+def _is_ready(least_actual_percent: Decimal) -> Column:
+    """The products are decimals, so they are exact and do not overflow."""
+    is_filled = F.col("unfilled_periods") == 0
+    is_reconciled = F.col("mar_failures") == 0
+    actual = F.col("actual_milliwh") * F.lit(Decimal(100))
+    least_actual = F.col("milliwh") * F.lit(least_actual_percent)
+    return is_filled & is_reconciled & (actual >= least_actual)
+
+
+def _actual_percent() -> Column:
+    """The share of the energy that is actual, rounded down to two decimals, or 100 with none."""
+    whole = 100 * 100  # in hundredths of a percent
+    share = F.col("actual_milliwh") * F.lit(Decimal(whole)) / F.nullif("milliwh", F.lit(0))
+    hundredths = F.coalesce(F.floor(share), F.lit(whole))
+    return (hundredths / 100).cast("decimal(5, 2)")

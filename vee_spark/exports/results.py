@@ -1,92 +1,111 @@
-"""Tables of what runs have published."""
+"""The facts that runs have published: days, periods, findings and reconciliations."""
 
-from pyspark.sql import DataFrame
+from pyspark.sql import Column, DataFrame
+from pyspark.sql import functions as F
 
-from vee_spark.exports.standing import with_registration
-from vee_spark.model.errors import UsageError
+from vee_spark.exports.columns import CHANNEL_DAY, kwh
+from vee_spark.model.results import FindingState, ResultKind
 from vee_spark.pipeline.read.store_view import Selection, StoreView
 from vee_spark.store import views
-from vee_spark.store.views import kwh, query
-
-GROUPS = ("date", "period", "supplier", "gsp_group", "direction", "status", "method")
-_KEY = ("meter", "direction", "date")
 
 
-def facts(
-    study: StoreView, selection: Selection, sql: str, *, newer_only: bool = True
-) -> DataFrame:
-    """A view's rows. If a fact's last version is newer than a run, it is also the last of those that are."""
-    results = selection.of(study.store.results())
-    if newer_only:
-        return query(sql, results=results.where(f"run > {selection.since_run}"))
-    return query(sql, results=results).where(f"run > {selection.since_run}")
+def periods(view: StoreView, selection: Selection) -> DataFrame:
+    """A row for each current period, in order."""
+    # Unpacking keeps the order, and sorting the days moves 48 times fewer rows.
+    sorted_days = current_days(view, selection).orderBy(*CHANNEL_DAY)
+    return views.query(views.PERIODS_OF_DAYS, days=sorted_days)
 
 
-def current_days(study: StoreView, selection: Selection) -> DataFrame:
-    """Stored rows, with their arrays."""
-    return facts(study, selection, views.DAYS)
-
-
-def periods(study: StoreView, selection: Selection) -> DataFrame:
-    """Days are sorted before they are unpacked, which keeps the order and moves 48 times fewer rows."""
-    return query(views.PERIODS_OF_DAYS, days=current_days(study, selection).orderBy(*_KEY))
-
-
-def days(study: StoreView, selection: Selection) -> DataFrame:
-    """With `since_run`, the days withdrawn since then too."""
-    rows = facts(study, selection, views.current("day")).where(
-        f"NOT withdrawn OR {selection.since_run} > 0"
-    )
-    columns = (
-        f"{kwh('milliwh')} AS kwh",
-        "IF(withdrawn, 'withdrawn', state) AS state",
+def days(view: StoreView, selection: Selection) -> DataFrame:
+    """A row for each current channel-day, and with `since_run` for each withdrawn since then."""
+    rows = facts(view, selection, views.current(ResultKind.DAY))
+    if not selection.since_run:
+        rows = rows.where(~F.col("withdrawn"))
+    state = F.when(F.col("withdrawn"), "withdrawn").otherwise(F.col("state"))
+    return rows.select(
+        *CHANNEL_DAY,
+        kwh("milliwh").alias("kwh"),
+        state.alias("state"),
         "unfilled",
         "version",
         "run",
-    )
-    return rows.selectExpr(*_KEY, *columns).orderBy(*_KEY)
+    ).orderBy(*CHANNEL_DAY)
 
 
-def findings(study: StoreView, selection: Selection) -> DataFrame:
-    """The work queue: open ones first, by the energy at stake."""
-    rows = facts(study, selection, views.FINDINGS, newer_only=False)
-    return rows.orderBy(rows.state != "open", rows.kwh_at_stake.desc(), *_KEY, "finding")
+def findings(view: StoreView, selection: Selection) -> DataFrame:
+    """The work queue: every finding, the open ones first, by the energy at stake."""
+    # A finding shows things from its earlier versions, so `since_run` can only be applied last.
+    every_version = selection.of(view.store.results())
+    rows = views.query(views.FINDINGS, results=every_version).where(is_new(selection))
+    is_closed = F.col("state") != FindingState.OPEN
+    return rows.orderBy(is_closed, F.desc("kwh_at_stake"), *CHANNEL_DAY, "finding")
 
 
-def reconciliations(study: StoreView, selection: Selection) -> DataFrame:
-    return facts(study, selection, views.RECONCILIATIONS).orderBy(*_KEY, "start", "check")
+def reconciliations(view: StoreView, selection: Selection) -> DataFrame:
+    """A row for each span of periods that was set against a register's advance."""
+    spans = facts(view, selection, views.RECONCILIATIONS)
+    return spans.orderBy(*CHANNEL_DAY, "start", "check")
+
+
+def current_days(view: StoreView, selection: Selection) -> DataFrame:
+    """The current channel-days as they are stored, with their periods in arrays."""
+    return facts(view, selection, views.DAYS)
+
+
+def facts(view: StoreView, selection: Selection, sql: str) -> DataFrame:
+    """Run a query of `store.views` on the selected results.
+
+    Only versions newer than `since_run` are read. That is right for a query that takes each fact's
+    last version: if that is newer than a run, it is also the last of those that are.
+    """
+    new_versions = selection.of(view.store.results()).where(is_new(selection))
+    return views.query(sql, results=new_versions)
+
+
+def is_new(selection: Selection) -> Column:
+    """Whether a result was published after the selection's `since_run`. With none, all were."""
+    return F.col("run") > selection.since_run
 
 
 def parts(days: DataFrame, *, by_period: bool = False) -> DataFrame:
-    """Days cut into parts of one label: `label` (split), `periods`, `energy` and the day's other columns.
+    """Cut stored days into parts, each of which has one label.
 
-    Most days have one label, and pass through without being unpacked.
+    Most days have one label throughout, and pass as one part without being unpacked. Any other day
+    has a part for each period.
+
+    Args:
+        days: From `current_days`.
+        by_period: Give every day a part for each period.
+
+    Returns:
+        Each day's columns without its arrays, and for each part: `period`, from 1, or 0 for a whole
+        day; how many `periods` it has; its `energy` in milliwatt-hours; and its `label`, as an
+        array of the fields of a `Label`.
     """
-    whole = "false" if by_period else "size(codes) = 0"
-    part = "named_struct('period', {}, 'code', {}, 'periods', {}, 'energy', {})".format
-    each = part("slot + 1", "CAST(coalesce(get(codes, slot), 0) AS int)", 1, "value")
-    listed = f"IF({whole}, array({part(0, 0, 'size(`values`)', 'milliwh')}), transform(`values`, (value, slot) -> {each}))"
-    cut = days.selectExpr("*", f"inline({listed})")
-    return cut.selectExpr("*", "split(labels[code], '[|]') AS label").drop(
-        "values", "codes", "labels"
+    parts_of_day = F.transform("values", _period_part)
+    if not by_period:
+        has_one_label = F.size("codes") == 0
+        parts_of_day = F.when(has_one_label, F.array(_whole_day_part())).otherwise(parts_of_day)
+    rows = days.select("*", F.inline(parts_of_day))
+    stored_label = F.col("labels")[F.col("code")]
+    return rows.withColumn("label", F.split(stored_label, "[|]")).drop("values", "codes", "labels")
+
+
+def _period_part(milliwh: Column, slot: Column) -> Column:
+    """A slot counts a day's periods from 0. A day with only one label has no codes."""
+    code = F.coalesce(F.get("codes", slot), F.lit(0))
+    return F.struct(
+        (slot + 1).alias("period"),
+        code.cast("int").alias("code"),
+        F.lit(1).alias("periods"),
+        milliwh.alias("energy"),
     )
 
 
-def totals(study: StoreView, selection: Selection, by: list[str]) -> DataFrame:
-    by = list(
-        dict.fromkeys(name.strip().lower().replace("-", "_").replace(" ", "_") for name in by)
+def _whole_day_part() -> Column:
+    return F.struct(
+        F.lit(0).alias("period"),
+        F.lit(0).alias("code"),
+        F.size("values").alias("periods"),
+        F.col("milliwh").alias("energy"),
     )
-    if unknown := [name for name in by if name not in GROUPS]:
-        raise UsageError(f"--by cannot be {unknown[0]!r}: give any of {', '.join(GROUPS)}.")
-    rows = current_days(study, selection)
-    if {"supplier", "gsp_group"} & set(by):
-        rows = with_registration(study, selection, rows)
-    rows = parts(rows, by_period="period" in by).selectExpr(
-        "*", "label[0] AS status", "label[1] AS method"
-    )
-    keys = "".join(f"{name}, " for name in by)
-    sql = f"""
-    SELECT {keys}{kwh("sum(energy)")} AS kwh, {kwh("sum(IF(label[4] = 'actual', energy, 0))")} AS actual_kwh,
-           sum(periods) AS periods, sum(IF(label[4] = 'missing', periods, 0)) AS unfilled_periods
-    FROM {{rows}}{f" GROUP BY {keys[:-2]} ORDER BY {keys[:-2]}" if by else ""}"""
-    return query(sql, rows=rows)

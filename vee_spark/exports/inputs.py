@@ -1,0 +1,139 @@
+"""What came in, for an audit: interval values as delivered, rejected rows, and decisions.
+
+What has been withdrawn stays on record, so it is shown too.
+"""
+
+import pyarrow as pa
+from pyspark.sql import Column, DataFrame
+from pyspark.sql import functions as F
+
+from vee_spark.exports.columns import CHANNEL_DAY, kwh
+from vee_spark.exports.ledger import attempt_of_run
+from vee_spark.model.codes import FLAGS, Mark
+from vee_spark.model.inputs import InputKind
+from vee_spark.pipeline.read.store_view import Selection, StoreView
+from vee_spark.store.conditions import at_places, of_kinds, on_dates
+
+_FILES = pa.schema(
+    [
+        ("attempt", pa.int64()),
+        ("file", pa.int32()),
+        ("delivery", pa.string()),
+        ("file_name", pa.string()),
+        ("recorded_at", pa.string()),
+        ("lines_before_block", pa.map_(pa.int64(), pa.int64())),
+    ]
+)
+_AS_DELIVERED = ("attempt", "file", "line_of_file")
+"""Sorts rows into the order in which they came."""
+
+
+def originals(view: StoreView, selection: Selection) -> DataFrame:
+    """A row for each interval value of each delivery, as it was delivered."""
+    days = selection.of(_delivered(view, InputKind.INTERVALS))
+    values = _interval_values(_with_delivery(view, selection, days))
+    values = values.orderBy(*CHANNEL_DAY, "period", "received", "attempt", "milliwh")
+
+    is_blank = _is_marked(Mark.BLANK)
+    status = F.when(_is_marked(Mark.ESTIMATED), "estimated").otherwise("actual")
+    flags = [F.when(_is_marked(mark), word) for word, mark in FLAGS.items()]
+    state = F.when(_is_withdrawn(view), "withdrawn").otherwise("stored")
+    return values.select(
+        *CHANNEL_DAY,
+        "period",
+        F.when(~is_blank, kwh("milliwh")).alias("delivered"),
+        status.alias("status"),
+        F.concat_ws("|", *flags).alias("flags"),
+        F.when(is_blank, F.col("text")).alias("text"),
+        F.timestamp_seconds("received").alias("received_at"),
+        "delivery",
+        state.alias("state"),
+    )
+
+
+def rejects(view: StoreView, selection: Selection) -> DataFrame:
+    """A row for each rejected row, with where it was and why it was rejected."""
+    rows = _with_delivery(view, selection, _delivered(view, InputKind.REJECT))
+    return rows.orderBy(*_AS_DELIVERED).select(
+        F.col("file_name").alias("file"),
+        F.col("line_of_file").alias("line"),
+        F.col("name").alias("cause"),
+        "text",
+        "delivery",
+    )
+
+
+def decisions(view: StoreView, selection: Selection) -> DataFrame:
+    """A row for each decision. A decisions file's columns come first, so it can be ingested."""
+    selected = _delivered(view, InputKind.DECISION).where(on_dates(selection.dates))
+    rows = _with_delivery(view, selection, selected)
+    state = F.when(_is_withdrawn(view), "withdrawn").otherwise("in force")
+    return rows.orderBy(*_AS_DELIVERED).select(
+        F.col("name").alias("decision"),
+        "meter",
+        F.timestamp_seconds("starts").alias("start"),
+        F.timestamp_seconds("ends").alias("end"),
+        _detail("by"),
+        _detail("why"),
+        "direction",
+        kwh("value").alias("kwh"),
+        F.concat("delivery", F.lit(":"), "line").alias("id"),
+        state.alias("state"),
+        "recorded_at",
+        _detail("finding"),
+        _detail("check"),
+    )
+
+
+def _delivered(view: StoreView, kind: InputKind) -> DataFrame:
+    """Every stored input of a kind."""
+    return view.store.delivered().where(of_kinds(kind))
+
+
+def _with_delivery(view: StoreView, selection: Selection, inputs: DataFrame) -> DataFrame:
+    """Keep the selected meter's inputs that came after `since_run`, and say where each came from.
+
+    This adds `delivery`, `file_name`, `recorded_at` and `line_of_file`. A file is read in blocks,
+    and a stored `line` counts from the start of its block.
+    """
+    ledger = view.store.ledger
+    since_attempt = attempt_of_run(ledger, selection.since_run)
+    listed = [
+        {
+            "attempt": entry.attempt,
+            "file": delivery.file,
+            "delivery": delivery.id,
+            "file_name": delivery.name,
+            "recorded_at": entry.recorded_at,
+            "lines_before_block": list(delivery.lines_before.items()),
+        }
+        for entry, delivery in ledger.deliveries()
+        if entry.attempt > since_attempt
+    ]
+    files = view.store.spark.createDataFrame(pa.Table.from_pylist(listed, _FILES))
+    rows = selection.of_meter(inputs).join(F.broadcast(files), ["attempt", "file"], "inner")
+    lines_before = F.coalesce(F.try_element_at("lines_before_block", "block"), F.lit(0))
+    return rows.withColumn("line_of_file", lines_before + F.col("line"))
+
+
+def _interval_values(days: DataFrame) -> DataFrame:
+    """Unpack rows of intervals to a row for each value: `milliwh`, `period`, `marks_of_value`."""
+    values = days.select("*", F.posexplode("values").alias("position", "milliwh"))
+    position = F.col("position")
+    # A day has no slots if they are simply 0, 1, 2 and so on, and no marks if none is set.
+    slot = F.coalesce(F.get("slots", position), position)
+    marks = F.coalesce(F.get("marks", position), F.lit(0))
+    return values.withColumns({"period": slot + 1, "marks_of_value": marks})
+
+
+def _is_marked(mark: Mark) -> Column:
+    return F.col("marks_of_value").bitwiseAND(mark.value) != 0
+
+
+def _is_withdrawn(view: StoreView) -> Column:
+    return at_places(view.store.ledger.withdrawn_places())
+
+
+def _detail(key: str) -> Column:
+    """One entry of an input's `detail`, as a column of that name."""
+    return F.get_json_object("detail", f"$.{key}").alias(key)

@@ -1,0 +1,117 @@
+"""The register readings that are issued, and those that are not.
+
+A reading that is issued as it came leaves no result. So the issued readings are the inputs that
+count, less those that a run found invalid or withheld, plus those that a run deemed.
+
+A reading is selected by the date that it closes: one at midnight belongs to the day before.
+"""
+
+import pyarrow as pa
+from pyspark.sql import Column, DataFrame
+from pyspark.sql import functions as F
+
+from vee_spark.exports.columns import CHANNEL, kwh
+from vee_spark.exports.results import is_new
+from vee_spark.model.columns import to_table
+from vee_spark.model.inputs import InputKind
+from vee_spark.model.results import GATHERED, ReadingState, ResultKind
+from vee_spark.pipeline.read.frames import with_schema
+from vee_spark.pipeline.read.store_view import Selection, StoreView
+from vee_spark.rules.findings import UNKNOWN
+from vee_spark.rules.inputs.batch import Batch
+from vee_spark.rules.readings.read_times import ReadTimes
+from vee_spark.selection.queries import standing_rows
+from vee_spark.store import views
+from vee_spark.store.conditions import of_kinds
+
+_READING_KEY = (*CHANNEL, "starts", "name")
+"""As they are stored, a reading's time is its `starts` and its register is its `name`."""
+_COUNTING_READINGS = pa.schema(
+    [
+        ("meter", pa.string()),
+        ("direction", pa.string()),
+        ("starts", pa.int64()),
+        ("name", pa.string()),
+        ("milliwh", pa.int64()),
+        ("kind", pa.string()),
+        ("serial", pa.string()),
+    ]
+)
+_READINGS_A_DAY = 4  # this many readings are as much work as a channel-day
+
+
+def issued_readings(view: StoreView, selection: Selection) -> DataFrame:
+    """The valid readings that are not withheld, and the deemed ones."""
+    counting = view.map(
+        _counting_readings,
+        _COUNTING_READINGS,
+        _settled_inputs(view, selection),
+        earlier=None,
+        channel_days=view.channel_days(selection) // _READINGS_A_DAY,
+    )
+    judged = _judged_readings(view, selection)
+    as_delivered = counting.join(judged.where(~_is_deemed()), list(_READING_KEY), "left_anti")
+    deemed = judged.where(_is_deemed() & is_new(selection)).select(
+        *_READING_KEY,
+        "milliwh",
+        F.col("state").alias("kind"),
+        F.col("text").alias("note"),
+    )
+    issued = as_delivered.unionByName(deemed, allowMissingColumns=True)
+    return _as_exported(issued, "kind", "serial", "note")
+
+
+def unissued_readings(view: StoreView, selection: Selection) -> DataFrame:
+    """The invalid and the withheld readings, each with its cause."""
+    unissued = _judged_readings(view, selection).where(~_is_deemed() & is_new(selection))
+    cause = F.concat(F.lit("It "), F.col("text"), F.lit("."))
+    return _as_exported(unissued, "state", cause.alias("cause"))
+
+
+def _settled_inputs(view: StoreView, selection: Selection) -> DataFrame:
+    """The selected readings that a run has seen, and their meters' registrations."""
+    settled = view.settled
+    readings = selection.of(settled.inputs().where(of_kinds(InputKind.READING)))
+    if selection.since_run:
+        since_attempt = settled.ledger.at_run(selection.since_run).last_attempt
+        readings = readings.where(F.col("attempt") > since_attempt)
+    registrations = standing_rows(InputKind.REGISTRATION, meter=selection.meter)
+    return with_schema(readings, GATHERED).union(view.settled_reader.inputs(registrations))
+
+
+def _counting_readings(batch: Batch) -> pa.Table:
+    """Of the readings that were delivered, those that count (C4)."""
+    readings = ReadTimes(batch).counting_readings
+    return to_table(
+        _COUNTING_READINGS,
+        len(readings),
+        **batch.key_columns(readings.channel),
+        starts=readings.read_at,
+        name=readings.register,
+        milliwh=readings.milliwh,
+        kind=readings.kind,
+        serial=batch.gathered.column("serial", readings),
+    )
+
+
+def _judged_readings(view: StoreView, selection: Selection) -> DataFrame:
+    """The readings that stand as invalid, withheld or deemed, whichever run found them so."""
+    every_version = selection.of(view.store.results())
+    last_versions = views.query(views.current(ResultKind.READING), results=every_version)
+    return last_versions.where(~F.col("withdrawn"))
+
+
+def _is_deemed() -> Column:
+    return F.col("state") == ReadingState.DEEMED
+
+
+def _as_exported(readings: DataFrame, *last_columns: str | Column) -> DataFrame:
+    """The columns with which both exports begin, then their own, with the rows in order."""
+    readings = readings.withColumn("milliwh", F.nullif("milliwh", F.lit(UNKNOWN)))
+    return readings.select(
+        *CHANNEL,
+        F.timestamp_seconds("starts").alias("read_at"),
+        F.col("name").alias("register"),
+        kwh("milliwh").alias("reading"),
+        *last_columns,
+    ).orderBy(*CHANNEL, "read_at", "register", "reading")
