@@ -196,10 +196,6 @@ def _evidence(
     starts = decision["starts"]
     ends = decision["ends"]
     dates = Dates(date_number(decision["date"]), int(calendar.date_of(ends - 1)))
-    read_at = numbers(_only(channel, InputKind.READING)["starts"])
-    has_reading = ((read_at >= starts) & (read_at <= ends)).any()
-    has_values = _on_dates(_only(channel, InputKind.INTERVALS, InputKind.DAILY), dates).any()
-    row_dates = numbers(channel["date"])
     registrations = _only(channel, InputKind.REGISTRATION)
     return DecisionEvidence(
         file=decision["file"],
@@ -212,11 +208,28 @@ def _evidence(
         ends=ends,
         milliwh=decision["value"],
         is_known=len(channel) > 0,
-        has_data=bool(has_reading or has_values),
+        has_data=_has_reading(channel, starts, ends) or _has_values(channel, dates),
         is_registered=len(registrations) > 0,
-        is_among_data=bool((row_dates <= dates.first + 1).any() & (row_dates >= dates.first).any()),
+        is_among_data=_is_among_rows(channel, dates.first),
         registration=_last_detail(registrations, starts, ends),
     )
+
+
+def _has_reading(channel: pa.Table, starts: int, ends: int) -> bool:
+    read_at = numbers(_only(channel, InputKind.READING)["starts"])
+    return bool(((read_at >= starts) & (read_at <= ends)).any())
+
+
+def _has_values(channel: pa.Table, dates: Dates) -> bool:
+    values = _only(channel, InputKind.INTERVALS, InputKind.DAILY)
+    return bool(_on_dates(values, dates).any())
+
+
+def _is_among_rows(channel: pa.Table, date: int) -> bool:
+    row_dates = numbers(channel["date"])
+    begins_by_next_day = (row_dates <= date + 1).any()
+    lasts_until_then = (row_dates >= date).any()
+    return bool(begins_by_next_day and lasts_until_then)
 
 
 def _last_detail(registrations: pa.Table, starts: int, ends: int) -> str | None:

@@ -42,7 +42,7 @@ class PassRunner(ABC, Generic[Rows]):
         self.earlier = self.reader(before)
         self._passes_run = 0
         self._channels = plan.previous.channels  # the most that the store is known to have
-        self._takes_meters_again = False  # some that an earlier pass of this run has published
+        self._may_publish_twice = False  # whether a meter may be published by two passes
         # A failed meter's finding is dated the store's first date, which no window need reach. If
         # the meter fails again, that finding must be at hand, or it would be issued a second time.
         some_meter_has_failed = any(Count.FAILED_METERS in run.tally for run in before.runs)
@@ -75,13 +75,13 @@ class PassRunner(ABC, Generic[Rows]):
     def over_all(self, settler: BucketSettler) -> Outcome:
         """The first pass: every meter, on the dates of the settler's window."""
         plan = self.plan
+        previous = plan.previous
         window = settler.window
         periods = queries.periods_needed(plan.run, audit=settler.audit)
         watches = queries.watches_in_reach(window, settler.rulebook, plan.context, plan.run.as_of)
         inputs = self.source.inputs(queries.first_pass_inputs(window, settler.bounds))
-        issued = self.earlier.results(
-            queries.first_pass_results(window, plan.previous, periods, watches, self._findings_of)
-        )
+        facts = queries.first_pass_results(window, previous, periods, watches, self._findings_of)
+        issued = self.earlier.results(facts)
         return self._run(settler, inputs, issued, self._channel_days(settler, window))
 
     def sum_for_shapes(self, settler: BucketSettler) -> Outcome:
@@ -98,8 +98,8 @@ class PassRunner(ABC, Generic[Rows]):
         Args:
             settler: Has the load shapes of those dates.
             last: The outcome of the last pass that settled. The meters that it deferred are taken.
-            reshaped: Settled dates whose load shapes have changed. So are the meters with an
-                estimate on one of them.
+            reshaped: Settled dates whose load shapes have changed. The meters that have an
+                estimate on one of them are taken too.
             whole_history: Whether each meter gets all its dates, whichever it asked for.
         """
         needed = last.needed
@@ -107,7 +107,7 @@ class PassRunner(ABC, Generic[Rows]):
         if not reshaped.is_empty:
             needed = needed.widened_to(Dates(reshaped.first, LAST_DATE))
             meter_count += self.plan.previous.channels
-            self._takes_meters_again = True
+            self._may_publish_twice = True
         if whole_history:
             needed = ALL_DATES
         meters = queries.WindowQuery(
@@ -120,15 +120,13 @@ class PassRunner(ABC, Generic[Rows]):
         windows = self.reader(self.earlier.ledger).windows(meters)
         periods = queries.periods_needed(self.plan.run, audit=settler.audit)
         inputs = self.source.inputs(queries.deferred_inputs(needed, settler.bounds), windows)
-        issued = self._issued_so_far().results(
-            queries.deferred_results(needed, self.plan.previous, periods, self._findings_of),
-            windows,
-        )
+        facts = queries.deferred_results(needed, self.plan.previous, periods, self._findings_of)
+        issued = self._issued_so_far().results(facts, windows)
         return self._run(settler, inputs, issued, self._deferred_days(settler, last, meters))
 
     def _issued_so_far(self) -> Reader[Rows]:
-        """A meter that this run has published once must be compared with that, if it is again."""
-        if self._takes_meters_again:
+        """What a pass compares with. If a meter is settled twice, that includes this run's rows."""
+        if self._may_publish_twice:
             return self.reader(self.earlier.ledger.plus(self.entry))
         return self.earlier
 
@@ -145,7 +143,7 @@ class PassRunner(ABC, Generic[Rows]):
     # About how much work a pass is, to size its buckets.
 
     def _channel_days(self, settler: BucketSettler, dates: Dates) -> int:
-        """Those of every meter, on some dates."""
+        """The channel-days of every meter, on some dates."""
         new_deliveries = self.source.ledger.counting(after=settler.bounds.consumed)
         registered = sum(new.rows.get(InputKind.REGISTRATION, 0) for new in new_deliveries)
         return sizing.channel_days(
@@ -158,7 +156,7 @@ class PassRunner(ABC, Generic[Rows]):
     def _deferred_days(
         self, settler: BucketSettler, last: Outcome, meters: queries.WindowQuery
     ) -> int:
-        """Those of a later pass's meters, with their readings."""
+        """The channel-days of a later pass's meters, with their readings."""
         channel_days = last.tally[Count.DEFERRED_DAYS]
         if not meters.estimated_on.is_empty:
             channel_days += self._channel_days(settler, Dates(meters.estimated_on.first, LAST_DATE))
