@@ -4,6 +4,7 @@ import pyarrow as pa
 import pytest
 
 from tests.formats.reading import DUBLIN, instant, read, refusal
+from vee_spark.formats.cells.stamps import stamp
 from vee_spark.model.codes import Mark
 from vee_spark.model.mpan import bad_check_digit
 
@@ -171,3 +172,8 @@ def test_marks_that_contradict_each_other_are_not_guessed():
 def test_a_serial_loses_only_the_point_of_a_float():
     text = "meter,valid_from,serial,check_meter\nm,2025-01-15,0042,1298000000022.0\n"
     assert read(text).kind("registration", "serial", "name") == [("0042", "1298000000022")]
+
+
+@pytest.mark.parametrize("text", ["20250715.5", "20250715,75", "20250715 pm", "2007-11 07", "2011 05.13+08"])
+def test_a_date_with_something_else_after_it_or_a_part_missing_is_no_time(text):
+    assert stamp(text, None) is None

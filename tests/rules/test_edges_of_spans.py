@@ -57,9 +57,9 @@ def test_a_month_is_bounded_by_readings_five_minutes_after_its_midnights():
     assert [instant_text(month["starts"]), instant_text(month["ends"]), month["state"]] == [*times, "passed"]
 
 
-def test_a_failed_month_drops_the_estimates_of_the_very_first_method_that_filled_anything():
-    """The month sums to 672 kWh against 700. With its measured values gone, Method 1's day lacks every period."""
-    values = intervals(FEBRUARY, days=28, but=gap(1, 2))
+def test_a_failed_month_drops_the_estimates_of_the_very_first_method_too():
+    """The month sums to 672 kWh against 700. With its measured values gone, Method 0's day lacks every period."""
+    values = intervals(FEBRUARY, days=28, but=gap(1))
     readings = reading(FEBRUARY, 100) + reading("2025-03-01", 800)
     store = Memory().run(registered(FEBRUARY), shape(FEBRUARY, days=28), values, daily(FEBRUARY, 24), readings, **LATER)
     assert found(store, "mar-monthly") == [(FEBRUARY, "open")]

@@ -154,14 +154,19 @@ def _is_ready(least_actual_percent: Decimal) -> Column:
     """The products are decimals, so they are exact and do not overflow."""
     is_filled = F.col("unfilled_periods") == 0
     is_reconciled = F.col("mar_failures") == 0
-    actual = F.col("actual_milliwh") * F.lit(Decimal(100))
-    least_actual = F.col("milliwh") * F.lit(least_actual_percent)
+    actual = F.col("actual_milliwh") * _decimal(100)
+    least_actual = F.col("milliwh") * _decimal(least_actual_percent)
     return is_filled & is_reconciled & (actual >= least_actual)
 
 
 def _actual_percent() -> Column:
     """The share of the energy that is actual, rounded down to two decimals, or 100 with none."""
     whole = 100 * 100  # in hundredths of a percent
-    share = F.col("actual_milliwh") * F.lit(Decimal(whole)) / F.nullif("milliwh", F.lit(0))
+    share = F.col("actual_milliwh") * _decimal(whole) / F.nullif("milliwh", F.lit(0))
     hundredths = F.coalesce(F.floor(share), F.lit(whole))
     return (hundredths / 100).cast("decimal(5, 2)")
+
+
+def _decimal(number: Decimal | int) -> Column:
+    """With just its own digits. On Spark Connect `lit` gives ten, which shortens a quotient."""
+    return F.expr(f"{Decimal(number):f}BD")

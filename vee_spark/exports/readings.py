@@ -16,6 +16,7 @@ from vee_spark.model.columns import to_table
 from vee_spark.model.inputs import InputKind
 from vee_spark.model.results import GATHERED, ReadingState, ResultKind
 from vee_spark.pipeline.read.frames import with_schema
+from vee_spark.pipeline.read.sizing import READINGS_A_CHANNEL_DAY
 from vee_spark.pipeline.read.store_view import Selection, StoreView
 from vee_spark.rules.findings import UNKNOWN
 from vee_spark.rules.inputs.batch import Batch
@@ -37,7 +38,6 @@ _COUNTING_READINGS = pa.schema(
         ("serial", pa.string()),
     ]
 )
-_READINGS_A_DAY = 4  # this many readings are as much work as a channel-day
 
 
 def issued_readings(view: StoreView, selection: Selection) -> DataFrame:
@@ -47,7 +47,7 @@ def issued_readings(view: StoreView, selection: Selection) -> DataFrame:
         _COUNTING_READINGS,
         _settled_inputs(view, selection),
         earlier=None,
-        channel_days=view.channel_days(selection) // _READINGS_A_DAY,
+        channel_days=view.channel_days(selection) // READINGS_A_CHANNEL_DAY,
     )
     judged = _judged_readings(view, selection)
     as_delivered = counting.join(judged.where(~_is_deemed()), list(_READING_KEY), "left_anti")

@@ -2,7 +2,7 @@
 
 import json
 import logging
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from pathlib import Path
 from typing import Any
@@ -12,8 +12,8 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from vee_spark.model.errors import UsageError, VeeError
-from vee_spark.store.conditions import at_places, of_attempts, places_sql
-from vee_spark.store.ledger import FORMAT_VERSION, Entry, Ledger, Withdrawal, product_version
+from vee_spark.store.conditions import at_places, of_attempts
+from vee_spark.store.ledger import FORMAT_VERSION, Entry, Ledger, product_version
 from vee_spark.store.tables import DryRunTables, Tables
 
 LOCK = "writer.lock"
@@ -183,8 +183,3 @@ def no_store(location: object) -> str:
         f"There is no store at {location}. "
         "Check the path, or give --rules to `vee run` or `vee ingest` to make one."
     )
-
-
-def withdrawn(withdrawals: Iterable[Withdrawal]) -> str:
-    """The SQL text of a condition: an input is among those withdrawn."""
-    return places_sql([withdrawal.place for withdrawal in withdrawals])

@@ -15,7 +15,6 @@ from pyspark.sql.types import StructType
 
 from vee_spark.store.conditions import of_kinds
 from vee_spark.store.layout import MONTHLY_KINDS, NO_MONTH, SCHEMAS
-from vee_spark.store.layout import STORED_INPUT as STORED_INPUT
 
 _PROPERTIES = {
     # A cluster's defaults could turn on features that other engines cannot read.

@@ -40,7 +40,9 @@ _PARTS = re.compile(
     r" ?(?P<zone>z|utc|gmt|bst|(?:utc|gmt)?[-+]\d\d(?::?\d\d)?)?",
     re.ASCII,
 )
-_DIGITS_ONLY = re.compile(r"^(\d{4})(\d\d)(\d\d)(?:t?(\d\d)(\d\d)(\d\d)?)?(?!\d)", re.ASCII)
+_DIGITS_ONLY = re.compile(  # 20250715143000, with nothing after it but a zone
+    r"^(\d{4})(\d\d)(\d\d)(?:t?(\d\d)(\d\d)(\d\d)?)?(?=$| ?(?:z|utc|gmt|bst|[-+]))", re.ASCII
+)
 _YEAR_COULD_BE_AT_EITHER_END = re.compile(r"\d\d?[-/.]\d\d?-\d\d", re.ASCII)  # 15-07-25
 
 # The formats are for a part's fields, with one space between them.

@@ -22,7 +22,8 @@ from vee_spark.formats.read import splittable
 from vee_spark.pipeline.ingest import workers
 from vee_spark.pipeline.ingest.listing import Input
 from vee_spark.pipeline.ingest.workers import BLOCK_COLUMN, HASH_COLUMN, HASHED, MB, ByteRange, Task
-from vee_spark.store.tables import STORED_INPUT, parallelism, spark_schema
+from vee_spark.store.layout import STORED_INPUT
+from vee_spark.store.tables import parallelism, spark_schema
 
 RANGE = (2 * HASHED, 128 * HASHED)
 """The least and most bytes for one task. Long ranges pack a file in time order into fewer rows."""

@@ -56,7 +56,11 @@ def of_meters(
 
 
 def _sieved(rows: DataFrame, meter: Column, wanted: DataFrame) -> DataFrame:
-    """Drop most of the unwanted meters, by broadcasting a bitmap of the wanted ones' hashes."""
+    """Drop most of the unwanted meters, by broadcasting a bitmap of the wanted ones' hashes.
+
+    Each meter hashes to one bit of the bitmap, which is a table of 64-bit words. The wanted meters
+    set their bits, and a row passes if its meter's bit is set. So a few unwanted ones pass too.
+    """
     wanted_word, wanted_bit = _place_in_sieve(F.col("whose"))
     mask = F.call_function("shiftleft", F.lit(1).cast("long"), wanted_bit)
     sieve = wanted.groupBy(wanted_word.alias("word")).agg(F.bit_or(mask).alias("bits"))

@@ -1,7 +1,6 @@
 """What a store holds for the market as a whole: its load shapes and its settlement calendar."""
 
 import json
-from typing import TYPE_CHECKING
 
 import pyarrow as pa
 
@@ -17,9 +16,6 @@ from vee_spark.rules.shapes.derived import Derived, DerivedKey
 from vee_spark.rules.shapes.shape_book import ShapeBook
 from vee_spark.rules.shapes.shapes import Shapes
 from vee_spark.selection import queries
-
-if TYPE_CHECKING:
-    from vee_spark.store.store import Store
 
 
 def last_context(reader: Reader, rulebook: Rulebook) -> Context:
@@ -68,13 +64,6 @@ def delivered_shapes(reader: Reader) -> pa.Table:
     if not reader.ledger.has(*query.kinds):
         return query.columns.empty_table()
     return reader.market_rows(query)
-
-
-def published_shapes(store: "Store") -> pa.Table:
-    """`delivered_shapes` for a caller that has a store and no reader. This alone needs Spark."""
-    from vee_spark.pipeline.read.spark_reader import SparkReader
-
-    return delivered_shapes(SparkReader(store))
 
 
 def derived_shapes(reader: Reader) -> Derived:

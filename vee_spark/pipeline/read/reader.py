@@ -84,7 +84,7 @@ class Reader(Protocol[Rows]):
         """How much of the time between two instants is registered."""
 
     def has_unregistered_data_across(self, dates: Dates) -> bool:
-        """Whether some meter's unregistered channels have data both before some dates and after."""
+        """Whether a meter has unregistered data before some dates, and on or after their last."""
 
     def decision_evidence(self, attempt: int, calendar: MarketCalendar) -> list[DecisionEvidence]:
         """The decisions of an attempt, in no particular order."""

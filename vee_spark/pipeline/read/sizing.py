@@ -11,7 +11,7 @@ from vee_spark.store.ledger import Delivery, Ledger
 BUCKET_DAYS = 25_000
 """Channel-days for one call of the UDF: enough to hide its fixed cost, and at most about 300 MB of
 arrays."""
-_READINGS_A_CHANNEL_DAY = 4  # this many readings are as much work as a channel-day
+READINGS_A_CHANNEL_DAY = 4  # this many readings are as much work as a channel-day
 _SPARSE_TIMES = 4  # when this many times more seems owed than came, the registrations are read
 
 
@@ -65,4 +65,4 @@ def _delivered_days(ledger: Ledger, calendar: MarketCalendar, dates: Dates) -> f
 
 def _reading_days(delivery: Delivery) -> float:
     readings = delivery.rows.get(InputKind.READING, 0) + delivery.rows.get(InputKind.DAILY, 0)
-    return readings / _READINGS_A_CHANNEL_DAY
+    return readings / READINGS_A_CHANNEL_DAY

@@ -59,7 +59,7 @@ class SparkReader:
         self._store = store
         self.ledger = store.ledger
 
-    # Opening a Delta table takes time, so each is opened once, and only if a query needs it.
+    # Opening a Delta table takes time, so these are kept, and opened only if a query needs them.
 
     @cached_property
     def _inputs(self) -> DataFrame:
@@ -153,7 +153,9 @@ class SparkReader:
     def _dated_scans(self, query: ResultQuery) -> list[DataFrame]:
         if query.dates.is_empty:
             return []
-        kinds = [kind for kind in query.kinds if kind != ResultKind.WATCH or not query.watches]
+        kinds = list(query.kinds)
+        if query.watches:  # which have a scan of their own
+            kinds = [kind for kind in kinds if kind != ResultKind.WATCH]
         facts = self._results.where(of_kinds(*kinds) & in_months_of(query.dates))
         if query.periods == ANY_DATE:
             return [facts]

@@ -19,6 +19,7 @@ from vee_spark.store.views import query
 
 # There are scratch rows for every bucket and every deferred meter, so the executors add them up:
 # the tallies by name, the shape sums by category and date, and all the deferred meters as one.
+# 'census' is how the kind SHAPE_SUMS is stored.
 _SUMS_OF_SCRATCH_ROWS = """
 SELECT kind, name, IF(kind = 'census', date, NULL) AS date,
        sum(milliwh) AS milliwh, min(starts) AS starts, max(ends) AS ends,

@@ -14,7 +14,7 @@ ADJUSTED = 4
 FROZEN = 5
 """Past its final run, and kept as it was published (M19)."""
 FIRST_METHOD = 6
-"""This code and all above it are given out to methods and stages, as they first fill a period."""
+"""This code and all above it are given out to methods and stages, as each is first used."""
 
 
 class Origin(NamedTuple):
