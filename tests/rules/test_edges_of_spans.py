@@ -130,3 +130,9 @@ def test_an_advance_that_ends_as_a_date_starts_is_history_against_its_zero_daily
 def test_a_valid_zero_advance_over_the_same_date_explains_a_zero_daily_value():
     store = Memory().run(registered(MON), shape(MON, days=2), midnights(TUE, 100, 100), daily(MON, 24, 0), **LATER)
     assert found(store, "reading") == []
+
+
+def test_one_reading_alone_bounds_no_month():
+    values = intervals(FEBRUARY, days=2)
+    store = Memory().run(registered(FEBRUARY), values, reading("2025-02-01T00:03:00Z", 100), **LATER)
+    assert store.current("reconciliation") == []
