@@ -6,8 +6,10 @@ import pytest
 
 from tests.support.processes import HOST, facts, finish, free_port, is_listening, running, spark_submit, wait_until
 from tests.support.stores import OPTIONS, read_csv
+from vee_spark import Vee
 from vee_spark.store.session import DELTA, delta_jars
 
+SUMMARIES = ("days", "totals", "months", "readings", "readiness")
 CLIENT = """
 import sys
 from vee_spark.cli import main
@@ -31,6 +33,7 @@ def test_it_gives_local_modes_rows(tiny_store, tmp_path):
     calls = [
         f"run {tiny_store.with_name('files')} --rules mhhs {' '.join(OPTIONS)}",
         "export periods --out periods.csv",
+        *(f"export {table} --out {table}.csv" for table in SUMMARIES),
         "explain gappy 2025-01-14",
         "decide accept --meter clean --start 2025-01-13 --end 2025-01-14 --by asha --why seen",
         "verify",
@@ -41,3 +44,6 @@ def test_it_gives_local_modes_rows(tiny_store, tmp_path):
         finish([sys.executable, "-c", CLIENT, *calls], tmp_path / "client.log", SPARK_REMOTE=f"sc://{HOST}:{port}")
     assert facts(tmp_path / "store") == facts(tiny_store)
     assert len(read_csv(tmp_path / "periods.csv")) == 6 * 48
+    for table in SUMMARIES:
+        Vee(tiny_store).export(table, tmp_path / f"local-{table}.csv")
+        assert read_csv(tmp_path / f"{table}.csv") == read_csv(tmp_path / f"local-{table}.csv"), table
