@@ -1,6 +1,7 @@
 """Each table and file, on the tiny case."""
 
 import json
+from datetime import UTC, datetime
 from decimal import Decimal
 
 import pyarrow.parquet as pq
@@ -8,6 +9,7 @@ import pytest
 
 from tests.support.stores import command, read_csv
 from vee_spark import UsageError, Vee
+from vee_spark.exports.files import write_table
 
 
 def test_periods_as_one_csv_file(tiny_store, tmp_path):
@@ -32,6 +34,15 @@ def test_a_parquet_file_and_folders_hold_the_same_rows(tiny_store, tmp_path):
     )
     with pytest.raises(UsageError, match="not empty"):
         vee.export("periods", tmp_path / "csv")
+
+
+@pytest.mark.parametrize("out", ["one.csv", "folder"])
+def test_csv_keeps_a_time_that_the_sessions_clock_skips(spark, tmp_path, out):
+    """The tests' session is in Los Angeles, where no clock showed 02:30 on 9 March 2025."""
+    rows = [("skipped", datetime(2025, 3, 9, 2, 30, tzinfo=UTC)), ("absent", None)]
+    write_table(spark.createDataFrame(rows, "name string, start timestamp"), str(tmp_path / out), "csv")
+    written = {row["name"]: row["start"] for file in tmp_path.rglob("*.csv") for row in read_csv(file)}
+    assert written == {"skipped": "2025-03-09T02:30:00Z", "absent": ""}
 
 
 def test_totals(tiny_store):

@@ -19,7 +19,6 @@ _CSV_OPTIONS = {
     "ignoreTrailingWhiteSpace": "false",
 }
 _FORMULA_START = r"^('*\s*[-=+@])"
-_ISO_UTC = "yyyy-MM-dd'T'HH:mm:ss'Z'"
 
 
 def write_table(rows: DataFrame, out: str, folder_format: str = "parquet") -> None:
@@ -78,5 +77,7 @@ def _csv_cell(name: str, column_type: str) -> Column:
     if column_type == "string":
         return F.regexp_replace(name, _FORMULA_START, "'$1")
     if column_type == "timestamp":
-        return F.date_format(F.expr(utc_clock(name)), _ISO_UTC)
+        # Not `date_format`, which moves a time that the session's zone skips in spring.
+        date_and_time = F.expr(utc_clock(name)).cast("string")
+        return F.regexp_replace(date_and_time, " (.*)", "T$1Z")
     return F.col(name)
