@@ -10,7 +10,8 @@ import pytest
 
 from tests.support.memory import Memory, day
 from vee_spark.analysis.baseline import weighted_average
-from vee_spark.analysis.scoring import SCORES, Backtest, accuracy
+from vee_spark.analysis.score_table import SCORES, accuracy
+from vee_spark.analysis.scoring import Backtest
 from vee_spark.model.results import GATHERED
 from vee_spark.rules.engine.engine import choose_values
 from vee_spark.rules.engine.work import Work
@@ -36,10 +37,10 @@ def unshaped(memory):
 
 def entered(batch, **options):
     test = Backtest(AS_OF, **options)
-    census = test.census(batch)
+    shape_sums = test.shape_sums(batch)
     for name in ("mhhs", "mhhs-plus"):
-        test = test.entering(
-            load_rulebook(name), batch.context, batch.context.day_types, census, GATHERED.empty_table()
+        test = test.with_entrant(
+            load_rulebook(name), batch.context, batch.context.day_types, shape_sums, GATHERED.empty_table()
         )
     return test
 

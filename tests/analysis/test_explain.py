@@ -12,8 +12,8 @@ import pytest
 
 from tests.support import scenarios
 from tests.support.memory import Memory, day
+from vee_spark.analysis.explain_trace import trace_days
 from vee_spark.analysis.explanation import Explanation
-from vee_spark.analysis.tracing import trace_days
 from vee_spark.demo import demo_population
 from vee_spark.model.calendar import FIRST_DATE, LAST_DATE
 from vee_spark.rules.rulebook.loading import load_rulebook, shipped_names

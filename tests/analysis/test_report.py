@@ -4,7 +4,7 @@ import datetime as dt
 import re
 from decimal import Decimal
 
-from vee_spark.analysis.report import page
+from vee_spark.analysis.report_page import page
 
 FIRST, NASTY = dt.date(2025, 1, 6), '"><script>'
 ABOUT = {"run": 1, "as_of": FIRST, "rules": NASTY, "least": 97}

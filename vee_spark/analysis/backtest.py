@@ -7,9 +7,9 @@ import pandas as pd
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
+from vee_spark.analysis.display import SECTION, Block, Heading, Shown, Table, records
 from vee_spark.analysis.score_table import ALL_METHODS, KEYS, SCORES, SUMS, UNFILLED, accuracy
 from vee_spark.analysis.scoring import PEAK_FROM_HOUR, PEAK_UNTIL_HOUR, Backtest
-from vee_spark.analysis.showing import SECTION, Block, Heading, Shown, Table, records
 from vee_spark.model.errors import VeeError
 from vee_spark.model.results import RESULT
 from vee_spark.pipeline.read import market
@@ -103,12 +103,12 @@ def backtest(
     inputs = view.settled_reader.inputs(queries.whole_meters())
     channel_days = view.channel_days(Selection())
 
-    sums_by_bucket = view.map(test.census, RESULT, inputs, None, channel_days)
+    sums_by_bucket = view.map(test.shape_sums, RESULT, inputs, None, channel_days)
     shape_sums = query(_SHAPE_SUMS_OF_ALL_BUCKETS, by_bucket=sums_by_bucket).toArrow()
     published_shapes = market.delivered_shapes(view.settled_reader)
     for rulebook in rulebooks:
         day_types = _day_types(view, run, rulebook)
-        test = test.entering(rulebook, view.context, day_types, shape_sums, published_shapes)
+        test = test.with_entrant(rulebook, view.context, day_types, shape_sums, published_shapes)
 
     scores = _added_up(view.map(test.score, SCORES, inputs, None, channel_days))
     if scores.empty:

@@ -9,10 +9,10 @@ from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 from pyspark.sql.types import DecimalType
 
-from vee_spark.analysis.showing import SECTION, Block, Heading, Shown, Table, records
+from vee_spark.analysis.display import SECTION, Block, Heading, Shown, Table, records
 from vee_spark.exports.catalogue import at_resolution
+from vee_spark.exports.registrations import with_registration
 from vee_spark.exports.results import current_days
-from vee_spark.exports.standing import with_registration
 from vee_spark.pipeline.read.buckets import Udf
 from vee_spark.pipeline.read.store_view import Selection, StoreView
 from vee_spark.pipeline.settle.due_dates import ALL_METERS
@@ -223,7 +223,7 @@ def _meters_that_moved_most(periods: DataFrame) -> DataFrame:
 # A state that never was.
 
 
-def under(view: StoreView, rulebook: Rulebook, udf: Udf) -> StoreView:
+def store_under_rulebook(view: StoreView, rulebook: Rulebook, udf: Udf) -> StoreView:
     """The store as it would stand had its last run used another rulebook. Nothing is kept.
 
     Args:

@@ -9,8 +9,8 @@ from vee_spark.analysis.explain_history import (
     add_versions,
     name_deliveries,
 )
+from vee_spark.analysis.explain_trace import trace_days
 from vee_spark.analysis.explanation import Explanation
-from vee_spark.analysis.tracing import trace_days
 from vee_spark.model.calendar import to_date
 from vee_spark.model.columns import numbers
 from vee_spark.model.energy import to_kwh

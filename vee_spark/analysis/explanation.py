@@ -8,6 +8,7 @@ from operator import itemgetter
 
 import numpy as np
 
+from vee_spark.analysis.display import SECTION, Block, Heading, Shown, Table
 from vee_spark.analysis.explain_records import (
     Arrival,
     CheckOutcome,
@@ -19,7 +20,6 @@ from vee_spark.analysis.explain_records import (
     Reconciliation,
     period_ranges,
 )
-from vee_spark.analysis.showing import SECTION, Block, Heading, Shown, Table
 from vee_spark.model.results import SpanState
 
 _MOST_PERIODS_SHOWN = 4  # of one group of estimates, unless all are asked for

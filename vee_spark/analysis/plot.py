@@ -11,8 +11,8 @@ from zoneinfo import ZoneInfo
 import numpy as np
 from numpy.typing import NDArray
 
+from vee_spark.analysis.display import printable
 from vee_spark.analysis.report_charts import COLOURS, MEASURED_COLOUR
-from vee_spark.analysis.showing import printable
 from vee_spark.model.calendar import MarketCalendar
 from vee_spark.model.codes import DIRECTIONS
 from vee_spark.model.energy import KWH, Energy, Ints, Texts

@@ -13,7 +13,7 @@ from pyspark.sql import functions as F
 from vee_spark.analysis.report_page import About, page
 from vee_spark.exports import results
 from vee_spark.exports.readiness import readiness
-from vee_spark.exports.standing import with_registration
+from vee_spark.exports.registrations import with_registration
 from vee_spark.model.calendar import to_date
 from vee_spark.model.errors import VeeError
 from vee_spark.model.results import FindingState
@@ -102,7 +102,7 @@ def _about(view: StoreView) -> About:
 def _completeness(view: StoreView, selection: Selection) -> DataFrame:
     """Rows of `Completeness`."""
     days = with_registration(view, selection, results.current_days(view, selection))
-    return views.query(_COMPLETENESS, parts=results.parts(days))
+    return views.query(_COMPLETENESS, parts=results.day_parts(days))
 
 
 def _span_errors(view: StoreView, selection: Selection) -> DataFrame:

@@ -8,8 +8,8 @@ from typing import NamedTuple, TypedDict
 
 from jinja2 import Environment, PackageLoader, StrictUndefined, Template
 
+from vee_spark.analysis.display import printable
 from vee_spark.analysis.report_charts import COLOURS, Chart, heat_map, stacked_bars
-from vee_spark.analysis.showing import printable
 
 # These keep the page small, however large the store.
 _MOST_COLUMNS = 92

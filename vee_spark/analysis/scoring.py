@@ -9,7 +9,7 @@ import pyarrow as pa
 
 from vee_spark.analysis import baseline
 from vee_spark.analysis.hidden_values import GAP_MINUTES, HiddenValues, hide_values
-from vee_spark.analysis.score_table import SCORES, DayTotal, ScoreKey, ScoreSums, accuracy
+from vee_spark.analysis.score_table import SCORES, DayTotal, ScoreKey, ScoreSums
 from vee_spark.model.calendar import FIRST_DATE, LAST_DATE
 from vee_spark.model.energy import Energy, Ints, Mask
 from vee_spark.model.ranges import ALL_DATES, Dates, extent
@@ -22,8 +22,6 @@ from vee_spark.rules.inputs.context import Context
 from vee_spark.rules.rulebook.day_types import DayTypes
 from vee_spark.rules.rulebook.rulebook import Rulebook
 from vee_spark.rules.shapes.shape_book import ShapeBook
-
-__all__ = ["PEAK_FROM_HOUR", "PEAK_UNTIL_HOUR", "SCORES", "Backtest", "accuracy"]
 
 PEAK_FROM_HOUR = 16
 PEAK_UNTIL_HOUR = 19
@@ -54,8 +52,8 @@ class Guess(NamedTuple):
 class Backtest:
     """A back-test's settings, and its work on a bucket. Dates are in days since 1970.
 
-    First call `census` on every bucket, then `entering` for each rulebook, and then `score` on
-    every bucket.
+    First call `shape_sums` on every bucket, then `with_entrant` for each rulebook, and then
+    `score` on every bucket.
 
     Attributes:
         as_of: That of the store's last run.
@@ -78,17 +76,17 @@ class Backtest:
         work = settle(batch, self.as_of).work
         return hide_values(work, self.seed, Dates(self.first, self.last))
 
-    def census(self, batch: Batch) -> pa.Table:
+    def shape_sums(self, batch: Batch) -> pa.Table:
         """The bucket's sums for the load shapes (M10), without the hidden values."""
         work = self._with_gaps_unfilled(self.hide(batch), batch.rulebook, batch.context)
         return sum_for_shapes(work, [ALL_DATES], _PASS_NUMBER)
 
-    def entering(
+    def with_entrant(
         self,
         rulebook: Rulebook,
         context: Context,
         types: DayTypes,
-        census: pa.Table,
+        shape_sums: pa.Table,
         published: pa.Table,
     ) -> "Backtest":
         """The same back-test with one more entrant, whose load shapes are derived afresh.
@@ -97,12 +95,12 @@ class Backtest:
             rulebook: The entrant's.
             context: The store's.
             types: The day types, by the entrant's holidays.
-            census: All the buckets' sums added up, so that each category and date has one row.
+            shape_sums: All the buckets' sums added up, so that each category and date has one row.
             published: The store's input rows of published load shapes.
         """
         book = ShapeBook(rulebook)
         book.add_published(published)
-        book.record(Outcome.of(_PASS_NUMBER, census.to_pylist()).shape_sums)
+        book.record(Outcome.of(_PASS_NUMBER, shape_sums.to_pylist()).shape_sums)
         settled = extent(context.settled)
         shapes = book.resolve(book.categories, settled.first, settled.last, types)
         own_context = replace(context, day_types=types, shapes=shapes, reconciled={})

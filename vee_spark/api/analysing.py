@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from vee_spark.analysis.backtest import Accuracy, backtest
-from vee_spark.analysis.diff import Diff, diff, under
+from vee_spark.analysis.diff import Diff, diff, store_under_rulebook
 from vee_spark.analysis.explain import explain, meter_batch
 from vee_spark.analysis.explanation import Explanation
 from vee_spark.analysis.plot import new_figure, plot_meter
@@ -81,7 +81,8 @@ class Analysing(Base):
         check_same_calendar(view.rulebook, other)
         before = f"run {len(view.store.ledger.runs)} under {view.rulebook.settings.name}"
         after = f"what {other.settings.name} would give"
-        return diff(view, under(view, other, self._udf), selection, (before, after))
+        would_be = store_under_rulebook(view, other, self._udf)
+        return diff(view, would_be, selection, (before, after))
 
     def backtest(
         self,

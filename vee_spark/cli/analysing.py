@@ -90,7 +90,7 @@ def backtest(
     as_json: options.Json = False,
 ) -> None:
     """Hide measured values, estimate them, and score the estimates by the gap's length."""
-    from vee_spark.analysis.showing import Heading, Table, as_text
+    from vee_spark.analysis.display import Heading, Table, as_text
 
     vee = options.open_store(store)
     rulebooks = rules or ()

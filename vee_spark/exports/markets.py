@@ -14,8 +14,8 @@ from vee_spark.exports.columns import CHANNEL_DAY
 from vee_spark.exports.destination import one_file, replacing
 from vee_spark.exports.load_shapes import shape_periods, shape_totals
 from vee_spark.exports.readiness import days_left
+from vee_spark.exports.registrations import with_registration
 from vee_spark.exports.results import current_days
-from vee_spark.exports.standing import with_registration
 from vee_spark.exports.streaming import write_rows
 from vee_spark.formats.writers.dip import DipSettings
 from vee_spark.formats.writers.if021 import if021

@@ -16,7 +16,7 @@ from vee_spark.exports.columns import (
     label_field,
     sum_of_quality,
 )
-from vee_spark.exports.standing import with_registration
+from vee_spark.exports.registrations import with_registration
 from vee_spark.model.calendar import DAY, FIRST_DATE, LAST_DATE
 from vee_spark.model.ranges import to_dates
 from vee_spark.model.results import FindingState, Quality, ResultKind, SpanState
@@ -86,7 +86,7 @@ def _evidence(view: StoreView, selection: Selection) -> DataFrame:
     Each of the three has columns of its own, which are null in the rows of the other two.
     """
     days = results.current_days(view, selection)
-    parts = results.parts(days).select(*CHANNEL_DAY, "label", "periods", "energy")
+    parts = results.day_parts(days).select(*CHANNEL_DAY, "label", "periods", "energy")
     failures = _failed_dates(view, selection)
     findings = results.facts(view, selection, views.FINDINGS)
     is_open = F.col("state") == FindingState.OPEN

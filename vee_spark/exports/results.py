@@ -67,7 +67,7 @@ def is_new(selection: Selection) -> Column:
     return F.col("run") > selection.since_run
 
 
-def parts(days: DataFrame, *, by_period: bool = False) -> DataFrame:
+def day_parts(days: DataFrame, *, by_period: bool = False) -> DataFrame:
     """Cut stored days into parts, each of which has one label.
 
     Most days have one label throughout, and pass as one part without being unpacked. Any other day

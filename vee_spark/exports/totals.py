@@ -5,7 +5,7 @@ from pyspark.sql import functions as F
 
 from vee_spark.exports import results
 from vee_spark.exports.columns import kwh, label_field, sum_of_quality
-from vee_spark.exports.standing import with_registration
+from vee_spark.exports.registrations import with_registration
 from vee_spark.model.errors import UsageError
 from vee_spark.model.results import Quality
 from vee_spark.pipeline.read.store_view import Selection, StoreView
@@ -26,7 +26,7 @@ def totals(view: StoreView, selection: Selection, by: list[str]) -> DataFrame:
     days = results.current_days(view, selection)
     if "supplier" in groups or "gsp_group" in groups:
         days = with_registration(view, selection, days)
-    parts = results.parts(days, by_period="period" in groups)
+    parts = results.day_parts(days, by_period="period" in groups)
     parts = parts.withColumns({"status": label_field("status"), "method": label_field("method")})
 
     sums = parts.groupBy(*groups).agg(

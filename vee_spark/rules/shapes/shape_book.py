@@ -113,14 +113,16 @@ class ShapeBook:
         """Take input rows of the kinds `shape` and `shape-total`."""
         self.published.add(rows, self.rulebook)
 
-    def record(self, census: Mapping[CategoryDate, SumsAndCounts], *, afresh: bool = False) -> None:
+    def record(
+        self, shape_sums: Mapping[CategoryDate, SumsAndCounts], *, afresh: bool = False
+    ) -> None:
         """Derive the means that are newly possible.
 
         Args:
-            census: The sums and the counts of measured values, for each category and date.
+            shape_sums: The sums and the counts of measured values, for each category and date.
             afresh: Whether means that are already recorded are replaced.
         """
-        record_means(self.derived, census, self.rulebook, afresh=afresh)
+        record_means(self.derived, shape_sums, self.rulebook, afresh=afresh)
 
     def note_late(self, late: Mapping[CategoryDate, int]) -> set[int]:
         """Allow for channel-days that came after their date's values were counted.

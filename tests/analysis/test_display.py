@@ -4,7 +4,7 @@ from decimal import Decimal
 
 import pytest
 
-from vee_spark.analysis.showing import Table, as_text
+from vee_spark.analysis.display import Table, as_text
 
 
 def test_numbers_are_aligned_right_and_words_left():
