@@ -11,6 +11,7 @@ from vee_spark.model.inputs import InputKind
 from vee_spark.model.spans import changes
 from vee_spark.pipeline.read.store_view import Selection, StoreView
 from vee_spark.rules.inputs.batch import Batch
+from vee_spark.rules.inputs.precedence import registrations_in_force
 from vee_spark.selection.queries import standing_rows
 
 _REGISTERED_DATES = pa.schema(
@@ -90,10 +91,12 @@ def _registered_dates(batch: Batch) -> pa.Table:
 
 def _serials_as_written(batch: Batch) -> list[str | None]:
     """Each registration's serial. The rules hold it without case, spaces or leading zeros."""
-    delivered = batch.delivered_registrations
-    written = batch.gathered.column("serial", delivered).to_pylist()
-    as_written = dict(zip(delivered.serial, written, strict=True))
-    return [as_written.get(serial) for serial in batch.registrations.spans.serial]
+    in_force = registrations_in_force(batch.delivered_registrations)
+    written = batch.gathered.column("serial", in_force).to_pylist()
+    channel_and_start = zip(in_force.channel, in_force.starts, strict=True)
+    as_written = dict(zip(channel_and_start, written, strict=True))
+    spans = batch.registrations.spans
+    return [as_written.get(key) for key in zip(spans.channel, spans.starts, strict=True)]
 
 
 def _registered(batch: Batch, column: str) -> Texts:
