@@ -33,6 +33,7 @@ def test_it_gives_local_modes_rows(tiny_store, tmp_path):
     calls = [
         f"run {tiny_store.with_name('files')} --rules mhhs {' '.join(OPTIONS)}",
         "export periods --out periods.csv",
+        "export periods --out folder --format csv",
         *(f"export {table} --out {table}.csv" for table in SUMMARIES),
         "explain gappy 2025-01-14",
         "decide accept --meter clean --start 2025-01-13 --end 2025-01-14 --by asha --why seen",
@@ -44,6 +45,10 @@ def test_it_gives_local_modes_rows(tiny_store, tmp_path):
         finish([sys.executable, "-c", CLIENT, *calls], tmp_path / "client.log", SPARK_REMOTE=f"sc://{HOST}:{port}")
     assert facts(tmp_path / "store") == facts(tiny_store)
     assert len(read_csv(tmp_path / "periods.csv")) == 6 * 48
+    in_folder = [row for part in (tmp_path / "folder").glob("*.csv") for row in read_csv(part)]
+    assert sorted(in_folder, key=str) == sorted(read_csv(tmp_path / "periods.csv"), key=str)
     for table in SUMMARIES:
         Vee(tiny_store).export(table, tmp_path / f"local-{table}.csv")
-        assert read_csv(tmp_path / f"{table}.csv") == read_csv(tmp_path / f"local-{table}.csv"), table
+        rows = read_csv(tmp_path / f"{table}.csv")
+        assert rows, table
+        assert rows == read_csv(tmp_path / f"local-{table}.csv"), table

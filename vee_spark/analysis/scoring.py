@@ -86,7 +86,7 @@ class Backtest:
         rulebook: Rulebook,
         context: Context,
         types: DayTypes,
-        shape_sums: pa.Table,
+        summed: pa.Table,
         published: pa.Table,
     ) -> "Backtest":
         """The same back-test with one more entrant, whose load shapes are derived afresh.
@@ -95,12 +95,12 @@ class Backtest:
             rulebook: The entrant's.
             context: The store's.
             types: The day types, by the entrant's holidays.
-            shape_sums: All the buckets' sums added up, so that each category and date has one row.
+            summed: All the buckets' `shape_sums` added up, to a row for each category and date.
             published: The store's input rows of published load shapes.
         """
         book = ShapeBook(rulebook)
         book.add_published(published)
-        book.record(Outcome.of(_PASS_NUMBER, shape_sums.to_pylist()).shape_sums)
+        book.record(Outcome.of(_PASS_NUMBER, summed.to_pylist()).shape_sums)
         settled = extent(context.settled)
         shapes = book.resolve(book.categories, settled.first, settled.last, types)
         own_context = replace(context, day_types=types, shapes=shapes, reconciled={})

@@ -79,5 +79,6 @@ def _csv_cell(name: str, column_type: str) -> Column:
     if column_type == "timestamp":
         # Not `date_format`, which moves a time that the session's zone skips in spring.
         date_and_time = F.expr(utc_clock(name)).cast("string")
+        # 2025-03-09 02:30:00 becomes 2025-03-09T02:30:00Z.
         return F.regexp_replace(date_and_time, " (.*)", "T$1Z")
     return F.col(name)

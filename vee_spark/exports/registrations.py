@@ -5,7 +5,7 @@ import pyarrow as pa
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from vee_spark.model.columns import to_table
+from vee_spark.model.columns import texts, to_table
 from vee_spark.model.energy import Texts
 from vee_spark.model.inputs import InputKind
 from vee_spark.model.spans import changes
@@ -90,13 +90,22 @@ def _registered_dates(batch: Batch) -> pa.Table:
 
 
 def _serials_as_written(batch: Batch) -> list[str | None]:
-    """Each registration's serial. The rules hold it without case, spaces or leading zeros."""
-    in_force = registrations_in_force(batch.delivered_registrations)
+    """Each registration's serial, or None for a channel that no file registers.
+
+    The rules hold a serial without case, spaces or leading zeros, so its spelling is taken from
+    the delivered row. Of rows that differ in nothing else, the last spelling in order is taken.
+    """
+    delivered = batch.delivered_registrations
+    spellings = texts(batch.gathered.column("serial", delivered))
+    in_force = registrations_in_force(delivered.sorted_by(spellings))
+
     written = batch.gathered.column("serial", in_force).to_pylist()
-    channel_and_start = zip(in_force.channel, in_force.starts, strict=True)
-    as_written = dict(zip(channel_and_start, written, strict=True))
+    serial_from = {}
+    for channel, starts, serial in zip(in_force.channel, in_force.starts, written, strict=True):
+        serial_from[channel, starts] = serial
+
     spans = batch.registrations.spans
-    return [as_written.get(key) for key in zip(spans.channel, spans.starts, strict=True)]
+    return [serial_from.get(key) for key in zip(spans.channel, spans.starts, strict=True)]
 
 
 def _registered(batch: Batch, column: str) -> Texts:
