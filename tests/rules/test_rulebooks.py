@@ -3,6 +3,7 @@
 import re
 import subprocess
 import sys
+import tomllib
 from pathlib import Path
 
 import pytest
@@ -64,12 +65,11 @@ def test_the_documented_rules_of_ones_own_load_through_an_entry_point(tmp_path):
     files = {name: text for text, name in re.findall(r"```\w+\n(# (\S+)\n.*?)```", page, re.S)}
     for name in ("my_rules.py", "mine.toml"):
         (tmp_path / name).write_text(files[name])
-    group, entry = files["pyproject.toml"].splitlines()[1:]
+    project = tomllib.loads(files["pyproject.toml"])["project"]
+    ((group, entries),) = project["entry-points"].items()
     (installed := tmp_path / "my_rules-1.dist-info").mkdir()
-    (installed / "METADATA").write_text("Name: my-rules\nVersion: 1\n")
-    (installed / "entry_points.txt").write_text(
-        f"{group.replace('project.entry-points.', '')}\n{entry}".replace('"', "")
-    )
+    (installed / "METADATA").write_text(f"Name: {project['name']}\nVersion: {project['version']}\n")
+    (installed / "entry_points.txt").write_text(f"[{group}]\nmine = {entries['mine']}\n")
     script = f"""
 import sys; sys.path.append({str(ROOT)!r})
 from tests.support.cases import *

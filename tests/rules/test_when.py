@@ -8,6 +8,8 @@ from tests.support.memory import Memory
 from vee_spark import Parameters, Work, check
 from vee_spark.rules.findings import Finding
 from vee_spark.rules.rulebook import registry
+from vee_spark.rules.rulebook.conditions import impossible_conditions
+from vee_spark.rules.rulebook.loading import load_rulebook, shipped_names
 
 MON, TUE = "2025-01-06", "2025-01-07"
 WHEN = {"received_at": "2025-01-20T06:00:00Z", "as_of": "2025-01-20"}
@@ -93,3 +95,35 @@ def test_a_rule_that_raises_leaves_its_traceback_in_the_log(own_rules, caplog):
 
     Memory(guarded=True, extra_checks=["mine"]).run(registered(MON), intervals(MON), **WHEN)
     assert "The rules failed on meter m" in caplog.text and "in divides_by_zero" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("keys", "mistake"),
+    [
+        (
+            {"method": {"method-4": {"when": {"meter_type": "smrt"}}}},
+            "method.method-4.when.meter_type is 'smrt', but a channel's is smart or non-smart",
+        ),
+        (
+            {"check": {"mar": {"when": {"domestic": "yes"}}}},
+            "check.mar.when.domestic is 'yes', but a channel's is true or false",
+        ),
+        ({"defaults": {"phases": "three"}}, "defaults.phases is 'three', but a channel's is 1 or 2 or 3"),
+        ({"months": {"hold_when": {"consumr": "large"}}}, "months.hold_when names 'consumr', which is not one of"),
+        (
+            {"shapes": {"off_peak": [{"when": {"region": ["_A"]}, "start": "00:00", "end": "07:00"}]}},
+            "shapes.off_peak.when names 'region', which is not one of direction, gsp_group,",
+        ),
+    ],
+)
+def test_a_condition_that_nothing_can_meet_is_warned_of_once(caplog, keys, mistake):
+    load_rulebook("mhhs", **keys)
+    load_rulebook("mhhs", **keys)
+    (warning,) = caplog.messages
+    assert warning.startswith(f"In the rulebook mhhs, {mistake}")
+
+
+@pytest.mark.parametrize("name", shipped_names())
+def test_conditions_that_can_be_met_are_not_warned_of(name):
+    rulebook = load_rulebook(name, months={"hold_when": {"consumer": "Large", "supplier": "any", "domestic": ""}})
+    assert list(impossible_conditions(rulebook)) == []

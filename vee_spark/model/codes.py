@@ -47,6 +47,14 @@ REGISTRATION_DETAILS = (
     "ct_ratio",
     "pt_ratio",
 )
+CLOSED_COLUMNS = {
+    "direction": DIRECTIONS,
+    "domestic": ("true", "false"),
+    "meter_type": ("smart", "non-smart"),
+    "consumer": ("large", "ordinary"),
+    "phases": ("1", "2", "3"),
+}
+"""The columns of a registration that have only a few values, each in its stored spelling."""
 
 SHAPE_TOTALS = ("day", "day-peak", "day-off-peak", "week", "week-peak", "week-off-peak")
 """The published totals of a load shape (M11)."""

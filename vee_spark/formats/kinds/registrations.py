@@ -12,7 +12,7 @@ from vee_spark.formats.kinds.fields.ids import read_directions, read_ids, read_m
 from vee_spark.formats.kinds.fields.times import read_spans
 from vee_spark.formats.kinds.input_rows import accepted_rows, detail_column
 from vee_spark.formats.layout import Layout
-from vee_spark.model.codes import REGISTRATION_DETAILS
+from vee_spark.model.codes import CLOSED_COLUMNS, REGISTRATION_DETAILS
 from vee_spark.model.inputs import InputKind
 
 
@@ -48,9 +48,9 @@ def _detail_parsers(notation: Notation) -> dict[str, words.Parser]:
         "ct_ratio": positive_number,
         "pt_ratio": positive_number,
         "digits": words.whole_number(1, 12),
-        "meter_type": words.one_of(("smart", "non-smart"), nonsmart="traditional"),
+        "meter_type": words.one_of(CLOSED_COLUMNS["meter_type"], nonsmart="traditional"),
         "profile_class": words.whole_number(0, 99, width=2),
         "mcc": words.code,
-        "consumer": words.one_of(("large", "ordinary")),
+        "consumer": words.one_of(CLOSED_COLUMNS["consumer"]),
         "phases": words.whole_number(1, 3),
     }

@@ -15,6 +15,7 @@ from pydantic import BaseModel, ValidationError
 
 from vee_spark.model.conf import shipped
 from vee_spark.model.errors import UsageError
+from vee_spark.rules.rulebook.conditions import impossible_conditions
 from vee_spark.rules.rulebook.registry import Rule, RuleKey, known_rules
 from vee_spark.rules.rulebook.rulebook import Rulebook, Step
 from vee_spark.rules.rulebook.settings import Settings
@@ -70,6 +71,8 @@ def from_source(source: Table, where: str = "the store's rulebook") -> Rulebook:
     _require_checks_of_stages(rulebook, where)
     for rule in rulebook.replacing_rules:
         _warn_once_of_replacement(rule)
+    for mistake in impossible_conditions(rulebook):
+        _warn_once_of_condition(settings.name, mistake)
     return rulebook
 
 
@@ -178,6 +181,12 @@ def _warn_once_of_replacement(rule: Rule) -> None:
         rule.section,
         rule.name,
     )
+
+
+@cache
+def _warn_once_of_condition(rulebook_name: str, mistake: str) -> None:
+    """Not an error, since a store may already have been settled under such a rulebook."""
+    log.warning("In the rulebook %s, %s. Correct its spelling.", rulebook_name, mistake)
 
 
 def _validated(model: type[Model], table: Table, where: str, key_prefix: str = "") -> Model:
