@@ -124,7 +124,17 @@ def test_it_tells_of_the_failed_value_the_methods_passed_over_and_the_advance():
     assert "method-0 (3-4): it is for a date on which just one period is lacking" in text
     assert "advance 24.200 kWh; already in the span 23.000 kWh" in text  # 46 periods of 0.5
     assert "0.600 = R(1.200 × 1 / 2) − R(1.200 × 0 / 2)" in text
+    assert "in steps of 0.001 kWh, or 1 if there is none" in text
+    assert "shape_total" not in text
     assert "NOT WHAT IS PUBLISHED" not in text
+
+
+def test_it_defines_the_terms_of_a_scaled_load_shape():
+    memory = of_scenarios("mhhs")
+    days = [told for told in explained(memory) if any(group["method"] == "method-4" for group in told["estimates"])]
+    text = " ".join(repr(Explanation("mhhs", Decimal("0.001"), days[:1])).split())
+    assert "shape_total is the load shape's sum over shape_dates dates" in text
+    assert "as many advances as spans, each of which is seconds long" in text
 
 
 def test_it_says_when_the_inputs_no_longer_give_what_is_published():

@@ -85,7 +85,13 @@ class Explanation(Shown):
         if any("upto" in formula for formula in formulas):
             yield (
                 "upto and before are the weights' running sum with and without the period; "
-                "whole is their total."
+                "whole is their total. A weight is a load shape's or a profile's value in steps of "
+                f"{self.resolution_kwh} kWh, or 1 if there is none."
+            )
+        if any("shape_total" in formula for formula in formulas):
+            yield (
+                "shape_total is the load shape's sum over shape_dates dates. advance is the sum of "
+                "as many advances as spans, each of which is seconds long."
             )
 
 

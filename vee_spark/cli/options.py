@@ -28,7 +28,8 @@ Rules = Annotated[
     Option(
         "--rules",
         metavar="NAME",
-        help="A shipped rulebook or a TOML file. Needed to make a store, which remembers it.",
+        help="A shipped rulebook or a TOML file. The store remembers it. `run` and `ingest` "
+        "need it to make a store.",
     ),
 ]
 AsOf = Annotated[

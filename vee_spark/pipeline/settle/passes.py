@@ -92,7 +92,7 @@ def _later_passes(
         if not ready.reshaped.is_empty:
             log.info("Estimating")
         elif last.deferred_meters:
-            log.info("Estimating %s meters", f"{last.deferred_meters:,}")
+            log.info("Meters to estimate: %s", f"{last.deferred_meters:,}")
         else:
             break
         context = replace(plan.context, shapes=ready.shapes)

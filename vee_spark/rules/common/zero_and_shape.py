@@ -16,7 +16,7 @@ class During(MethodParameters):
 
 @method("zero")
 def zero(gaps: Gaps, p: During) -> Estimate:
-    """Zero, always or during some events (Methods 9 to 11, E4 step 1, Y4).
+    """Zero, always or during some events (Methods 9 to 11; Ireland's E4 step 1; Malaysia's Y4).
 
     value = 0
 
@@ -33,7 +33,7 @@ def zero(gaps: Gaps, p: During) -> Estimate:
 
 @method("shape")
 def shape_itself(gaps: Gaps, p: MethodParameters) -> Estimate:
-    """The load shape, not scaled to the meter (Method 8, E4 step 9).
+    """The load shape, not scaled to the meter (Method 8; Ireland's E4 step 9).
 
     value = shape, in milliwatt-hours (SDS §7.2: UTCP = LSPV)
 
