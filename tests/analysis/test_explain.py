@@ -125,6 +125,7 @@ def test_it_tells_of_the_failed_value_the_methods_passed_over_and_the_advance():
     assert "advance 24.200 kWh; already in the span 23.000 kWh" in text  # 46 periods of 0.5
     assert "0.600 = R(1.200 × 1 / 2) − R(1.200 × 0 / 2)" in text
     assert "in steps of 0.001 kWh, or 1 if there is none" in text
+    assert "is weighted by the periods' own values" in text
     assert "shape_total" not in text
     assert "NOT WHAT IS PUBLISHED" not in text
 

@@ -9,7 +9,7 @@ from vee_spark import Parameters, Work, check
 from vee_spark.rules.findings import Finding
 from vee_spark.rules.rulebook import registry
 from vee_spark.rules.rulebook.conditions import impossible_conditions
-from vee_spark.rules.rulebook.loading import load_rulebook, shipped_names
+from vee_spark.rules.rulebook.loading import from_source, load_rulebook, shipped_names
 
 MON, TUE = "2025-01-06", "2025-01-07"
 WHEN = {"received_at": "2025-01-20T06:00:00Z", "as_of": "2025-01-20"}
@@ -109,6 +109,7 @@ def test_a_rule_that_raises_leaves_its_traceback_in_the_log(own_rules, caplog):
             "check.mar.when.domestic is 'yes', but a channel's is true or false",
         ),
         ({"defaults": {"phases": "three"}}, "defaults.phases is 'three', but a channel's is 1 or 2 or 3"),
+        ({"defaults": {"domestic": "False"}}, "defaults.domestic is 'False', but a channel's is true or false"),
         ({"months": {"hold_when": {"consumr": "large"}}}, "months.hold_when names 'consumr', which is not one of"),
         (
             {"shapes": {"off_peak": [{"when": {"region": ["_A"]}, "start": "00:00", "end": "07:00"}]}},
@@ -127,3 +128,14 @@ def test_a_condition_that_nothing_can_meet_is_warned_of_once(caplog, keys, mista
 def test_conditions_that_can_be_met_are_not_warned_of(name):
     rulebook = load_rulebook(name, months={"hold_when": {"consumer": "Large", "supplier": "any", "domestic": ""}})
     assert list(impossible_conditions(rulebook)) == []
+
+
+def test_an_off_peak_window_may_be_for_those_who_do_not_give_a_column():
+    window = {"when": {"domestic": ["true", ""]}, "start": "00:00", "end": "07:00"}
+    assert list(impossible_conditions(load_rulebook("esbn", shapes={"off_peak": [window]}))) == []
+
+
+def test_the_rulebook_that_a_ledger_remembers_is_not_warned_of(caplog):
+    remembered = from_source({**load_rulebook("mhhs").source, "defaults": {"phases": "many"}})
+    assert len(list(impossible_conditions(remembered))) == 1
+    assert caplog.messages == []

@@ -86,7 +86,9 @@ class Explanation(Shown):
             yield (
                 "upto and before are the weights' running sum with and without the period; "
                 "whole is their total. A weight is a load shape's or a profile's value in steps of "
-                f"{self.resolution_kwh} kWh, or 1 if there is none."
+                f"{self.resolution_kwh} kWh, or 1 if there is none. An adjustment that takes "
+                "energy away, or is in a market without load shapes, is weighted by the periods' "
+                "own values."
             )
         if any("shape_total" in formula for formula in formulas):
             yield (

@@ -18,12 +18,12 @@ def kwh(milliwh_column: str) -> Column:
 
 
 def label_field(name: str) -> Column:
-    """One field of a `Label`, in the rows that `results.parts` gives."""
+    """One field of a `Label`, in the rows that `results.day_parts` gives."""
     return F.col("label")[Label._fields.index(name)]
 
 
 def sum_of_quality(column: str, quality: Quality) -> Column:
-    """The sum of a column over those of the `results.parts` that are of one quality."""
+    """The sum of a column over those of the `results.day_parts` that are of one quality."""
     is_of_quality = label_field("quality") == quality
     return F.sum(F.when(is_of_quality, F.col(column)).otherwise(0))
 

@@ -7,6 +7,8 @@ from vee_spark.model.codes import CATEGORY, CLOSED_COLUMNS, REGISTRATION_DETAILS
 from vee_spark.rules.rulebook.rulebook import Rulebook
 
 _REGISTRATION_COLUMNS = ("direction", *REGISTRATION_DETAILS)
+_NOT_GIVEN = ""
+"""A condition's value for a registration that does not give the column."""
 
 
 class _Condition(NamedTuple):
@@ -24,7 +26,7 @@ def impossible_conditions(rulebook: Rulebook) -> Iterator[str]:
         right_values = CLOSED_COLUMNS.get(column)
         if column not in right_columns:
             yield f"{table} names {column!r}, which is not one of {', '.join(right_columns)}"
-        elif right_values and value not in right_values:
+        elif right_values and value not in (*right_values, _NOT_GIVEN):
             yield f"{table}.{column} is {value!r}, but a channel's is {' or '.join(right_values)}"
 
 
@@ -36,7 +38,10 @@ def _conditions(rulebook: Rulebook) -> Iterator[_Condition]:
 
     settings = rulebook.settings
     yield from _in_any_case("months.hold_when", settings.months.hold_when)
-    yield from _in_any_case("defaults", settings.defaults)
+
+    # A load shape's category holds these as they are written, so their letter case matters.
+    for column, value in settings.defaults.items():
+        yield _Condition("defaults", column, value, _REGISTRATION_COLUMNS)
     for window in settings.shapes.off_peak:
         for column, values in window.when.items():
             for value in values:
@@ -46,5 +51,4 @@ def _conditions(rulebook: Rulebook) -> Iterator[_Condition]:
 def _in_any_case(table: str, values: Mapping[str, str]) -> Iterator[_Condition]:
     """The conditions of a table whose values are compared without regard to letter case."""
     for column, value in values.items():
-        if value:  # a blank stands for a registration that does not give the column
-            yield _Condition(table, column, value.lower(), _REGISTRATION_COLUMNS)
+        yield _Condition(table, column, value.lower(), _REGISTRATION_COLUMNS)

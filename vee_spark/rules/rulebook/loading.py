@@ -48,7 +48,10 @@ def load_rulebook(rules: str | Path, **overrides: Any) -> Rulebook:
         overrides: Keys that are laid over the file's, as if by a file that extends it.
     """
     source = _MERGER.merge(_read(str(rules)), overrides)
-    return from_source(source, where=str(rules))
+    rulebook = from_source(source, where=str(rules))
+    for mistake in impossible_conditions(rulebook):  # not of a ledger's copy, which nobody can edit
+        _warn_once_of_condition(rulebook.settings.name, mistake)
+    return rulebook
 
 
 def from_source(source: Table, where: str = "the store's rulebook") -> Rulebook:
@@ -71,8 +74,6 @@ def from_source(source: Table, where: str = "the store's rulebook") -> Rulebook:
     _require_checks_of_stages(rulebook, where)
     for rule in rulebook.replacing_rules:
         _warn_once_of_replacement(rule)
-    for mistake in impossible_conditions(rulebook):
-        _warn_once_of_condition(settings.name, mistake)
     return rulebook
 
 
