@@ -15,6 +15,7 @@ def test_they_are_stored_without_outputs():
     assert not any(cell.get("outputs") for path in NOTEBOOKS for cell in nbformat.read(path, 4).cells)
 
 
+@pytest.mark.slow
 @pytest.mark.own_spark
 def test_they_run_and_each_result_shows_itself(tmp_path, monkeypatch):
     # The optimising compiler would take the core from the tests that run beside this one.
