@@ -85,7 +85,7 @@ def _calculations(day: TracedDay, position: int) -> list[_Calculation]:
     holds estimates that were later thrown away, so it is followed back from the final value.
     """
     work = day.work
-    final_method = work.origins[work.origin[position]].method
+    final_method = work.origins[work.labelling_origin(np.array([position]))[0]].method
     wanted_milliwh = int(work.value[position])
     latest_first: list[_Calculation] = []
     for estimated in reversed(day.trace.estimated):

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from vee_spark.analysis.explain_records import ExplainedDay, Version
 from vee_spark.model.calendar import to_date
+from vee_spark.model.codes import DIRECTIONS
 from vee_spark.model.energy import to_kwh
 from vee_spark.model.inputs import InputKind
 from vee_spark.store.ledger import Delivery, Ledger
@@ -52,7 +53,8 @@ def name_deliveries(
     files_by_day = defaultdict(set)
     for row in delivered:
         if row.kind == InputKind.INTERVALS:
-            files_by_day[row.direction, row.date].add(_File(row.attempt, row.file))
+            for direction in [row.direction] if row.direction else DIRECTIONS:
+                files_by_day[direction, row.date].add(_File(row.attempt, row.file))
     for day in days:
         files = sorted(files_by_day[day["direction"], day["date"]])
         for arrival in day["arrived"]:

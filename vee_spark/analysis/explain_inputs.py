@@ -16,6 +16,7 @@ from vee_spark.analysis.explain_records import (
 from vee_spark.model.calendar import NO_END, instant_text
 from vee_spark.model.codes import DECISIONS, EVENTS, Mark
 from vee_spark.model.energy import Ints, to_kwh
+from vee_spark.model.spans import changes
 from vee_spark.rules.engine.values import PASSED
 
 _DAILY_REGISTER = "daily consumption"
@@ -41,18 +42,19 @@ def arrivals(day: TracedDay) -> list[Arrival]:
     rows = values.rows[values.row[own]]
     receipts = set(zip(rows.received.tolist(), rows.attempt.tolist(), strict=True))
     is_chosen = np.zeros(len(values), bool)
-    is_chosen[values.chosen] = True
+    is_chosen[values.chosen.value] = True
 
     found = []
     for received, attempt in sorted(receipts):
         arrived = own[(rows.received == received) & (rows.attempt == attempt)]
         chosen = arrived[is_chosen[arrived]]
         failed = arrived[values.failure[arrived] != PASSED]
+        is_repeat_of_total = ~changes(values.delivered_value(arrived))
         arrival = Arrival(
             received_at=instant_text(received),
             attempt=attempt,
             periods=_periods_of(day, arrived),
-            kwh=to_kwh(values.value[arrived].sum()),
+            kwh=to_kwh(values.value[arrived[~is_repeat_of_total]].sum()),
             chosen=_periods_of(day, chosen),
             failed=[_failed_value(day, which) for which in failed],
         )

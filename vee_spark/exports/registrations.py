@@ -5,13 +5,12 @@ import pyarrow as pa
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from vee_spark.model.columns import texts, to_table
+from vee_spark.model.columns import to_table
 from vee_spark.model.energy import Texts
 from vee_spark.model.inputs import InputKind
 from vee_spark.model.spans import changes
 from vee_spark.pipeline.read.store_view import Selection, StoreView
 from vee_spark.rules.inputs.batch import Batch
-from vee_spark.rules.inputs.precedence import registrations_in_force
 from vee_spark.selection.queries import standing_rows
 
 _REGISTERED_DATES = pa.schema(
@@ -93,19 +92,9 @@ def _serials_as_written(batch: Batch) -> list[str | None]:
     """Each registration's serial, or None for a channel that no file registers.
 
     The rules hold a serial without case, spaces or leading zeros, so its spelling is taken from
-    the delivered row. Of rows that differ in nothing else, the last spelling in order is taken.
+    the delivered row.
     """
-    delivered = batch.delivered_registrations
-    spellings = texts(batch.gathered.column("serial", delivered))
-    in_force = registrations_in_force(delivered.sorted_by(spellings))
-
-    written = batch.gathered.column("serial", in_force).to_pylist()
-    serial_from = {}
-    for channel, starts, serial in zip(in_force.channel, in_force.starts, written, strict=True):
-        serial_from[channel, starts] = serial
-
-    spans = batch.registrations.spans
-    return [serial_from.get(key) for key in zip(spans.channel, spans.starts, strict=True)]
+    return batch.gathered.cells("serial", batch.registrations.spans.serial_row).to_pylist()
 
 
 def _registered(batch: Batch, column: str) -> Texts:

@@ -16,11 +16,15 @@ from vee_spark.formats.kinds.events import read_events
 from vee_spark.formats.kinds.input_rows import rejected_rows
 from vee_spark.formats.kinds.intervals import read_intervals
 from vee_spark.formats.kinds.load_shapes import read_shape_totals, read_shapes
+from vee_spark.formats.kinds.meter_choice import with_best_meter
 from vee_spark.formats.kinds.period_length import PeriodLengthCheck
 from vee_spark.formats.kinds.readings import read_daily_consumption, read_readings
 from vee_spark.formats.kinds.registrations import read_registrations
 from vee_spark.formats.kinds.repeated_hour import RepeatedHour
+from vee_spark.formats.kinds.spare_cells import with_spare_cells
+from vee_spark.formats.kinds.value_lengths import parted_by_length
 from vee_spark.formats.layout import Layout, Table
+from vee_spark.formats.stray_rows import StrayRows
 from vee_spark.model.errors import RefusedFile
 from vee_spark.model.inputs import MARKET_DATA, InputKind
 
@@ -57,10 +61,10 @@ def convert(table: Table, context: ReadContext, report: Report) -> Iterator[pa.T
     """
     layout = _with_options(table.layout, context)
     _check_market(layout, context)
-    _report_layout(layout, report)
+    _report_layout(layout, report, first=table.first)
 
     periods = _PeriodRows(table, layout, context)
-    for rows, known_layout in _as_own_rows(table, layout, context):
+    for rows, known_layout in _as_own_rows(table, layout, context, report):
         _report_units(rows, report)
         kind = InputKind(rows.kind or layout.kind)
         if kind in _STORED_BY_ROW:
@@ -76,7 +80,7 @@ def _with_options(layout: Layout, context: ReadContext) -> Layout:
     """A format's own zone overrides `--timezone`, but `--date-order` overrides the format's."""
     return replace(
         layout,
-        zone=layout.zone or context.options.timezone or context.calendar.zone,
+        zone=layout.zone_of_times(context),
         date_order=context.options.date_order or layout.date_order,
     )
 
@@ -89,11 +93,15 @@ def _check_market(layout: Layout, context: ReadContext) -> None:
         )
 
 
-def _report_layout(layout: Layout, report: Report) -> None:
+def _report_layout(layout: Layout, report: Report, *, first: bool) -> None:
     report.format = layout.format
     report.unit = layout.unit
     report.stamps = layout.stamps
     report.zone = layout.zone
+    for name in layout.unread:
+        report.note_column(name, heeded=False)
+    if first and layout.title_rows:
+        report.passed_over["title rows"] += layout.title_rows
 
 
 def _report_units(rows: CellBatch, report: Report) -> None:
@@ -104,20 +112,31 @@ def _report_units(rows: CellBatch, report: Report) -> None:
 
 
 def _as_own_rows(
-    table: Table, layout: Layout, context: ReadContext
+    table: Table, layout: Layout, context: ReadContext, report: Report
 ) -> Iterator[tuple[CellBatch, Layout]]:
     """Rows as our own files would have them, each batch with the layout as known by then.
 
     The layout gains its date order when the first date that needs one is met.
     """
-    if layout.sift:
-        table = replace(table, batches=layout.sift(table.batches))
+    batches = StrayRows(table.layout, context, report).taken_from(table.batches)
+    table = replace(table, batches=layout.sift(batches) if layout.sift else batches)
     for given, known_layout in with_date_order(table, layout, context):
-        rows = _with_meter(given, layout, context)
+        rows = with_best_meter(_with_meter(given, layout, context), layout, report)
         adapted = layout.adapt(rows, known_layout, context) if layout.adapt else [rows]
         for part in adapted:
             if len(part):
-                yield part, known_layout
+                part = with_spare_cells(part, layout, context, report)
+                yield _with_what_header_says(part, layout, context), known_layout
+
+
+def _with_what_header_says(rows: CellBatch, layout: Layout, context: ReadContext) -> CellBatch:
+    """A direction in the name of the values' column yields to a row's own, and to `--direction`."""
+    if layout.direction and not context.options.direction:
+        named = Column.constant(layout.direction, len(rows))
+        rows = rows.having(direction=rows["direction"].or_else(named))
+    if layout.doubt:
+        rows = rows.with_doubts(Column.constant(layout.doubt, len(rows)))
+    return rows
 
 
 def _with_meter(rows: CellBatch, layout: Layout, context: ReadContext) -> CellBatch:
@@ -135,7 +154,7 @@ def _with_meter(rows: CellBatch, layout: Layout, context: ReadContext) -> CellBa
 class _PeriodRows:
     """Takes a table's rows of intervals or load shapes, and gives them back as channel-days.
 
-    Three things cannot be settled a batch at a time: the length of the file's periods, the rows
+    Three things cannot be settled a batch at a time: the step of the file's times, the rows
     in the hour that autumn repeats, and which values make up a day.
     """
 
@@ -144,8 +163,11 @@ class _PeriodRows:
         self._layout = layout
         self._known_layout = layout
         self._context = context
-        needs_no_check = layout.states_length or not table.first
-        self._length_check = PeriodLengthCheck(context, passed=needs_no_check)
+        gives_ends = {"start", "end"} <= layout.columns.keys() and not layout.adapt
+        is_told = gives_ends or bool(context.options.period_minutes)
+        states_length = layout.states_length or (layout.kind == InputKind.INTERVALS and is_told)
+        needs_no_check = states_length or not table.first
+        self._length_check = PeriodLengthCheck(layout.kind, context, passed=needs_no_check)
         self._repeated_hour = RepeatedHour()
         self._packer = ChannelDayPacker(layout.kind, context.calendar)
 
@@ -157,28 +179,32 @@ class _PeriodRows:
             rows = self._repeated_hour.hold_back(rows, known_layout)
         if len(rows):
             yield from self._pack(rows)
-        yield from rejected_rows(rows, once_a_line=known_layout.ragged)
 
     def finish(self) -> Iterator[pa.Table]:
-        """Give all that is still held, unless the file's periods are of another length."""
+        """Give all that is still held, unless the file's step is unfit."""
         for rows in self._repeated_hour.release(self._layout):
             yield from self._pack(rows)
-            yield from rejected_rows(rows)
         self._check_period_length()
         yield from self._packer.flush()
 
     def _pack(self, rows: CellBatch) -> Iterator[pa.Table]:
-        read_values = _STORED_BY_DAY[self._layout.kind]
-        return self._packer.add(read_values(rows, self._known_layout, self._context))
+        """Give the rows' rejects, and any channel-days that they make ready."""
+        layout = self._known_layout
+        read_values = _STORED_BY_DAY[layout.kind]
+        for alike, minutes in parted_by_length(rows, layout, self._context):
+            yield from self._packer.add(read_values(alike, minutes, layout, self._context))
+            yield from rejected_rows(alike, once_a_line=layout.ragged)
 
     def _check_period_length(self) -> None:
         """A first range that was too short to show the length reads on into the others' rows."""
         check = self._length_check
         table = self._table
         if not check.passed and not table.complete and table.whole_file:
-            check = PeriodLengthCheck(self._context)
+            check = PeriodLengthCheck(self._layout.kind, self._context)
             whole_file = replace(table, batches=table.whole_file())
-            for rows, known_layout in _as_own_rows(whole_file, self._layout, self._context):
+            for rows, known_layout in _as_own_rows(
+                whole_file, self._layout, self._context, Report()
+            ):
                 check.see(rows, known_layout)
                 if check.passed:
                     break

@@ -12,11 +12,20 @@ from typing import Literal
 from vee_spark.formats.cells.batch import CellBatch
 from vee_spark.formats.cells.numbers import Notation
 from vee_spark.formats.context import ReadContext
+from vee_spark.model.errors import RefusedFile
 from vee_spark.model.inputs import InputKind
 
 StampColumn = Literal["start", "end", ""]
 Adapter = Callable[[CellBatch, "Layout", ReadContext], Iterable[CellBatch]]
 Sifter = Callable[[Iterable[CellBatch]], Iterator[CellBatch]]
+
+SPARE = "?"
+"""Goes before a file's own name for a column that its format has no use for. Such a column of meter
+data is read all the same, since its cells may change what a row means."""
+RIVAL_METER = "meter?"
+"""Goes before the file's name for a further column that could be the meter."""
+CIVIL_ZONE = "civil"
+"""Stands for the zone of the country's clocks."""
 
 
 @dataclass(frozen=True)
@@ -29,16 +38,23 @@ class Layout:
         columns: For each of our column names, the column's position in the header, from 0.
             A format with a column for each period names those "0", "1" and so on.
         width: The number of the header's cells, up to the last that has a name.
+        names: The header's cells, if it has one.
+        title_rows: The number of rows above it that are not blank.
+        unread: The names of the columns that are not read at all.
         unit: The unit of the column `value`, in a row with no `unit` cell of its own.
         stamps: The column whose time gives a row its period. Blank if rows are not periods.
-        zone: The time zone of times with no offset. Blank leaves it to `--timezone`, or else to
-            the market.
+        direction: That of a row with no `direction` cell, if the value's column is named for one.
+        doubt: A sentence on what is suspect in every row.
+        zone: The time zone of times with no offset. Blank leaves it to `zone_of_times`.
+        likely_zone: The one that a title, a footer or the columns point to, or CIVIL_ZONE.
         date_order: "dmy" or "mdy", if the format fixes how 03/02/2025 is read.
         notation: What the file's numbers show about its decimal mark.
         market: The name by which a rulebook allows the format. Blank if every market takes it.
         read_whole: The file must be read in one piece, not in ranges.
         newest_first: The format lists its latest period first.
         states_length: The format says how long its periods are, so its times need not show it.
+            They are as long as `period_minutes`, a row's own `minutes`, or else the store's.
+        period_minutes: The length of all its periods, if it has one of its own.
         gap: A value that stands for no row at all, in lower case and without punctuation.
         ragged: A row may have more or fewer cells than the header, and `adapt` judges its count.
         sift: A first step that weighs all the file's rows against each other.
@@ -49,15 +65,22 @@ class Layout:
     kind: InputKind
     columns: Mapping[str, int] = field(default_factory=dict)
     width: int = 0
+    names: tuple[str, ...] = ()
+    title_rows: int = 0
+    unread: tuple[str, ...] = ()
     unit: str = ""
     stamps: StampColumn = ""
+    direction: str = ""
+    doubt: str = ""
     zone: str = ""
+    likely_zone: str = ""
     date_order: str | None = None
     notation: Notation = Notation.UNKNOWN
     market: str = ""
     read_whole: bool = False
     newest_first: bool = False
     states_length: bool = False
+    period_minutes: int = 0
     gap: str = ""
     ragged: bool = False
     sift: Sifter | None = None
@@ -65,9 +88,21 @@ class Layout:
 
     def seldom_repeats(self, column: str) -> bool:
         """Whether a column's texts vary so much that finding the distinct ones would not pay."""
-        is_id = column in ("meter", "serial", "device_id")
+        is_id = column in ("meter", "serial", "device_id") or column.startswith(RIVAL_METER)
         is_register_reading = column == "value" and self.kind == InputKind.READING
         return is_id or is_register_reading
+
+    def zone_of_times(self, context: ReadContext) -> str:
+        """The format's own zone, else `--timezone`, else the likely one, else the market's."""
+        zone = self.zone or context.options.timezone or self.likely_zone or context.calendar.zone
+        if zone != CIVIL_ZONE:
+            return zone
+        if not context.civil_zone:
+            raise RefusedFile(
+                "Its times are on a local clock, and the rulebook has no civil_zone. "
+                "Give --timezone, as in --timezone Europe/London."
+            )
+        return context.civil_zone
 
 
 @dataclass(frozen=True)

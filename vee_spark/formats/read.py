@@ -11,12 +11,14 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 import pyarrow as pa
 
 from vee_spark.formats import dispatch, text_files
+from vee_spark.formats.cells import words
 from vee_spark.formats.containers import archives, columnar, signatures
 from vee_spark.formats.containers.dialect import dialect_of
-from vee_spark.formats.context import ByteRange, ReadContext, ReadOptions, Report, Source
+from vee_spark.formats.context import NET, ByteRange, ReadContext, ReadOptions, Report, Source
 from vee_spark.formats.convert import convert
 from vee_spark.formats.layouts import own_files
-from vee_spark.model.calendar import MarketCalendar
+from vee_spark.model.calendar import DAY, MINUTE, MarketCalendar
+from vee_spark.model.codes import DIRECTIONS
 from vee_spark.model.errors import RefusedFile, UsageError
 
 
@@ -86,6 +88,12 @@ def check_options(options: ReadOptions) -> None:
         )
     if options.date_order not in (None, "dmy", "mdy"):
         raise UsageError(f"--date-order is {options.date_order!r}, but must be dmy or mdy.")
+    if options.direction not in (None, *DIRECTIONS, NET):
+        raise UsageError(
+            f"--direction is {options.direction!r}, but must be import, export or net."
+        )
+    if options.period_minutes is not None and not 0 < options.period_minutes <= DAY // MINUTE:
+        raise UsageError(f"--period-minutes is {options.period_minutes}, but must be 1 to 1440.")
     try:
         ZoneInfo(options.timezone or "UTC")
     except (ZoneInfoNotFoundError, ValueError, OSError):
@@ -94,11 +102,21 @@ def check_options(options: ReadOptions) -> None:
         ) from None
 
 
+def check_period_minutes(context: ReadContext) -> None:
+    """Raise `UsageError` for a `--period-minutes` that the store's periods cannot be made from."""
+    minutes = context.options.period_minutes
+    try:
+        words.period_minutes(context.calendar.period_minutes)(str(minutes or 1))
+    except ValueError as expected:
+        raise UsageError(f"--period-minutes is {minutes}, but must be {expected}.") from None
+
+
 @contextmanager
 def _faults_as_refusals(context: ReadContext) -> Iterator[None]:
     """Refuse the file for bad options, or for damage that shows anywhere in its reading."""
     try:
         check_options(context.options)
+        check_period_minutes(context)
         with archives.refusing_damage():
             yield
     except UsageError as error:

@@ -5,7 +5,7 @@ from functools import partial
 
 from vee_spark.formats import limits
 from vee_spark.formats.cells.batch import CellBatch
-from vee_spark.formats.cells.stamps import stamp
+from vee_spark.formats.cells.stamps import has_offset
 from vee_spark.formats.containers import delimited, json_text, lines, xml_text
 from vee_spark.formats.containers.dialect import Dialect, dialect_of
 from vee_spark.formats.containers.encoding import wide_as_utf8, wide_encoding
@@ -15,6 +15,7 @@ from vee_spark.formats.layout import Table
 from vee_spark.formats.layouts import documents, flows, mm343
 
 _ROWS_SEARCHED_FOR_AN_OFFSET = 20
+_TAIL_BYTES = 2048
 
 
 def tables(source: Source, head: bytes, context: ReadContext, report: Report) -> Iterator[Table]:
@@ -44,7 +45,7 @@ def tables_of_range(
 
     Otherwise the first range owns all the lines, and the others none.
     """
-    dialect = dialect_of(head, context)
+    dialect = dialect_of(head, context, _tail(source))
     if dialect.layout.read_whole or _order_matters(source, dialect, context):
         if byte_range.is_first:
             yield _whole_table(source, None, dialect, context, report)
@@ -71,6 +72,13 @@ def table_of_split(
     whole_lines_of_head = head[: head.rfind(b"\n") + 1]
     opening = delimited.batches(lines.blocks([whole_lines_of_head]), dialect, Report(), first=True)
     return Table(dialect.layout, rows, opening=list(opening), first=first, in_order=False)
+
+
+def _tail(source: Source) -> bytes:
+    """The last bytes of a file, which hold any footer."""
+    with source.open() as stream:
+        stream.seek(max(source.size - _TAIL_BYTES, 0))
+        return stream.read(_TAIL_BYTES)
 
 
 def _content(source: Source, encoding: str | None) -> Iterator[bytes]:
@@ -121,14 +129,7 @@ def _on_local_clock(dialect: Dialect, context: ReadContext) -> bool:
     """Whether the first stamps have no offset, in a zone that may repeat an hour."""
     layout = dialect.layout
     place = layout.columns.get(layout.stamps)
-    zone = layout.zone or context.options.timezone or context.calendar.zone
-    if place is None or zone == "UTC":
+    if place is None or layout.zone_of_times(context) == "UTC":
         return False
     first_rows = dialect.sample[:_ROWS_SEARCHED_FOR_AN_OFFSET]
-    return not any(_has_offset(row[place]) for row in first_rows if place < len(row))
-
-
-def _has_offset(text: str) -> bool:
-    """The order of day and month is not known yet, so either will do."""
-    stamps = [stamp(text, date_order) for date_order in ("dmy", "mdy")]
-    return any(found and found.offset is not None for found in stamps)
+    return not any(has_offset(row[place]) for row in first_rows if place < len(row))

@@ -16,6 +16,7 @@ from vee_spark.model.energy import Ints
 from vee_spark.model.errors import UsageError
 from vee_spark.model.spans import NOT_FOUND
 
+MINUTE = 60
 DAY = 86_400
 """In seconds."""
 EPOCH = dt.date(1970, 1, 1)

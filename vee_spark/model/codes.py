@@ -1,9 +1,14 @@
 """The fixed vocabularies of inputs and exports."""
 
-from enum import IntFlag
+from enum import IntFlag, StrEnum
 
 DIRECTIONS = ("import", "export")
-READING_KINDS = ("actual", "customer", "deemed")
+READING_KINDS = ("actual", "customer", "deemed", "withdrawn")
+"""A withdrawn reading is none itself, and cancels its twin (C4)."""
+TOTAL = "total"
+IGNORE = "ignore"
+REGISTER_ROLES = (TOTAL, "peak", "off-peak", IGNORE)
+"""What a registration's `registers` may say that a register counts (R7)."""
 DECISIONS = ("accept", "reject", "edit", "adjust", "add")
 EVENTS = (
     "vacant",
@@ -46,7 +51,11 @@ REGISTRATION_DETAILS = (
     "state",
     "ct_ratio",
     "pt_ratio",
+    "registers",
+    "period_minutes",
 )
+REGISTRATION_IDS = ("serial", "device_id", "check_meter")
+"""The columns of a registration that are stored apart from its details."""
 CLOSED_COLUMNS = {
     "direction": DIRECTIONS,
     "domestic": ("true", "false"),
@@ -58,6 +67,13 @@ CLOSED_COLUMNS = {
 
 SHAPE_TOTALS = ("day", "day-peak", "day-off-peak", "week", "week-peak", "week-off-peak")
 """The published totals of a load shape (M11)."""
+
+
+class Change(StrEnum):
+    """What a market's message does to a registration or an event, if it does not begin one."""
+
+    AMEND = "amend"  # some columns of whatever is registered change, from a time on
+    CLOSE = "close"  # it ends
 
 
 class Mark(IntFlag):
@@ -97,5 +113,5 @@ TABLES = (
     "deliveries",
     "runs",
 )
-MESSAGES = ("if-021", "if-022", "if-023", "343mm", "wide")
+MESSAGES = ("if-021", "if-022", "if-023", "if-041", "343mm", "wide")
 """With TABLES, what can be exported."""

@@ -19,6 +19,8 @@ WH = 1_000
 KWH = 1_000_000
 LARGEST = 10**9 * KWH
 """A terawatt-hour. Anything larger is not a number, which keeps every sum inside 64 bits."""
+LARGEST_READING = 10**12 * KWH
+"""A register may have twelve digits. Its advances are held to LARGEST."""
 
 _SAFE_PRODUCT = 2.0**61
 """Up to this, twice one product plus another still fits in 64 bits."""

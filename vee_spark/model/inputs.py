@@ -2,11 +2,12 @@
 
 | kind | columns used, beside `line` |
 |---|---|
-| intervals | meter, direction, date, device, source, slots, values, marks, text |
-| reading | meter, direction, date, starts, value, name, serial, source, detail (kind), text |
-| daily | meter, direction, date, value, text |
+| intervals | meter, direction, date, serial, device, source, slots, values, marks, text, detail |
+| reading | meter, direction, date, starts, value, name, serial, source, text, detail |
+| daily | meter, direction, date, value, text, detail |
 | registration | meter, direction, date, starts, ends, serial, device, name (check meter), detail |
-| event | meter, date, starts, ends, name, detail (value, note) |
+| event | meter, date, starts, ends, name, detail |
+| namesake | meter (a registered id without its leading zeros), date, name (that id) |
 | decision | meter, direction, date, starts, ends, name, value, detail (by, why, check, finding) |
 | shape | direction, date, slots, values, detail (category) |
 | shape-total | direction, date, name, value, detail (category) |
@@ -16,13 +17,31 @@
 An intervals row is one channel-day of one file, or a part of one: several rows may share a
 channel-day, and a period may repeat. `slots` gives each value's period within the day, from 0, and
 is empty when they are simply 0, 1, 2 and so on. `marks` holds each value's `Mark`s, and is empty
-when there are none. Arrays are never null. A reading's `name` is its register.
+when there are none. Arrays are never null. `line` is that of the first value, and `line_step` the
+lines from each value to the next, or 0 if that varies. A reading's `name` is its register.
 
 `starts` and `ends` are instants; an open span has a null `ends`. Energy is in milliwatt-hours,
 rounded down, and a reading or daily value that is not a number is null. `text` keeps what was
-written where it was not a number. `detail` is a JSON object of strings, with sorted keys and
-without blank ones. A reading's `date` is that of the second before it, so that a reading at
-midnight belongs to the date that it closes.
+written where it was not a number. A reading's `date` is that of the second before it, so that a
+reading at midnight belongs to the date that it closes. Meter data that gave no `direction` has
+none, and takes the registration's (C1). `sequence` is a row's place in its sender's own order (C4).
+
+`detail` is a JSON object of strings, with sorted keys and without blank ones:
+
+| key | of | holds |
+|---|---|---|
+| sender | meter data, registration, event | whose order `sequence` is |
+| doubt | meter data | a sentence on what is suspect in its file, which becomes a finding |
+| status | intervals | the market's code with which an estimate came (C5) |
+| minutes | intervals | the values' length, if that is known and is not the store's (C11) |
+| stamps | intervals | start or end, if the length is not known |
+| offset | intervals | the minutes by which that stamp, or else the start, lies inside the period |
+| unit | intervals | kW, if each value is the energy that its power would give in a whole period |
+| kind | reading | one of READING_KINDS |
+| value, note | event | as they were given |
+| change | registration, event | a `Change`, if the row does not begin one |
+| columns | registration | those that the row states, joined by bars; without it, all |
+| any other | registration | one of REGISTRATION_DETAILS, or an amendment's new direction |
 """
 
 from enum import StrEnum
@@ -38,6 +57,7 @@ class InputKind(StrEnum):
     DAILY = "daily"
     REGISTRATION = "registration"
     EVENT = "event"
+    NAMESAKE = "namesake"
     DECISION = "decision"
     SHAPE = "shape"
     SHAPE_TOTAL = "shape-total"
@@ -68,10 +88,12 @@ INPUT = pa.schema(
         ("marks", pa.list_(pa.int16())),
         ("line", pa.int64()),
         ("text", pa.string()),
+        ("sequence", pa.int64()),
+        ("line_step", pa.int32()),
     ]
 )
 
 METER_DATA = (InputKind.INTERVALS, InputKind.READING, InputKind.DAILY)
-STANDING = (InputKind.REGISTRATION, InputKind.EVENT, InputKind.DECISION)
+STANDING = (InputKind.REGISTRATION, InputKind.EVENT, InputKind.NAMESAKE, InputKind.DECISION)
 """Inputs about a meter that hold over spans of any length."""
 MARKET_DATA = (InputKind.SHAPE, InputKind.SHAPE_TOTAL, InputKind.CUTOFF)

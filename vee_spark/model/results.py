@@ -131,7 +131,9 @@ BLANK = -(2**50)
 GATHERED = pa.schema(
     [
         ("owner", pa.string()),
-        *(field for field in INPUT if field.name not in ("line", "text")),
+        *(field for field in INPUT if field.name != "text"),
+        ("file", pa.int32()),
+        ("block", pa.int64()),
         ("received", pa.int64()),
         ("attempt", pa.int64()),
     ]

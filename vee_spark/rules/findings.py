@@ -10,6 +10,9 @@ from vee_spark.model.results import ReadingState, Watch
 Severity = Literal["error", "warning", "info"]
 UNKNOWN = -1
 """An energy that is not known."""
+DOUBTFUL_FILE = "doubtful-file"
+"""The check under which a reader's doubts are reported."""
+DOUBT_ADVICE = "It is used as it is: accept it, or withdraw the file and send the right one."
 
 
 class Finding(NamedTuple):
@@ -26,6 +29,7 @@ class Finding(NamedTuple):
     accepted: bool = False
     periods: Ints | None = None  # if given, what these positions are settled at is at stake
     date: int | None = None  # if not that of `starts`
+    can_be_accepted: bool = True
 
 
 class Smear(NamedTuple):

@@ -20,6 +20,7 @@ from vee_spark.model.ranges import ALL_DATES, Dates, extent
 from vee_spark.model.records import ChannelSpans
 from vee_spark.model.results import ResultKind, Watch
 from vee_spark.rules.inputs.batch import Batch
+from vee_spark.rules.inputs.period_lengths import judge_lengths
 from vee_spark.rules.readings.advance_limits import doubt_advances
 from vee_spark.rules.readings.read_times import ReadTimes
 from vee_spark.rules.rulebook.rulebook import Rulebook, reach_of
@@ -114,7 +115,7 @@ class DatesToSettle:
 
         watched = self._first_triggered_watch(first, changed, advance_changed)
         first = np.where(watched < first, self._links.back(watched), first)
-        needs_history = self._needs_whole_history(has_work=first < LAST_DATE)
+        needs_history = self._needs_whole_history(first)
         self._links.needs_older_readings |= needs_history
         return np.where(needs_history, FIRST_DATE, first)
 
@@ -174,9 +175,10 @@ class DatesToSettle:
         triggered = watches[(trigger < LAST_DATE) & is_within_watch]
         return new_inputs.earliest(self._batch, triggered.channel, triggered.date)
 
-    def _needs_whole_history(self, has_work: Mask) -> Mask:
+    def _needs_whole_history(self, first: Ints) -> Mask:
         batch = self._batch
-        is_irregular = batch.derived(ReadTimes).is_irregular
+        has_work = first < LAST_DATE
+        is_irregular = batch.derived(ReadTimes).is_irregular | self._may_have_long_periods(first)
         is_unregistered = ~batch.registrations.is_registered & has_work
         is_watched = np.zeros(batch.channel_count, bool)
         is_watched[self._watches.channel[self._watches.name == Watch.HISTORY]] = True
@@ -186,6 +188,14 @@ class DatesToSettle:
             batch, self._bounds.consumed, self.standing_changes
         )
         return is_irregular | is_unregistered | is_watched | has_withdrawal | has_new_start
+
+    def _may_have_long_periods(self, first: Ints) -> Mask:
+        """Whether a date to settle has stamps whose meaning hangs on the dates beside it (C11)."""
+        batch = self._batch
+        days = batch.intervals[batch.derived(judge_lengths).looks_long]
+        is_in_window = days.date >= batch.window.first[days.meter]
+        days = days[is_in_window & (days.date >= first[days.channel])]
+        return np.isin(np.arange(batch.channel_count), days.channel)
 
     @cached_property
     def _first_doubtful_zero(self) -> Ints:

@@ -10,16 +10,21 @@ from typing import TypeVar
 import numpy as np
 
 from vee_spark.model.calendar import FIRST_DATE, LAST_DATE
+from vee_spark.model.codes import DIRECTIONS, Change
 from vee_spark.model.columns import stable_hash
 from vee_spark.model.energy import Ints, Mask
 from vee_spark.model.inputs import InputKind
+from vee_spark.model.records import Records, records
 from vee_spark.rules.inputs.batch import Batch
 from vee_spark.rules.inputs.delivered import Delivered, DeliveredRegistrations, Events
 from vee_spark.rules.inputs.precedence import (
     event_content,
     events_in_force,
+)
+from vee_spark.rules.inputs.registration_history import (
     registration_content,
     registrations_in_force,
+    rival_registrations,
 )
 
 Standing = TypeVar("Standing", DeliveredRegistrations, Events)
@@ -46,13 +51,12 @@ def standing_changes(batch: Batch, consumed: int) -> Ints:
     Sending the same registration or event again alters nothing.
     """
     decisions = first_new(batch, batch.gathered.of_kind(InputKind.DECISION), consumed)
-    registrations = _first_altered(
-        batch, batch.delivered_registrations, consumed, registrations_in_force, registration_content
-    )
-    events = _first_altered(batch, batch.delivered_events, consumed, events_in_force, event_content)
+    namesakes = first_new(batch, batch.gathered.of_kind(InputKind.NAMESAKE), consumed)
+    registrations = _first_altered(batch, batch.delivered_registrations, consumed, _as_registered)
+    events = _first_altered(batch, batch.delivered_events, consumed, _as_events_stand)
     # An event at midnight can bear on the date that it closes.
     events = np.where(events == LAST_DATE, LAST_DATE, events - 1)
-    return np.minimum.reduce([decisions, registrations, events])
+    return np.minimum.reduce([decisions, namesakes, registrations, events])
 
 
 def first_registration_changed(batch: Batch, consumed: int, changed_from: Ints) -> Mask:
@@ -68,35 +72,62 @@ def first_registration_changed(batch: Batch, consumed: int, changed_from: Ints) 
     """
     registrations = batch.delivered_registrations
     old = registrations[registrations.attempt <= consumed]
-    new = registrations[registrations.attempt > consumed]
-    old_first = earliest(batch, old.channel, old.date)
-    has_new = earliest(batch, new.channel, new.date) != LAST_DATE
+    begun = old[old.change == ""]
+    old_first = earliest(batch, begun.channel, begun.date)
+    has_new = first_new(batch, registrations, consumed) != LAST_DATE
     events = batch.delivered_events
     had_events = earliest_of_meter(batch, events[events.attempt <= consumed]) != LAST_DATE
-    has_past = (old_first != LAST_DATE) | had_events
-    return has_past & has_new & (changed_from <= old_first)
+    has_past = (earliest_of_meter(batch, old) != LAST_DATE) | had_events
+    return has_past & has_new & (changed_from <= old_first) & (changed_from != LAST_DATE)
+
+
+@records
+class _Facts(Records):
+    """What some standing rows amount to."""
+
+    meter: Ints
+    starts: Ints
+    content: Ints  # a hash
+
+
+def _as_registered(rows: DeliveredRegistrations) -> _Facts:
+    """That two contradict each other is a fact too, since it is reported."""
+    spans = registrations_in_force(rows)
+    rivals = rival_registrations(rows)
+    return _Facts(
+        meter=np.concatenate([spans.channel // len(DIRECTIONS), rivals.meter]),
+        starts=np.concatenate([spans.starts, rivals.starts]),
+        content=np.append(stable_hash(spans.channel, registration_content(spans)), rivals.channel),
+    )
+
+
+def _as_events_stand(rows: Events) -> _Facts:
+    events = events_in_force(rows)
+    return _Facts(meter=events.meter, starts=events.starts, content=event_content(events))
 
 
 def _first_altered(
-    batch: Batch,
-    rows: Standing,
-    consumed: int,
-    in_force: Callable[[Standing], Standing],
-    content: Callable[[Standing], Ints],
+    batch: Batch, rows: Standing, consumed: int, facts_of: Callable[[Standing], _Facts]
 ) -> Ints:
     """The first date on which what is in force now differs from what was at the last run."""
-    first = first_new(batch, rows, consumed)
     is_new = rows.attempt > consumed
     if is_new.all():
-        return first
+        return first_new(batch, rows, consumed)
     rows = rows[np.isin(rows.meter, rows.meter[is_new])]
-    now = in_force(rows)
-    before = in_force(rows[rows.attempt <= consumed])
-    both = type(rows).joined([now, before])
-    identity = stable_hash(both.meter, both.channel, both.starts, content(both))
+    is_new = rows.attempt > consumed
+    both = _Facts.joined([facts_of(rows), facts_of(rows[~is_new])])
+    identity = stable_hash(both.meter, both.starts, both.content)
     _, first_of_each, count = np.unique(identity, return_index=True, return_counts=True)
-    in_just_one = both[first_of_each[count == 1]]
-    return np.maximum(first, earliest_of_meter(batch, in_just_one))
+    altered = both[first_of_each[count == 1]]
+    altered_from = _earliest(
+        len(batch.meters), altered.meter, batch.calendar.date_of(altered.starts)
+    )
+
+    # Nothing changes before a new row starts, unless that puts off the end of a registration.
+    is_closing = rows.change == Change.CLOSE
+    may_be_put_off = is_closing & np.isin(rows.meter, rows.meter[is_closing & is_new])
+    first = earliest_of_meter(batch, rows[is_new | may_be_put_off])
+    return np.maximum(first, altered_from[batch.meter])
 
 
 def _earliest(owners: int, owner: Ints, date: Ints) -> Ints:

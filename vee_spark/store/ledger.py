@@ -20,7 +20,7 @@ from vee_spark.model.calendar import LAST_DATE
 from vee_spark.model.errors import UsageError
 from vee_spark.model.ranges import NO_DATES, Dates, Ranges, to_dates, to_ranges
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 ATTEMPTS = 10**12
 """An attempt's id is its entry's number times this, plus a random part. So ids sort as their
 commits did."""
@@ -52,12 +52,16 @@ class Delivery(BaseModel):
     unit: str = ""
     stamps: str = ""
     zone: str = ""
+    # What the reader left out.
+    ignored_columns: list[str] = []
+    ignored_sheets: list[str] = []
+    passed_over: dict[str, int] = {}  # rows and messages with nothing to store, by what they are
     # What it holds.
     rows: dict[str, int] = {}  # by kind; intervals and shapes are counted by their values
     dates: Ranges = []  # those with meter data
     first: int = LAST_DATE  # the first date that its meter data opens
     last: int = 0  # the last date that its meter data closes
-    lines_before: dict[int, int] = {}  # by block, for those with rejects or decisions
+    lines_before: dict[int, int] = {}  # by block
     refused_lines: list[int] = []  # of decisions that were unfit
     has_check_meters: bool = False
 

@@ -112,6 +112,9 @@ class Tables:
             in_order = _with_month(rows).sortWithinPartitions("kind", "month", "date")
             writer = in_order.write.partitionBy("kind", "month")
             writer = writer.option("delta.dataSkippingStatsColumns", _SKIPPING_COLUMNS)
+            writer = writer.option(
+                "mergeSchema", "true"
+            )  # a table of an earlier format gains columns
         writer = writer.format("delta").mode("append").options(**_PROPERTIES, **options)
         if self.in_catalog:
             self.spark.sql(f"CREATE SCHEMA IF NOT EXISTS {self.location}")
@@ -136,7 +139,7 @@ class DryRunTables(Tables):
         parts = [part for part in (stored, *self._appended[table]) if part is not None]
         if not parts:
             return None
-        return reduce(lambda rows, more: rows.unionByName(more), parts)
+        return reduce(lambda rows, more: rows.unionByName(more, allowMissingColumns=True), parts)
 
     def append(self, table: str, rows: DataFrame, **options: str) -> None:
         if table != "ledger":

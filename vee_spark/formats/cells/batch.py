@@ -13,6 +13,8 @@ from vee_spark.model.energy import Ints, Mask
 
 FAULT = "fault"
 """A column in which a container or a layout says why a row is rejected; blank for a good row."""
+DOUBT = "doubt"
+"""A column in which they say what is suspect in a row that is taken. It becomes a finding."""
 _SHOWN_CHARACTERS = 60
 
 
@@ -89,12 +91,11 @@ class CellBatch:
         Args:
             faults: Each row's cause, or a blank. A row that already has a fault keeps that one.
         """
-        if FAULT in self:
-            earlier_then_new = Column.joined([self[FAULT], faults])
-            earlier = np.arange(len(self))
-            new = earlier + len(self)
-            faults = earlier_then_new.take(np.where(self[FAULT].where(""), new, earlier))
-        return self.having(**{FAULT: faults})
+        return self.having(**{FAULT: self[FAULT].or_else(faults)})
+
+    def with_doubts(self, doubts: Column) -> "CellBatch":
+        """The same, with a sentence or a blank for each row on what is suspect in it."""
+        return self.having(**{DOUBT: self[DOUBT].or_else(doubts)})
 
     def faults(self) -> Iterator["CellBatch"]:
         """The rejected rows alone, each still with its cause."""

@@ -64,6 +64,11 @@ class Column:
         return cls(pa.array([text], pa.string()), _zero_codes(count))
 
     @classmethod
+    def marking(cls, rows: Mask, text: str) -> "Column":
+        """A text in some rows, and a blank in the others."""
+        return cls(pa.array(["", text], pa.string()), rows.astype(np.int32))
+
+    @classmethod
     def joined(cls, parts: Sequence["Column"]) -> "Column":
         """The parts end to end, with one code for each distinct text."""
         texts = pa.chunked_array([part.values for part in parts])
@@ -98,6 +103,20 @@ class Column:
         """Which rows hold one of these texts."""
         is_wanted = pc.is_in(self.values, pa.array(texts, pa.string()))
         return self.spread(mask_of(is_wanted))
+
+    def blank_where(self, rows: Mask) -> "Column":
+        """The column with a blank in some rows."""
+        with_blank = pa.concat_arrays([self.values, pa.array([""], pa.string())])
+        return Column(with_blank, np.where(rows, len(self.values), self.codes))
+
+    def or_else(self, other: "Column") -> "Column":
+        """Each row's own text, or the other column's where that is blank."""
+        is_blank = self.where("")
+        if is_blank.all():
+            return other
+        own_then_other = Column.joined([self, other])
+        own = np.arange(len(self.codes))
+        return own_then_other.take(np.where(is_blank, own + len(own), own))
 
     def take(self, rows: Ints | slice) -> "Column":
         """The rows at some positions."""

@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from decimal import Decimal
 from enum import Enum
 from fractions import Fraction
@@ -29,6 +29,7 @@ _GROUPED_BY = {
     "'": re.compile(r"[1-9]\d{0,2}('\d{3})+([.,]\d*)?", re.ASCII),  # 1'234.5
 }
 _LAST_MARK = re.compile(r"(?P<mark>[.,])\d+$")
+_FEWEST_HUNDREDS = 2
 _OUTNUMBERED_TIMES = 3
 """A decimal mark is in doubt if the other mark is used over this many times as often."""
 
@@ -58,7 +59,9 @@ class Energies(NamedTuple):
     ambiguous: Mask
 
 
-def milliwh(texts: pa.Array, kwh_each: Fraction, notation: Notation, unit: str) -> Energies:
+def milliwh(
+    texts: pa.Array, kwh_each: Fraction, notation: Notation, unit: str, largest: int = LARGEST
+) -> Energies:
     """The energy of each text: floor(number × kwh_each × 1,000,000) milliwatt-hours.
 
     Args:
@@ -66,6 +69,7 @@ def milliwh(texts: pa.Array, kwh_each: Fraction, notation: Notation, unit: str) 
         kwh_each: The kWh that a number of 1 stands for, such as 1/1000 for Wh.
         notation: How the file writes its numbers.
         unit: The unit that may follow a number, in lower case.
+        largest: In milliwatt-hours. A text of more is unreadable.
     """
     is_usual, millionths = _usual_numbers(texts, notation)
     energies = millionths * kwh_each.numerator // kwh_each.denominator
@@ -82,7 +86,7 @@ def milliwh(texts: pa.Array, kwh_each: Fraction, notation: Notation, unit: str) 
         if amount is None:
             continue
         energy = floor(Fraction(amount) * kwh_each * KWH)
-        if abs(energy) <= LARGEST:
+        if abs(energy) <= largest:
             energies[index] = energy
             unreadable[index] = False
     return Energies(energies, unreadable, ambiguous)
@@ -148,14 +152,19 @@ def _without_thousands_marks(digits: str, notation: Notation) -> str:
     return digits
 
 
-def notation_of(samples: Iterable[str], *, semicolons: bool) -> Notation:
+def notation_of(
+    samples: Collection[str], *, semicolons: bool, whole_units: bool = False
+) -> Notation:
     """What a file's first numbers show about its decimal mark.
 
     Args:
         samples: The distinct texts of its first cells that should hold numbers.
         semicolons: Its cells are separated by semicolons, as they are where commas are decimal.
+        whole_units: Its unit is so small that thousands are likelier than thousandths.
     """
     surely_decimal, doubtful = _count_marks(samples)
+    if doubtful and not surely_decimal and (whole_units or _are_among_hundreds(samples)):
+        return Notation.CONFLICTING
     if semicolons and not surely_decimal and doubtful[","]:
         surely_decimal[","] = doubtful[","]
 
@@ -170,6 +179,17 @@ def notation_of(samples: Iterable[str], *, semicolons: bool) -> Notation:
     if not surely_decimal and doubtful["."] and doubtful[","]:
         return Notation.CONFLICTING
     return Notation.UNGROUPED if semicolons else Notation.UNKNOWN
+
+
+def _are_among_hundreds(samples: Collection[str]) -> bool:
+    """Whether the numbers look like 980 beside 1.250: hundreds, and a few thousands marked.
+
+    One whole number of three digits among many others may be an error code.
+    """
+    hundreds = [text for text in samples if re.fullmatch(r"[1-9]\d\d", text)]
+    marked = [text for text in samples if _DOUBTFUL.fullmatch(text)]
+    all_are_small = all(len(text) < len("10.000") for text in marked)
+    return all_are_small and len(hundreds) >= min(len(marked), _FEWEST_HUNDREDS)
 
 
 def _count_marks(samples: Iterable[str]) -> tuple[Counter[str], Counter[str]]:

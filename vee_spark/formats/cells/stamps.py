@@ -177,6 +177,12 @@ def stamp(text: str, date_order: str | None) -> Stamp | None:
     return _spelled_out(text, date_order)
 
 
+def has_offset(text: str) -> bool:
+    """Whether a text is a time that gives its own offset, in either order of day and month."""
+    stamps = [stamp(text, date_order) for date_order in ("dmy", "mdy")]
+    return any(found and found.offset is not None for found in stamps)
+
+
 def _spelled_out(text: str, date_order: str | None) -> Stamp | None:
     """A date in figures or with its month's name, perhaps with a time and a zone."""
     text = _DIGITS_ONLY.sub(_with_separators, _WORDS_TO_DROP.sub("", text))

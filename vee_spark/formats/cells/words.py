@@ -8,7 +8,16 @@ import unicodedata
 from collections.abc import Callable, Iterable
 
 from vee_spark.formats.cells.numbers import Notation, number, plain
-from vee_spark.model.codes import DECISIONS, DIRECTIONS, EVENTS, FLAGS, READING_KINDS, Mark
+from vee_spark.model.codes import (
+    DECISIONS,
+    DIRECTIONS,
+    EVENTS,
+    FLAGS,
+    READING_KINDS,
+    REGISTER_ROLES,
+    Change,
+    Mark,
+)
 
 Parser = Callable[[str], str]
 
@@ -16,14 +25,24 @@ _LARGEST_FACTOR = 1_000_000
 _MOST_DECIMALS = 6
 _STANDARD_REGISTERS = {"total": "total", "peak": "peak", "offpeak": "off-peak"}
 _UNESTIMATED_STATUSES = ("actual", "measured", "a", "vvak", "val", "missing", "esn")
-_ESTIMATED_STATUS = re.compile(r"estimated?|est|vest|vchg|e|ze|(a|e|ze|ea|aae|eae)\d\d?")
-"""Our own words, the Irish codes, and the British flags, most of which end in a method's number."""
+_ESTIMATED_WORDS = ("estimate", "estimated")
+_ESTIMATED_CODE = re.compile(r"est|vest|vchg|e|ze|(a|e|ze|ea|aae|eae)\d\d?")
+"""The Malaysian and Irish codes, and the British flags, most of which end in a method's number."""
+_UNIT_IN_A_NAME = re.compile("(?i:[km]?varh|[km]wh)|[kM]VA[rh]?|kW(?![a-z])")
+_MINUTES_A_DAY = 24 * 60
 
 
 def key(text: str) -> str:
     """A word without its case, spacing and punctuation, so that `Valid From` is `valid_from`."""
     folded = unicodedata.normalize("NFKC", text).casefold()
     return "".join(filter(str.isalnum, folded))
+
+
+def words_of(text: str) -> list[str]:
+    """A text's words in lower case, without its numbers: `ActiveExport1 (kWh)` has three."""
+    spaced = _UNIT_IN_A_NAME.sub(lambda unit: f" {unit[0].lower()} ", text)
+    spaced = re.sub("(?<=[a-z])(?=[A-Z])", " ", spaced)
+    return re.findall("m3|co2|[a-z]+", unicodedata.normalize("NFKC", spaced).casefold())
 
 
 def one_of(words: Iterable[str], **synonyms: str) -> Parser:
@@ -94,25 +113,60 @@ def register(text: str) -> str:
     return _STANDARD_REGISTERS.get(key(text), text.lower())
 
 
+def registers(text: str) -> str:
+    """Each register's role, as in `01=peak|02=off-peak`, in order of the registers (R7)."""
+    expected = f"pairs such as 01=peak|R1=ignore, whose roles are {', '.join(REGISTER_ROLES)}"
+    roles: dict[str, str] = {}
+    for pair in filter(str.strip, re.split("[|,;]", text)):
+        name, _, role = pair.partition("=")
+        name = register(name.strip())
+        try:
+            role = _role(role)
+        except ValueError:
+            raise ValueError(expected) from None
+        if not name or roles.setdefault(name, role) != role:
+            raise ValueError(f"{expected}, with one role for each register")
+    return "|".join(f"{name}={role}" for name, role in sorted(roles.items()))
+
+
+def period_minutes(store_minutes: int) -> Parser:
+    """A parser for the lengths of period that a store with periods of some length can use."""
+
+    def parse(text: str) -> str:
+        minutes = whole_number(1, _MINUTES_A_DAY)(text)
+        if int(minutes) % store_minutes and store_minutes % int(minutes):
+            raise ValueError(f"a number of minutes that divides {store_minutes}, or is a multiple")
+        return minutes
+
+    return parse
+
+
 def flag_marks(text: str) -> str:
-    """The sum of the marks of a list of flags, in digits."""
-    flags = [_flag(word) for word in re.split("[|,;]", text) if word.strip()]
-    marks = {int(FLAGS[flag]) for flag in flags}
+    """The sum of the marks of a list of flags, in digits. A status may stand among them."""
+    marks = set()
+    for word in filter(str.strip, re.split("[|,;]", text)):
+        marks.add(int(status_marks(word)) if is_status(word) else int(FLAGS[_flag(word)]))
     return str(sum(marks))
 
 
+def is_status(text: str) -> bool:
+    """A market's codes are taken beside our own words, so that exported periods read back."""
+    return key(text) in (*_UNESTIMATED_STATUSES, *_ESTIMATED_WORDS) or bool(estimate_code(text))
+
+
 def status_marks(text: str) -> str:
-    """The mark of a status, in digits.
-
-    A market's status codes are taken beside our own words, so that exported periods read back.
-    """
-    if key(text) in _UNESTIMATED_STATUSES:
-        return "0"
-    if _ESTIMATED_STATUS.fullmatch(key(text)):
-        return str(int(Mark.ESTIMATED))
-    raise ValueError("actual or estimated")
+    """The mark of a status, in digits."""
+    if not is_status(text):
+        raise ValueError("actual or estimated")
+    return "0" if key(text) in _UNESTIMATED_STATUSES else str(int(Mark.ESTIMATED))
 
 
+def estimate_code(text: str) -> str:
+    """A market's code for an estimate, in capitals. Blank for any other status."""
+    return code(text) if _ESTIMATED_CODE.fullmatch(key(text)) else ""
+
+
+_role = one_of(REGISTER_ROLES, peak="day", offpeak="night", ignore="ignored")
 _flag = one_of(FLAGS)
 direction = one_of(
     DIRECTIONS,
@@ -123,6 +177,7 @@ unit = one_of(("kWh", "Wh", "kW"), kw="kwt")
 reading_kind = one_of(READING_KINDS, actual="a", customer="c", deemed="d estimated")
 event = one_of(EVENTS, deenergised="deenergized")
 decision = one_of(DECISIONS)
+change = one_of(change.value for change in Change)
 
 CATEGORY: dict[str, Parser] = {
     "gsp_group": gsp_group,

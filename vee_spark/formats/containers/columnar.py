@@ -1,6 +1,7 @@
 """Rows that arrive as Arrow columns, of text or typed: from DataFrames, tables and Parquet."""
 
 from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
 from itertools import chain
 
 import numpy as np
@@ -9,9 +10,10 @@ import pyarrow.compute as pc
 
 from vee_spark.formats.cells.batch import CellBatch
 from vee_spark.formats.cells.column import Column
+from vee_spark.formats.cells.meanings import Role, role_of
 from vee_spark.formats.containers import grid
 from vee_spark.formats.context import ReadContext, Report
-from vee_spark.formats.layout import Layout, Table
+from vee_spark.formats.layout import SPARE, Layout, Table
 from vee_spark.formats.layouts import tables
 from vee_spark.model.energy import Ints
 
@@ -25,7 +27,7 @@ def table(given: Iterable[pa.RecordBatch], context: ReadContext, report: Report)
     first_batch = next(later_batches, None)
     if first_batch is None:
         return None
-    layout = tables.layout_of(first_batch.schema.names, context)
+    layout = layout_of(first_batch.schema, context)
 
     def read_rows() -> Iterator[CellBatch]:
         for gathered in _gathered(chain([first_batch], later_batches)):
@@ -33,6 +35,30 @@ def table(given: Iterable[pa.RecordBatch], context: ReadContext, report: Report)
 
     # A DataFrame's rows have no order that could settle anything.
     return Table(layout, read_rows(), in_order=False)
+
+
+def layout_of(schema: pa.Schema, context: ReadContext) -> Layout:
+    """The layout of typed columns. A spare one is not read if its type can hold no telling word."""
+    layout = tables.layout_of(schema.names, context)
+    unread = {
+        name: schema.names[place]
+        for name, place in layout.columns.items()
+        if name.startswith(SPARE) and not _may_tell(schema, place)
+    }
+    columns = {name: place for name, place in layout.columns.items() if name not in unread}
+    return replace(layout, columns=columns, unread=(*layout.unread, *unread.values()))
+
+
+def _may_tell(schema: pa.Schema, place: int) -> bool:
+    """Text may, and so may a truth or a code in a column of quality."""
+    name = schema.names[place]
+    kind = schema.types[place]
+    if pa.types.is_dictionary(kind):
+        kind = kind.value_type
+    is_text = kind in (pa.string(), pa.large_string(), pa.string_view())
+    is_code = pa.types.is_boolean(kind) or pa.types.is_integer(kind)
+    is_quality_code = is_code and role_of(name) == Role.QUALITY
+    return (is_text or is_quality_code) and schema.names.count(name) == 1
 
 
 def _gathered(small_batches: Iterable[pa.RecordBatch]) -> Iterator[pa.Table]:

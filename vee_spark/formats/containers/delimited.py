@@ -14,8 +14,10 @@ import pyarrow.csv
 from vee_spark.formats.cells.batch import CellBatch
 from vee_spark.formats.cells.column import PADDING, Column
 from vee_spark.formats.containers import grid
+from vee_spark.formats.containers.cut_short import with_doubt_if_cut
 from vee_spark.formats.containers.dialect import Dialect, split_line
 from vee_spark.formats.context import Report
+from vee_spark.formats.layout import SPARE
 from vee_spark.model.energy import Ints, Mask
 
 _MOST_LINES_IN_A_ROW = 50
@@ -47,12 +49,13 @@ def batches(
             table = _parse_regular(block, dialect)
             if table is not None:
                 line_numbers = np.arange(len(table)) + (lines_before + 1)
-                yield from _regular_rows(table, block, line_numbers, dialect)
+                rows = _regular_rows(table, block, line_numbers, dialect)
                 lines_before += len(table)
             else:
                 lines = block.splitlines()
-                yield from _rows_of_mixed_lines(lines, lines_before + 1, dialect)
+                rows = _rows_of_mixed_lines(lines, lines_before + 1, dialect, report)
                 lines_before += len(lines)
+            yield from with_doubt_if_cut(rows, block, lines_before, dialect)
         report.lines = lines_before
 
 
@@ -127,9 +130,12 @@ def _regular_rows(
 
 
 def _rows_of_mixed_lines(
-    lines: list[bytes], first_number: int, dialect: Dialect
+    lines: list[bytes], first_number: int, dialect: Dialect, report: Report
 ) -> Iterator[CellBatch]:
-    """The rows of lines of any sort. Arrow parses the regular lines, and Python the rest."""
+    """The rows of lines of any sort. Arrow parses the regular lines, and Python the rest.
+
+    A line that starts with # is a comment, unless it has the cells of a row.
+    """
     is_regular = _which_are_regular(lines, dialect)
     irregular_rows = []
     next_unread = 0
@@ -139,7 +145,10 @@ def _rows_of_mixed_lines(
         row = _row_from(lines, index, first_number + index, dialect)
         next_unread = index + 1 + row.text.count("\n")
         is_regular[index:next_unread] = False
-        if not row.text.lstrip(PADDING).startswith(_COMMENT_MARKS):
+        is_marked = row.text.lstrip(PADDING).startswith(_COMMENT_MARKS)
+        if is_marked and len(row.cells or ()) not in (dialect.cell_count, dialect.layout.width):
+            report.passed_over["comments"] += 1
+        else:
             irregular_rows.append(row)
 
     regular = np.flatnonzero(is_regular)
@@ -183,5 +192,5 @@ def _swallows_rows(cells: list[str], dialect: Dialect) -> bool:
     return any(
         "\n" in cells[place].strip()
         for name, place in _used_columns(dialect).items()
-        if name not in _FREE_TEXT_COLUMNS
+        if name not in _FREE_TEXT_COLUMNS and not name.startswith(SPARE)
     )

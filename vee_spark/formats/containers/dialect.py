@@ -45,7 +45,7 @@ class _PossibleHeader(NamedTuple):
     cells: list[str]
 
 
-def dialect_of(head: bytes, context: ReadContext) -> Dialect:
+def dialect_of(head: bytes, context: ReadContext, tail: bytes = b"") -> Dialect:
     """The dialect that the first known header shows.
 
     The separator is the one that makes a line a known header. A guess from the look of the text
@@ -54,12 +54,16 @@ def dialect_of(head: bytes, context: ReadContext) -> Dialect:
     Args:
         head: The file's first bytes, in UTF-8 or Windows-1252.
         context: Its options may name the columns.
+        tail: Its last bytes, if they can be had. Otherwise a footer is sought in the head.
     """
     text = narrow_as_utf8(head.removeprefix(codecs.BOM_UTF8))
     lines = [line.decode() for line in text.splitlines()[:_HEAD_LINES]]
     unknown_headers = []
     for header in _possible_headers(lines):
         if layout := tables.recognise(header.cells, context):
+            titles = [line for line in lines[: header.line_number - 1] if _is_filled(line)]
+            last_lines = narrow_as_utf8(tail or text).splitlines()[-grid.FOOTER_ROWS :]
+            layout = grid.with_notes(layout, titles, [line.decode() for line in last_lines])
             return _dialect_under(header, layout, lines)
         unknown_headers.append(header.cells)
 
@@ -73,26 +77,28 @@ def dialect_of(head: bytes, context: ReadContext) -> Dialect:
 
 def _possible_headers(lines: list[str]) -> Iterator[_PossibleHeader]:
     """Each of the first lines that is not blank, split by each separator in it, commonest first."""
-    filled = (
-        (number, line) for number, line in enumerate(lines, 1) if line.strip(PADDING + _SEPARATORS)
-    )
+    filled = ((number, line) for number, line in enumerate(lines, 1) if _is_filled(line))
     for number, line in islice(filled, limits.TITLE_ROWS):
         separators = [separator for separator in _SEPARATORS if separator in line]
         for separator in sorted(separators, key=line.count, reverse=True):
             yield _PossibleHeader(number, separator, split_line(line, separator) or [])
 
 
+def _is_filled(line: str) -> bool:
+    return bool(line.strip(PADDING + _SEPARATORS))
+
+
 def _dialect_under(header: _PossibleHeader, layout: Layout, lines: list[str]) -> Dialect:
     """Complete a header's layout from the lines under it."""
     lines_under = lines[header.line_number :][: grid.SAMPLE_ROWS]
     sample = [split_line(line, header.separator) or [] for line in lines_under]
-    notation = grid.notation(layout, sample, semicolons=header.separator == ";")
-    layout = replace(layout, notation=notation)
 
     header_lines = header.line_number
     if sample and (with_units := grid.with_units_row(layout, sample[0])):
         layout = with_units
         header_lines += 1
+    notation = grid.notation(layout, sample, semicolons=header.separator == ";")
+    layout = replace(layout, notation=notation)
     return Dialect(layout, header.separator, len(header.cells), header_lines, sample)
 
 

@@ -14,14 +14,18 @@ from vee_spark.formats.cells.column import PADDING
 from vee_spark.formats.cells.numbers import Notation, notation_of
 from vee_spark.formats.cells.words import key, unit
 from vee_spark.formats.layout import Layout
+from vee_spark.formats.zone_notes import with_noted_zone
 from vee_spark.model.errors import RefusedFile
 from vee_spark.model.inputs import STANDING
 
 SAMPLE_ROWS = 500
 """At most this many of a table's first rows show how it writes numbers."""
+FOOTER_ROWS = 10
+"""At most this many of its last rows may state its time zone."""
 _SAMPLE_CELLS = 5000
 _BATCH_CELLS = 200_000
 _NUMBER_COLUMNS = ("value", "multiplier", "resolution", "ct_ratio", "pt_ratio")
+_DATE = re.compile(r"\d[-/.]\w+[-/.]\d")
 _FIRST_PERIOD_COLUMN = "0"
 _ANY_UNIT = re.compile("[kmg]?(wh?|var?h?)|m3")
 """Units that are not taken are known too, so that their values are not read as kWh."""
@@ -33,6 +37,7 @@ class Line(NamedTuple):
     number: int
     cells: Sequence[str] | None  # None if an open quote keeps them from being told apart
     text: str
+    fault: str = ""  # why its container cannot give all its cells
 
 
 def notation(
@@ -45,12 +50,26 @@ def notation(
         sample: The cells of the table's first rows.
         semicolons: The cells are separated by semicolons.
     """
-    places = [
-        place for name, place in layout.columns.items() if name in _NUMBER_COLUMNS or name.isdigit()
-    ]
+    places = number_places(layout)
     rows = sample[: _SAMPLE_CELLS // (len(places) + 1)]
     texts = {row[place].strip(PADDING) for row in rows for place in places if place < len(row)}
-    return notation_of(texts, semicolons=semicolons)
+    return notation_of(texts, semicolons=semicolons, whole_units=layout.unit == "Wh")
+
+
+def number_places(layout: Layout) -> list[int]:
+    """The positions of the columns that hold numbers."""
+    columns = layout.columns.items()
+    return [place for name, place in columns if name in _NUMBER_COLUMNS or name.isdigit()]
+
+
+def with_notes(layout: Layout, titles: Sequence[str], last_rows: Sequence[str]) -> Layout:
+    """The layout with the count of the titles above its header, and any zone that is stated."""
+    footers = [row for row in last_rows if not _DATE.search(row) and not _is_header(row, layout)]
+    return replace(with_noted_zone(layout, [*titles, *footers]), title_rows=len(titles))
+
+
+def _is_header(row: str, layout: Layout) -> bool:
+    return key(row).endswith(key("".join(layout.names)))
 
 
 def with_units_row(layout: Layout, cells: Sequence[str]) -> Layout | None:
@@ -86,7 +105,7 @@ def batches(lines: Iterable[Line], layout: Layout) -> Iterator[CellBatch]:
 
 
 def _is_blank(line: Line) -> bool:
-    return line.cells is not None and not "".join(line.cells).strip(PADDING)
+    return line.cells is not None and not line.fault and not "".join(line.cells).strip(PADDING)
 
 
 def _width(cells: Sequence[str], layout: Layout) -> int:
@@ -107,7 +126,9 @@ def _record(line: Line, width: int, layout: Layout) -> Record:
     # something.
     too_short = width < layout.width and layout.kind not in STANDING
     too_long = width > layout.width
-    if line.cells is None:
+    if line.fault:
+        cells[FAULT] = line.fault
+    elif line.cells is None:
         cells[FAULT] = "a quote is opened and not closed"
     elif (too_short or too_long) and not layout.ragged:
         cells[FAULT] = f"the row has {width} cells, but the header has {layout.width}"

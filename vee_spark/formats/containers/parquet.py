@@ -11,7 +11,6 @@ from vee_spark.formats.cells.batch import CellBatch
 from vee_spark.formats.containers import columnar
 from vee_spark.formats.context import ByteRange, ReadContext, Report
 from vee_spark.formats.layout import Layout, Table
-from vee_spark.formats.layouts import tables
 from vee_spark.model.errors import RefusedFile
 
 if TYPE_CHECKING:
@@ -25,7 +24,7 @@ def table(stream: BinaryIO, byte_range: ByteRange, context: ReadContext, report:
     file = ParquetFile(stream)
     metadata = file.metadata
     schema = file.schema_arrow
-    layout = tables.layout_of(schema.names, context)
+    layout = columnar.layout_of(schema, context)
     used_names = _used_names(schema, layout)
     file = ParquetFile(
         stream,

@@ -47,6 +47,15 @@ class PeriodValues:
     def __len__(self) -> int:
         return len(self.lines)
 
+    def take(self, which: Ints | slice) -> "PeriodValues":
+        return PeriodValues(
+            labels={name: column.take(which) for name, column in self.labels.items()},
+            periods=self.periods[which],
+            milliwh=self.milliwh[which],
+            marks=self.marks[which],
+            lines=self.lines[which],
+        )
+
     @classmethod
     def joined(cls, parts: Sequence["PeriodValues"]) -> "PeriodValues":
         names = parts[0].labels
@@ -66,6 +75,7 @@ class _PackedDays:
     # An entry for each day:
     keys: pa.Table  # its labels and date
     lines: Ints  # the line of its first value
+    line_steps: Ints  # the lines from each of its values to the next, or 0 if that varies
     sizes: Ints  # its count of values
     # An entry for each value:
     milliwh: Energy
@@ -138,30 +148,51 @@ class _Sorted(NamedTuple):
 def _pack(values: PeriodValues, calendar: MarketCalendar) -> _PackedDays:
     """Sort the values by labels, date and slot, and part them into days.
 
-    Values for the same period are all kept, in the order of the file.
+    Values for the same period are all kept, in the order of the file. Where they differ each is a
+    fragment of its own, so that a finding can name its line (C4).
     """
     keys, key_bits, slot_bits = _sort_keys(values, calendar)
     keys, order = _sort(keys, key_bits)
-    slots = keys.astype(np.int16) & _low_bits(slot_bits)
-    keys >>= slot_bits  # what is left tells the channel-days apart
-    days = Spans.of_groups(keys)
-
-    first_values = days.start
     milliwh = values.milliwh
     marks = values.marks
+    lines = values.lines
     if order is not None:
-        first_values = order[first_values]
         milliwh = milliwh[order]
+        lines = lines[order]
         if marks.any():  # zeros are in any order already
             marks = marks[order]
+    clashes = _clashes(keys, milliwh)
+
+    slots = keys.astype(np.int16) & _low_bits(slot_bits)
+    keys >>= slot_bits  # what is left tells the channel-days apart
+    keys[clashes] = -1 - clashes
+    days = Spans.of_groups(keys)
+    first_values = days.start if order is None else order[days.start]
     return _PackedDays(
         keys=_labels_and_dates(values, first_values, calendar),
-        lines=values.lines[first_values],
+        lines=lines[days.start],
+        line_steps=_line_steps(lines, days),
         sizes=days.size,
         milliwh=milliwh,
         slots=slots,
         marks=marks,
     )
+
+
+def _clashes(sorted_keys: Ints, milliwh: Energy) -> Ints:
+    """The positions of the values that differ from a neighbour with the same key."""
+    repeats = np.flatnonzero(sorted_keys[1:] == sorted_keys[:-1])
+    differing = repeats[milliwh[repeats] != milliwh[repeats + 1]]
+    return np.union1d(differing, differing + 1)
+
+
+def _line_steps(lines: Ints, days: Spans) -> Ints:
+    """For each day, the lines from each of its values to the next, if that is always the same."""
+    steps = np.diff(lines, append=lines[-1:])
+    first_step = np.where(days.size > 1, steps[days.start], 0)
+    steps[days.stop - 1] = first_step  # a day's last value has no step of its own
+    is_even = np.minimum.reduceat(steps, days.start) == np.maximum.reduceat(steps, days.start)
+    return np.where(is_even, first_step, 0)
 
 
 def _sort_keys(values: PeriodValues, calendar: MarketCalendar) -> _SortKeys:
@@ -220,6 +251,7 @@ def _merged(parts: Sequence[_PackedDays]) -> _PackedDays:
         return parts[0]
     keys = pa.concat_tables(part.keys for part in parts)
     lines = np.concatenate([part.lines for part in parts])
+    line_steps = np.concatenate([part.line_steps for part in parts])
     sizes = np.concatenate([part.sizes for part in parts])
 
     fragment_order, fragments_of_days = _equal_rows_together(keys)
@@ -229,6 +261,7 @@ def _merged(parts: Sequence[_PackedDays]) -> _PackedDays:
     return _PackedDays(
         keys=keys.take(first_fragments),
         lines=lines[first_fragments],
+        line_steps=np.where(fragments_of_days.size == 1, line_steps[first_fragments], 0),
         sizes=fragments_of_days.sum(values_of_fragments.size),
         milliwh=np.concatenate([part.milliwh for part in parts])[value_order],
         slots=np.concatenate([part.slots for part in parts])[value_order],
@@ -260,6 +293,7 @@ def _stored_rows(kind: InputKind, days: _PackedDays) -> pa.Table:
         values=to_lists(days.milliwh.astype(np.int64), days.sizes),
         slots=_lists_where(needs_slots, days.slots, days.sizes),
         marks=_lists_where(needs_marks, days.marks, days.sizes),
+        line_step=days.line_steps,
         **keys,
     )
 

@@ -10,7 +10,7 @@ from vee_spark.formats.cells.batch import CellBatch
 from vee_spark.formats.cells.column import Column
 from vee_spark.formats.cells.numbers import Notation, number, plain
 from vee_spark.formats.context import ReadContext
-from vee_spark.formats.kinds.fields.ids import read_meters
+from vee_spark.formats.kinds.fields.ids import read_meters, read_sequence
 from vee_spark.formats.kinds.fields.times import read_spans
 from vee_spark.formats.kinds.input_rows import accepted_rows, detail_column
 from vee_spark.formats.layout import Layout
@@ -24,7 +24,12 @@ def read_events(rows: CellBatch, layout: Layout, context: ReadContext) -> Iterat
     rows.require("event")
     events = rows.parsed("event", words.event)
     spans = read_spans(rows, "start", "end", layout, context)
-    values = _read_values(rows, events)
+    details = {
+        "value": _read_values(rows, events),
+        "note": rows["note"],
+        "change": rows.parsed("change", words.change),
+        "sender": rows["sender"],
+    }
     return accepted_rows(
         InputKind.EVENT,
         rows,
@@ -33,7 +38,8 @@ def read_events(rows: CellBatch, layout: Layout, context: ReadContext) -> Iterat
         starts=spans.starts,
         ends=spans.ends,
         name=events,
-        detail=detail_column({"value": values, "note": rows["note"]}),
+        detail=detail_column(details),
+        sequence=read_sequence(rows, layout),
     )
 
 

@@ -69,16 +69,20 @@ def in_slices(table: pa.Table) -> Iterator[pa.Table]:
         yield table.slice(start, _ROWS_IN_A_TABLE)
 
 
-def detail_column(columns: Mapping[str, Column]) -> Column:
+def detail_column(columns: Mapping[str, Column], empty: str = "{}") -> Column:
     """The stored `detail`: for each row, a JSON object of those of these cells that are not blank.
 
-    Each distinct object is made once.
+    Each distinct object is made once. A row whose cells are all blank has the text `empty`.
     """
-    combination_of_row, _ = combinations(list(columns.values()))
-    _, examples, codes = np.unique(combination_of_row, return_index=True, return_inverse=True)
+    if all(len(column.values) == 1 for column in columns.values()):  # the usual case needs no sort
+        examples = np.zeros(1, np.int64)
+        codes = next(iter(columns.values())).codes
+    else:
+        combination_of_row, _ = combinations(list(columns.values()))
+        _, examples, codes = np.unique(combination_of_row, return_index=True, return_inverse=True)
     example_cells = [column.take(examples).texts().to_pylist() for column in columns.values()]
     objects = []
     for cells in zip(*example_cells, strict=True):
         given = {name: text for name, text in zip(columns, cells, strict=True) if text}
-        objects.append(json.dumps(given, sort_keys=True, ensure_ascii=False))
+        objects.append(json.dumps(given, sort_keys=True, ensure_ascii=False) if given else empty)
     return Column(pa.array(objects, pa.string()), codes)

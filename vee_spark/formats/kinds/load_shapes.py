@@ -13,15 +13,20 @@ from vee_spark.formats.kinds.fields.energy import read_energy
 from vee_spark.formats.kinds.fields.ids import read_directions
 from vee_spark.formats.kinds.fields.times import read_dates
 from vee_spark.formats.kinds.input_rows import accepted_rows, detail_column
-from vee_spark.formats.kinds.intervals import read_period_values
+from vee_spark.formats.kinds.intervals import period_values
+from vee_spark.formats.kinds.value_times import read_periods
 from vee_spark.formats.layout import Layout
 from vee_spark.model.inputs import InputKind
 
 
-def read_shapes(rows: CellBatch, layout: Layout, context: ReadContext) -> PeriodValues:
-    """A shape's value for one period a row. A shape may be published ahead of its date."""
+def read_shapes(
+    rows: CellBatch, minutes: int, layout: Layout, context: ReadContext
+) -> PeriodValues:
+    """A shape's value for one period a row. `minutes` is always the store's length."""
     category = _read_category(rows)
-    return read_period_values(rows, category, layout, context, may_be_future=True)
+    periods = read_periods(rows, minutes, layout, context)
+    energy = read_energy(rows, layout, context, may_be_power=True)
+    return period_values(rows, category, periods, energy, layout)
 
 
 def read_shape_totals(rows: CellBatch, layout: Layout, context: ReadContext) -> Iterator[pa.Table]:

@@ -1,7 +1,8 @@
-"""Refuse a file of another period length, whose values would land in the wrong periods.
+"""Refuse a file whose times are too far apart, or too close, for what it is taken to be.
 
-Hourly values in a half-hourly store would pass for half hours with gaps between them. A *step* is
-the time from one of a file's distinct times to the next.
+Load shapes must have the store's periods. A meter's intervals may have others, which the rules
+judge for each channel (C11); but daily or monthly totals are no intervals, unless the user says so.
+A *step* is the time from one of a file's distinct times to the next.
 """
 
 import numpy as np
@@ -13,6 +14,7 @@ from vee_spark.formats.layout import Layout
 from vee_spark.model.calendar import DAY, MarketCalendar
 from vee_spark.model.energy import Ints
 from vee_spark.model.errors import RefusedFile
+from vee_spark.model.inputs import InputKind
 from vee_spark.model.spans import Spans
 
 _HOUR = 3600
@@ -38,11 +40,12 @@ class PeriodLengthCheck:
     """Follows a file's distinct times until they show its step. One batch nearly always does.
 
     Attributes:
-        passed: The file's periods are taken to be the store's, and no more rows need be seen.
+        passed: The file's step is taken to be fit, and no more rows need be seen.
     """
 
-    def __init__(self, context: ReadContext, *, passed: bool = False) -> None:
+    def __init__(self, kind: InputKind, context: ReadContext, *, passed: bool = False) -> None:
         self.passed = passed
+        self._is_of_shapes = kind == InputKind.SHAPE
         self._calendar = context.calendar
         self._tolerance_seconds = context.time_tolerance_seconds
         self._times = np.empty(0, np.int64)  # distinct and in order
@@ -54,7 +57,9 @@ class PeriodLengthCheck:
         if self.passed:
             return
         self._note_times(rows, layout)
-        if self._is_finer:
+        if not self._is_of_shapes:
+            self.passed = bool((_evened(np.diff(self._times)) < DAY).any())
+        elif self._is_finer:
             self.conclude()
         elif self._rows_off_boundary <= _STRAY_SHARE * self._rows:
             self.passed = self._has_adjacent_periods()
@@ -80,8 +85,14 @@ class PeriodLengthCheck:
 
         is_longer = usual_step > self._calendar.period_seconds
         is_shorter = usual_step < self._calendar.period_seconds and self._is_finer
-        if is_files_step and (is_longer or is_shorter) and _lasts_a_day(usual_step, steps):
+        if not (is_files_step and (is_longer or is_shorter) and _lasts_a_day(usual_step, steps)):
+            return
+        if self._is_of_shapes:
             raise wrong_period_length(usual_step, self._calendar)
+        raise RefusedFile(
+            f"Its times step by {_in_words(usual_step)}, so its values are no intervals. Get the "
+            "data by period; or if they are daily totals, give --period-minutes 1440."
+        )
 
     def _note_times(self, rows: CellBatch, layout: Layout) -> None:
         """Keep the batch's times. One within the tolerance of a boundary counts as on it."""
@@ -131,12 +142,15 @@ def nearest_boundaries(times: Ints, period_seconds: int) -> Ints:
 def wrong_period_length(step_seconds: int, calendar: MarketCalendar) -> RefusedFile:
     """The refusal of a file whose periods are `step_seconds` long, which is not the store's."""
     minutes = step_seconds / 60
-    step = {DAY: "a day", _MONTH: "a month"}.get(step_seconds, f"{minutes:g} minutes")
     if minutes in _SETTLED_PERIOD_MINUTES:
         cure = f"Use a store whose rulebook sets period_minutes = {minutes:g}"
     else:
         cure = "Get the data by period"
     return RefusedFile(
-        f"Its times step by {step}, but this store's period_minutes is "
+        f"Its times step by {_in_words(step_seconds)}, but this store's period_minutes is "
         f"{calendar.period_minutes}. {cure}."
     )
+
+
+def _in_words(step_seconds: int) -> str:
+    return {DAY: "a day", _MONTH: "a month"}.get(step_seconds, f"{step_seconds / 60:g} minutes")

@@ -18,7 +18,7 @@ from vee_spark.formats.layout import Layout
 from vee_spark.model.calendar import DAY, instant_text
 from vee_spark.model.energy import Ints
 
-_CHANNEL_COLUMNS = ("meter", "direction", "gsp_group", "domestic")
+_CHANNEL_COLUMNS = ("meter", "direction", "gsp_group", "domestic", "segment", "connection_type")
 
 
 class _RepeatedTime(NamedTuple):

@@ -4,7 +4,8 @@
     2000056535971,2025-01-15,0.125,0.110,...,0.140
 
 Labels that begin at 00:30 are periods' ends, and those that begin at 00:00 are starts. A blank
-cell is a gap. When the clocks change, a row may be written in these ways:
+cell is a gap. `period_columns` knows the other spellings of the labels, and finds their flags. When
+the clocks change, a row may be written in these ways:
 
 - In spring, with the skipped hour's cells blank, or in running order and an hour short.
 - In autumn, in running order and an hour long, or with the repeated hour's second values in
@@ -12,87 +13,117 @@ cell is a gap. When the clocks change, a row may be written in these ways:
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
+from vee_spark.formats.cells import words
 from vee_spark.formats.cells.batch import CellBatch
-from vee_spark.formats.cells.column import Column
+from vee_spark.formats.cells.column import Column, mask_of
 from vee_spark.formats.context import ReadContext
 from vee_spark.formats.kinds.fields.ids import read_meters
 from vee_spark.formats.kinds.fields.times import read_dates
 from vee_spark.formats.kinds.period_length import wrong_period_length
-from vee_spark.formats.layout import Layout
+from vee_spark.formats.kinds.spare_cells import flags_column
+from vee_spark.formats.layout import CIVIL_ZONE, Layout
 from vee_spark.formats.layouts.header import Header
 from vee_spark.formats.layouts.own_files import INTERVAL_DETAILS
-from vee_spark.formats.layouts.time_labels import DayOfLabels, as_one_day, time_labels
-from vee_spark.model.calendar import MarketCalendar
+from vee_spark.formats.layouts.period_columns import AGAIN, PeriodColumns, period_columns
+from vee_spark.formats.layouts.value_names import value_name
+from vee_spark.model.calendar import MINUTE, MarketCalendar
 from vee_spark.model.energy import Ints, Mask
-from vee_spark.model.errors import RefusedFile
 from vee_spark.model.inputs import InputKind
 
-AGAIN = " again"
-"""Ends the labels of the hour that autumn repeats, where that hour has columns of its own."""
+__all__ = ["AGAIN", "recognise"]
 
-_FEWEST_LABELS = 12
-"""A table with fewer columns of times than this is not taken for day-rows."""
 _HOUR = 3600
+_FLAG = "flag "
+"""Goes before the number of a value's cell, to name the column of its flag."""
+_ZERO = r"^[-+]?0*[.,]?0+$"
 
 
 def recognise(header: Header) -> Layout | None:
-    labels = time_labels(header)
-    columns = header.own_columns(["meter", "date", *INTERVAL_DETAILS])
-    if len(labels) < _FEWEST_LABELS or "date" not in columns:
+    date = _date_column(header)
+    periods = None if date is None else period_columns(header)
+    if date is None or periods is None or _is_intervals_with_more_columns(header, date, periods):
         return None
+    store_seconds = header.context.calendar.period_seconds
+    fits_store = not (periods.step_seconds % store_seconds and store_seconds % periods.step_seconds)
+    if not fits_store or _HOUR % periods.step_seconds:
+        raise wrong_period_length(periods.step_seconds, header.context.calendar)
 
-    day = as_one_day(labels)
-    if day is None:
-        raise RefusedFile(
-            f"Its {len(labels)} columns of times do not make up one day. "
-            "Give a column for each period."
-        )
-    if day.step_seconds != header.context.calendar.period_seconds:
-        raise wrong_period_length(day.step_seconds, header.context.calendar)
+    taken = {*periods.usual, *periods.extra, *periods.flags.values()}
+    details = header.own_columns(["meter", *INTERVAL_DETAILS])
+    columns = {name: position for name, position in details.items() if position not in taken}
+    columns["date"] = date
     header.check_unique(columns.values())
+    for cell, position in enumerate(
+        periods.usual + (periods.extra or _room_for_an_hour(periods, header))
+    ):
+        columns[str(cell)] = position
+        if position in periods.flags:
+            columns[f"{_FLAG}{cell}"] = periods.flags[position]
 
-    again = [position for position, name in enumerate(header.names) if name.lower().endswith(AGAIN)]
-    value_positions = day.positions + (again or _room_for_an_hour(day, header))
-    value_columns = {str(cell): position for cell, position in enumerate(value_positions)}
+    named_as = value_name(periods.stem)
+    needs_local_clock = periods.extra and not periods.extra_are_repeats
     return Layout(
         format="day-rows",
         kind=InputKind.INTERVALS,
-        columns=columns | value_columns,
+        columns=columns,
         width=header.width,
-        unit="kWh",
-        stamps="start" if day.first_label_seconds == 0 else "end",
+        unit=named_as.unit or "kWh",
+        stamps="end" if periods.labels_are_ends else "start",
+        direction=named_as.direction,
+        zone=header.zone([date]),
+        likely_zone=header.likely_zone([date]) or (CIVIL_ZONE if needs_local_clock else ""),
         ragged=True,
         states_length=True,
-        adapt=partial(_as_intervals, has_again_columns=bool(again)),
+        period_minutes=periods.step_seconds // MINUTE,
+        adapt=partial(_as_intervals, periods=periods),
     )
 
 
-def _room_for_an_hour(day: DayOfLabels, header: Header) -> list[int]:
+def _date_column(header: Header) -> int | None:
+    """The one with a usual name, or else the only one whose name speaks of a date."""
+    found = header.own_columns(["date"])
+    if found:
+        return found["date"]
+    keys = [words.key(name) for name in header.usable_names]
+    dated = [at for at, key in enumerate(keys) if "date" in key or key in ("time", "timestamp")]
+    return dated[0] if len(dated) == 1 else None
+
+
+def _is_intervals_with_more_columns(header: Header, date: int, periods: PeriodColumns) -> bool:
+    """A file with its own times and values is intervals, whatever is numbered beside them."""
+    found = header.own_columns(["start", "end", "kwh", "wh", "kw"])
+    has_times = any(found.get(name, date) != date for name in ("start", "end"))
+    has_values = any(name in found for name in ("kwh", "wh", "kw"))
+    return has_times and has_values and periods.are_numbered
+
+
+def _room_for_an_hour(periods: PeriodColumns, header: Header) -> list[int]:
     """The positions past the header into which autumn's row may run, if its periods come last."""
-    if day.positions[-1] != header.width - 1:
+    if periods.usual[-1] != header.width - 1 or periods.flags:
         return []
-    return list(range(header.width, header.width + _HOUR // day.step_seconds))
+    return list(range(header.width, header.width + _HOUR // periods.step_seconds))
 
 
 def _as_intervals(
-    rows: CellBatch, layout: Layout, context: ReadContext, *, has_again_columns: bool
+    rows: CellBatch, layout: Layout, context: ReadContext, *, periods: PeriodColumns
 ) -> Iterator[CellBatch]:
     """A row of intervals for each value cell that is not blank, and then the rejected day-rows."""
-    calendar = replace(context.calendar, zone=layout.zone)
+    calendar = MarketCalendar(layout.zone, layout.period_minutes)
     value_names = [name for name in layout.columns if name.isdigit()]
     values = Column.joined([rows[name] for name in value_names])  # one column after another
-    is_filled = ~values.where("").reshape(len(value_names), len(rows)).T  # by row and cell
 
     read_meters(rows)  # so that a bad meter rejects its day-row before anything else does
     dates = read_dates(rows, layout, context)
-    slots = _slots(rows, is_filled, dates, layout, calendar, has_again_columns=has_again_columns)
+    is_filled = _filled_cells(values, calendar.period_count(dates), periods)
+    slots = _slots(rows, is_filled, dates, layout, calendar, periods)
 
     row, cell = np.nonzero(is_filled & rows.ok[:, np.newaxis])
     starts = calendar.midnight(dates)[row] + slots[row, cell] * calendar.period_seconds
@@ -100,9 +131,35 @@ def _as_intervals(
         "value": values.take(cell * len(rows) + row),
         layout.stamps: _time_column(starts, layout, calendar),
     }
-    rows.columns = {name: column for name, column in rows.columns.items() if not name.isdigit()}
+    if periods.flags:
+        flags = Column.joined([rows[f"{_FLAG}{name}"] for name in value_names])
+        interval_columns[flags_column(periods.flag_stem)] = flags.take(cell * len(rows) + row)
+    rows.columns = {
+        name: column
+        for name, column in rows.columns.items()
+        if not name.removeprefix(_FLAG).isdigit()
+    }
     yield rows.take(row).having(**interval_columns)
     yield from rows.faults()
+
+
+def _filled_cells(values: Column, period_counts: Ints, periods: PeriodColumns) -> Mask:
+    """By row and cell, whether it has a value.
+
+    A file with columns for the long day may put zeros in those that a shorter day does not need.
+    """
+    row_count = len(period_counts)
+    is_filled = ~values.where("").reshape(-1, row_count).T
+    if not periods.extra:
+        return is_filled
+    is_zero = values.spread(mask_of(pc.match_substring_regex(values.values, _ZERO)))
+    needed = (
+        period_counts if periods.are_numbered else np.maximum(period_counts, len(periods.usual))
+    )
+    is_surplus = np.arange(is_filled.shape[1]) >= needed[:, np.newaxis]
+    is_padding = is_zero.reshape(-1, row_count).T & is_surplus
+    is_filled_out = (is_padding == (is_filled & is_surplus)).all(axis=1, keepdims=True)
+    return is_filled & ~(is_padding & is_filled_out)
 
 
 def _time_column(starts: Ints, layout: Layout, calendar: MarketCalendar) -> Column:
@@ -134,8 +191,7 @@ def _slots(
     dates: Ints,
     layout: Layout,
     calendar: MarketCalendar,
-    *,
-    has_again_columns: bool,
+    periods: PeriodColumns,
 ) -> Ints:
     """By row and cell, each value's period within its day, from 0.
 
@@ -143,39 +199,51 @@ def _slots(
     rejected (E2).
     """
     usual_periods = calendar.usual_periods
-    cells = _in_running_order(rows, is_filled, layout, usual_periods)
-    periods_come_last = layout.columns[str(usual_periods - 1)] == layout.width - 1
-    if periods_come_last or has_again_columns:
-        np.maximum(cells.counts, cells.last_filled, out=cells.counts)
-    else:  # with a cell too many or too few, the columns after the periods would be misread
+    cells = _in_running_order(rows, is_filled, layout, periods)
+    periods_come_last = (periods.usual + periods.extra)[-1] == layout.width - 1
+    if not periods_come_last or periods.flags:
+        # With a cell too many or too few, the columns after the periods would be misread.
         rows.reject(~cells.fits_header, f"the row does not have the header's {layout.width} cells")
+    np.maximum(cells.counts, cells.last_filled, out=cells.counts)
 
-    periods = calendar.period_count(dates)
-    for date in np.unique(dates[periods != usual_periods]).tolist():
+    period_counts = calendar.period_count(dates)
+    for date in np.unique(dates[period_counts != usual_periods]).tolist():
         change = _clock_change(date, calendar)
         if change.periods < usual_periods:
-            _place_spring(cells, dates == date, change, labels_are_ends=layout.stamps == "end")
-        elif has_again_columns:
+            _place_spring(cells, dates == date, change, periods)
+        elif periods.extra_are_repeats:
             _place_autumn(cells, dates == date, change)
 
-    _reject_wrong_counts(rows, cells.counts, periods)
+    _reject_wrong_counts(rows, cells.counts, period_counts)
     return cells.slots
 
 
 def _in_running_order(
-    rows: CellBatch, is_filled: Mask, layout: Layout, usual_periods: int
+    rows: CellBatch, is_filled: Mask, layout: Layout, periods: PeriodColumns
 ) -> _Cells:
-    """The cells as an ordinary day has them: each row's first is period 0, and so on."""
+    """The cells as an ordinary day has them: each row's first is period 0, and so on.
+
+    A row may stop short of the header's columns for the long day, and of their flags.
+    """
     cell_numbers = np.arange(is_filled.shape[1])
     widths = np.full(len(rows), layout.width) if rows.widths is None else rows.widths
-    surplus_cells = widths - layout.width
+    usual_width = layout.width - _count_of_extra_columns_at_end(periods, layout.width)
+    surplus_cells = widths - np.clip(widths, usual_width, layout.width)
     return _Cells(
         is_filled=is_filled,
         slots=np.tile(cell_numbers, (len(rows), 1)),
-        counts=usual_periods + surplus_cells,
+        counts=len(periods.usual) + surplus_cells,
         last_filled=np.where(is_filled, cell_numbers + 1, 0).max(axis=1),
         fits_header=surplus_cells == 0,
     )
+
+
+def _count_of_extra_columns_at_end(periods: PeriodColumns, width: int) -> int:
+    flags = [periods.flags[position] for position in periods.extra if position in periods.flags]
+    count = 0
+    while width - 1 - count in (*periods.extra, *flags):
+        count += 1
+    return count
 
 
 def _clock_change(date: int, calendar: MarketCalendar) -> _ClockChange:
@@ -187,16 +255,19 @@ def _clock_change(date: int, calendar: MarketCalendar) -> _ClockChange:
 
 
 def _place_spring(
-    cells: _Cells, on_date: Mask, change: _ClockChange, *, labels_are_ends: bool
+    cells: _Cells, on_date: Mask, change: _ClockChange, periods: PeriodColumns
 ) -> None:
     """Accept a short day's row of the usual length, if its skipped hour or its last is blank."""
     usual_periods = change.periods + change.size
     cell_numbers = np.arange(cells.slots.shape[1])
+    if periods.are_numbered:  # so a blank hour at the change is a gap, if the row ends in time
+        ends_in_time = cells.last_filled <= change.periods
+        cells.counts[on_date & (cells.counts == usual_periods) & ends_in_time] = change.periods
+
     blank_hour_starts = [change.slot]
-    if labels_are_ends:
+    if periods.labels_are_ends:
         # The end label at the change may be on either clock, which moves the hour by one column.
         blank_hour_starts.append(change.slot - 1)
-
     for start in blank_hour_starts:
         hour_is_blank = ~cells.is_filled[:, start : start + change.size].any(axis=1)
         skips_hour = on_date & (cells.counts == usual_periods) & hour_is_blank

@@ -2,17 +2,19 @@
 
 import re
 from collections.abc import Iterable, Sequence
+from fnmatch import fnmatchcase
 
 from vee_spark.formats.cells.column import PADDING
 from vee_spark.formats.cells.words import key
 from vee_spark.formats.context import ReadContext
+from vee_spark.formats.layout import CIVIL_ZONE
 from vee_spark.model.errors import RefusedFile
 
 _SYNONYMS = {
     "meter": "MPAN, MPRN, MPAN core, MPxN, meter point, meter point id, meter id, MPAN/MPRN",
     "start": (
         "starts, start time, start date, start date time, interval start, period start, "
-        "start at, from, start UTC"
+        "start at, from, start UTC, time slot"
     ),
     "end": (
         "ends, end time, end date, end date time, interval end, period end, end at, to, end UTC"
@@ -21,7 +23,12 @@ _SYNONYMS = {
     "wh": "consumption Wh, usage Wh, energy Wh, value Wh",
     "kw": "demand kW, power kW, value kW",
     "direction": "import/export, import or export, measurement quantity, measurement quantity id",
-    "date": "reading date, read date, settlement date, start date, day",
+    "date": (
+        "reading date, read date, settlement date, start date, day, sett date, settlement day, "
+        "consumption date, usage date, supply date, date of reading"
+    ),
+    "time": "reading time, read time, time of day",
+    "period": "settlement period, sett period, period number, period id, SP, half hour, HH",
     "read_at": (
         "read time, read date, reading date, reading time, reading date time, read date time"
     ),
@@ -31,7 +38,7 @@ _SYNONYMS = {
     "device_id": "device",
     "flags": "flag",
     "unit": "units, UOM",
-    "fuel": "fuel type, utility, type",
+    "fuel": "fuel type, utility",
     "valid_from": "effective from",
     "valid_to": "effective to",
     "gsp_group": "GSP, GSP group id",
@@ -39,10 +46,19 @@ _SYNONYMS = {
 }
 """Other names for our columns. Where a header has several, the first that is listed counts."""
 
+_LOOSE_METER_NAMES = (
+    "MPAN number, MPN, MPR, MPAN/MPRN/SPID, supply number, meter point reference, meter reference, "
+    "meter reference number, meter ref, meter number, meter no, meter identifier"
+)
+"""These may be a serial or a sender's own name for the meter, so `--meter` overrules them."""
+
+_LOOSE_METER_KEYS = [key(name) for name in _LOOSE_METER_NAMES.split(",")]
 _SYNONYM_KEYS = {
     ours: [key(synonym) for synonym in synonyms.split(",")] for ours, synonyms in _SYNONYMS.items()
 }
 _CUBIC_METRES = re.compile("(consumption|usage|volume|^)m3$")
+_ZONE_AT_END = re.compile("(utc|gmt|bst|gmtbst|local|localtime|uktime|uk)$")
+_TIME_COLUMNS = ("start", "end", "date", "time", "read_at")
 
 
 class Header:
@@ -51,6 +67,7 @@ class Header:
     Attributes:
         context: The store's calendar and the user's options.
         names: The cells, without padding.
+        usable_names: The same, with a blank for each that `--ignore` names.
         width: The number of cells, up to the last that has a name.
         named_by_user: The position of each column that `--columns` names, under our name for it.
     """
@@ -62,6 +79,20 @@ class Header:
         named = [position for position, name in enumerate(self.names) if name]
         self.width = named[-1] + 1 if named else 0
         self.named_by_user = self._find_named_by_user()
+        self.usable_names = list(self.names)
+        for position in self._ignored_by_user():
+            self.usable_names[position] = ""
+            self._keys[position] = ""
+
+    def _ignored_by_user(self) -> list[int]:
+        """`--columns` wins over `--ignore`."""
+        patterns = ["*".join(map(key, name.split("*"))) for name in self.context.options.ignore]
+        return [
+            position
+            for position, column_key in enumerate(self._keys)
+            if any(fnmatchcase(column_key, pattern) for pattern in patterns)
+            and position not in self.named_by_user.values()
+        ]
 
     def _find_named_by_user(self) -> dict[str, int]:
         """One call's options serve all its files, so a column that this file lacks is no fault."""
@@ -107,10 +138,31 @@ class Header:
                 free.setdefault(column_key, position)
 
         for name in names:
-            for spelling in [key(name), *_SYNONYM_KEYS.get(name, [])]:
+            for spelling in self._spellings(name):
                 if name not in found and spelling in free:
                     found[name] = free[spelling]
+            if name not in found and name in _TIME_COLUMNS:
+                found |= self._with_zone_in_name(name, free)
         return found
+
+    def _spellings(self, name: str) -> list[str]:
+        spellings = [key(name), *_SYNONYM_KEYS.get(name, [])]
+        if name == "meter" and not self.context.options.meter:
+            spellings += _LOOSE_METER_KEYS
+        return spellings
+
+    def _with_zone_in_name(self, name: str, free: dict[str, int]) -> dict[str, int]:
+        """A column such as `Date (UTC)` or `Start Time (local)`, if the header has one."""
+        without_zone = {_ZONE_AT_END.sub("", column_key): at for column_key, at in free.items()}
+        positions = [without_zone[one] for one in self._spellings(name) if one in without_zone]
+        return {name: positions[0]} if positions else {}
+
+    def meter_columns(self) -> list[int]:
+        """Every column that could be the meter. If the user named one, there is no other."""
+        if "meter" in self.named_by_user:
+            return [self.named_by_user["meter"]]
+        spellings = self._spellings("meter")
+        return [at for at, column_key in enumerate(self._keys) if column_key in spellings]
 
     def check_unique(self, positions: Iterable[int]) -> None:
         """Refuse the file if any of these columns shares its name with another column."""
@@ -125,6 +177,13 @@ class Header:
         """UTC, if the name of one of these columns ends by saying so. Otherwise blank."""
         says_utc = any(self._keys[position].endswith("utc") for position in positions)
         return "UTC" if says_utc else ""
+
+    def likely_zone(self, positions: Iterable[int]) -> str:
+        """The zone to which such a name points, if it ends in GMT, BST or `local`. Else blank."""
+        keys = [self._keys[position] for position in positions]
+        if any(column_key.endswith(("bst", "local", "localtime", "uktime")) for column_key in keys):
+            return CIVIL_ZONE
+        return "UTC" if any(column_key.endswith("gmt") for column_key in keys) else ""
 
     @property
     def is_gas(self) -> bool:

@@ -23,6 +23,8 @@ def recognise(header: Header) -> Layout | None:
         kind=InputKind.INTERVALS,
         columns=columns,
         width=header.width,
+        states_length=True,
+        period_minutes=30,
         unit="kWh",
         stamps=stamps,
         zone=header.context.options.timezone or "UTC",

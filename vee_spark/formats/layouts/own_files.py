@@ -6,18 +6,14 @@
     2000056535971,2025-01-15T00:00:00Z,0.125
 """
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 
-import pyarrow.compute as pc
-
-from vee_spark.formats.cells.batch import CellBatch
-from vee_spark.formats.cells.column import Column
-from vee_spark.formats.context import ReadContext
-from vee_spark.formats.layout import Layout, StampColumn
+from vee_spark.formats.layout import Adapter, Layout, StampColumn
+from vee_spark.formats.layouts import period_numbers, split_times
 from vee_spark.formats.layouts.header import Header
-from vee_spark.model.codes import CATEGORY, REGISTRATION_DETAILS
-from vee_spark.model.inputs import InputKind
+from vee_spark.formats.layouts.value_names import value_name
+from vee_spark.model.codes import CATEGORY, REGISTRATION_DETAILS, REGISTRATION_IDS
+from vee_spark.model.inputs import METER_DATA, InputKind
 
 
 @dataclass(frozen=True)
@@ -39,8 +35,11 @@ class OwnFile:
         found = header.own_columns(self.columns).keys()
         return [choice for choice in self.required if found.isdisjoint(choice.split(" or "))]
 
+    def count_named_by_user(self, header: Header) -> int:
+        return len(header.named_by_user.keys() & self.columns)
 
-INTERVAL_DETAILS = ("direction", "status", "flags", "device_id", "source", "unit", "fuel")
+
+INTERVAL_DETAILS = ("direction", "status", "flags", "serial", "device_id", "source", "unit", "fuel")
 """The optional columns of intervals, which day-rows and downloads may have too."""
 
 _DECISIONS = OwnFile(
@@ -61,13 +60,29 @@ FILES = (
         "intervals",
         InputKind.INTERVALS,
         required=("meter", "start or end", "kwh or wh or kw"),
-        optional=(*INTERVAL_DETAILS, "date"),
+        optional=(*INTERVAL_DETAILS, "date", "time"),
+    ),
+    OwnFile(
+        "intervals by period number",
+        InputKind.INTERVALS,
+        required=("meter", "date", "period", "kwh or wh or kw"),
+        optional=INTERVAL_DETAILS,
     ),
     OwnFile(
         "readings",
         InputKind.READING,
         required=("meter", "read_at", "reading"),
-        optional=("direction", "register", "kind", "serial", "source", "unit", "fuel"),
+        optional=(
+            "direction",
+            "register",
+            "kind",
+            "serial",
+            "source",
+            "unit",
+            "fuel",
+            "date",
+            "time",
+        ),
     ),
     OwnFile(
         "daily consumption",
@@ -82,9 +97,7 @@ FILES = (
         optional=(
             "valid_to",
             "direction",
-            "serial",
-            "device_id",
-            "check_meter",
+            *REGISTRATION_IDS,
             *REGISTRATION_DETAILS,
         ),
     ),
@@ -113,15 +126,23 @@ _UNIT_OF_ENERGY_COLUMN = {
     "daily_kwh": "kWh",
     "shape_kwh": "kWh",
 }
-_TIME_OF_DAY = r"^\d\d?:\d\d"
 
 
 def recognise(header: Header) -> Layout | None:
-    """A file that lacks only its meter is recognised too, since `--meter` may name it."""
-    for file in possible_files(header):
-        if file.lacking(header) in ([], ["meter"]):
-            return _layout(file, header)
-    return None
+    """A file that lacks only its meter is recognised too, since `--meter` may name it.
+
+    Of several files that the header could be, it is the one that uses most of what `--columns`
+    names.
+    """
+    fitting = [file for file in possible_files(header) if file.lacking(header) in ([], ["meter"])]
+    if not fitting:
+        return None
+    return _layout(max(fitting, key=lambda file: file.count_named_by_user(header)), header)
+
+
+def is_named_by_user(header: Header) -> bool:
+    """Whether `--columns` names a column of energy, and so asks for one of these files."""
+    return any(name in header.named_by_user for name in _UNIT_OF_ENERGY_COLUMN)
 
 
 def possible_files(header: Header) -> tuple[OwnFile, ...]:
@@ -138,16 +159,18 @@ def _layout(file: OwnFile, header: Header) -> Layout:
         columns = _with_users_times(columns, header)
 
     unit = ""
+    direction = ""
     energy_column = _energy_column(columns, header)
     if energy_column:
         unit = _UNIT_OF_ENERGY_COLUMN[energy_column]
+        if file.kind in METER_DATA:
+            direction = value_name(header.names[columns[energy_column]]).direction
         columns = _with_value(columns, energy_column)
     header.check_unique(columns.values())
 
     stamps: StampColumn = ""
     if file.kind in (InputKind.INTERVALS, InputKind.SHAPE):
-        stamps = "start" if "start" in columns else "end"
-    has_date_beside_start = stamps == "start" and "date" in columns
+        stamps = "end" if "end" in columns and "start" not in columns else "start"
     has_notes = file.kind in (InputKind.EVENT, InputKind.DECISION)
     return Layout(
         format=file.name,
@@ -156,10 +179,24 @@ def _layout(file: OwnFile, header: Header) -> Layout:
         width=header.width,
         unit=unit,
         stamps=stamps,
+        direction=direction,
         zone=header.zone(columns.values()),
+        likely_zone=header.likely_zone(columns.values()),
         read_whole=has_notes,  # a note may run over several lines
-        adapt=_join_dates_to_starts if has_date_beside_start else None,
+        states_length="period" in columns,
+        period_minutes=(header.context.options.period_minutes or 0) if "period" in columns else 0,
+        adapt=_adapter(file, columns),
     )
+
+
+def _adapter(file: OwnFile, columns: dict[str, int]) -> Adapter | None:
+    """The step that makes one column of times, for a file that gives them in two."""
+    if "period" in columns:
+        return period_numbers.as_starts
+    has_times = file.kind in (InputKind.INTERVALS, InputKind.READING)
+    if has_times and ("date" in columns or "time" in columns):
+        return split_times.joined
+    return None
 
 
 def _with_users_times(columns: dict[str, int], header: Header) -> dict[str, int]:
@@ -185,19 +222,3 @@ def _with_value(columns: dict[str, int], energy_column: str) -> dict[str, int]:
         name: position for name, position in columns.items() if name not in _UNIT_OF_ENERGY_COLUMN
     }
     return others | {"value": columns[energy_column]}
-
-
-def _join_dates_to_starts(
-    rows: CellBatch, layout: Layout, context: ReadContext
-) -> Iterator[CellBatch]:
-    """A start that is only a time of day belongs to the row's date. The end is then ignored."""
-    if pc.any(pc.match_substring_regex(rows["start"].values, _TIME_OF_DAY)).as_py():
-        dates = rows["date"].map(_without_midnight)
-        starts = pc.binary_join_element_wise(dates.texts(), rows["start"].texts(), " ")
-        rows = rows.having(start=Column.of(starts))
-        rows.columns.pop("end", None)
-    yield rows
-
-
-def _without_midnight(date: str) -> str:
-    return date.removesuffix("00:00:00").rstrip("T ")

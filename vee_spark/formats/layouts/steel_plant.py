@@ -32,6 +32,8 @@ def recognise(header: Header) -> Layout | None:
         kind=InputKind.INTERVALS,
         columns=columns | header.own_columns(["meter"]),
         width=header.width,
+        states_length=True,
+        period_minutes=15,
         unit="kWh",
         stamps="end",
         date_order=DAY_FIRST,

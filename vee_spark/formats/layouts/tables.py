@@ -17,6 +17,7 @@ from vee_spark.formats.layouts import (
     unrecognised,
 )
 from vee_spark.formats.layouts.header import Header
+from vee_spark.formats.layouts.spare_columns import with_spare_columns
 from vee_spark.model.errors import RefusedFile
 
 _FORMATS = (hdf, rmds, insights, downloads, london, steel_plant, day_rows, own_files)
@@ -24,6 +25,8 @@ _FORMATS = (hdf, rmds, insights, downloads, london, steel_plant, day_rows, own_f
 
 The last two take many spellings of a column, so a new format goes before them.
 """
+_FORMATS_FOR_NAMED_VALUES = (*_FORMATS[:-2], own_files, day_rows)
+"""Where `--columns` names the column of values, it wins over any columns of periods."""
 
 
 def recognise(cells: Sequence[str], context: ReadContext) -> Layout | None:
@@ -35,9 +38,9 @@ def recognise(cells: Sequence[str], context: ReadContext) -> Layout | None:
     header = Header(cells, context)
     if header.is_gas:
         raise RefusedFile("It holds gas, in cubic metres, and only electricity is settled.")
-    for module in _FORMATS:
+    for module in _FORMATS_FOR_NAMED_VALUES if own_files.is_named_by_user(header) else _FORMATS:
         if layout := module.recognise(header):
-            return layout
+            return with_spare_columns(layout, header)
     return None
 
 

@@ -10,13 +10,13 @@ _LABEL = re.compile(
     r"""
     [\[(]?
     (?:[\d-]{10}\ )?                        # a date, which a spreadsheet may put before a time
-    (?P<hour>\d\d?):(?P<minute>\d\d)(?::00)?
-    \ ?(?P<half>[ap]m)?
+    \d\d?:\d\d(?::00)?\ ?(?:[ap]m)?
     (?:\ ?-\ ?\d\d?:\d\d)?                  # the end of a range, as in 00:00 - 00:30
     [\])]?
     """,
     re.VERBOSE,
 )
+_TIME = re.compile(r"(?P<hour>\d\d?)[:_.h](?P<minute>\d\d)(?:[:_]00)? ?(?P<half>[ap]m)?")
 
 
 class DayOfLabels(NamedTuple):
@@ -38,11 +38,17 @@ def time_labels(header: Header) -> dict[int, int]:
     """By position, the seconds after midnight of each column that is named by a time of day."""
     labels = {}
     for position, name in enumerate(header.names):
-        match = _LABEL.fullmatch(name.lower())
-        if match:
-            hour = _on_24_hour_clock(int(match["hour"]), match["half"])
-            labels[position] = hour * 3600 + int(match["minute"]) * 60
+        if _LABEL.fullmatch(name.lower()):
+            labels[position] = time_of_label(name)
     return labels
+
+
+def time_of_label(label: str) -> int:
+    """The seconds after midnight of the first time of day in a label, which must have one."""
+    time = _TIME.search(label.lower())
+    assert time is not None
+    hour = _on_24_hour_clock(int(time["hour"]), time["half"])
+    return hour * 3600 + int(time["minute"]) * 60
 
 
 def _on_24_hour_clock(hour: int, half: str | None) -> int:

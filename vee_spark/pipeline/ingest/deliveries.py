@@ -11,13 +11,14 @@ from pydantic import BaseModel
 from vee_spark.formats.context import ReadContext
 from vee_spark.model.calendar import LAST_DATE
 from vee_spark.model.energy import Ints
-from vee_spark.model.inputs import InputKind
 from vee_spark.model.ranges import Ranges, to_dates, to_ranges
 from vee_spark.rules.rulebook.rulebook import Rulebook
 from vee_spark.store.ledger import Delivery, DeliveryState, Ledger
 
 _DIGEST_CHARACTERS = 32
 _ID_CHARACTERS = 12  # of the digest, in a delivery's id
+_OPTIONS_IN_EVERY_DIGEST = ("columns", "meter", "timezone", "date_order")
+"""Any other counts only when it is given, so that a new option changes no stored digest."""
 
 
 class Receipt(BaseModel):
@@ -28,6 +29,9 @@ class Receipt(BaseModel):
     stamps: str
     zone: str
     lines: int
+    spare_columns: dict[str, bool]
+    ignored_sheets: list[str]
+    passed_over: dict[str, int]
     hash: int
     hash_bits: int
     counts: dict[str, int]
@@ -54,8 +58,10 @@ def describe(
     digest = delivery_digest(_content_hash(blocks), context)
     cause = _first_given([block.cause for block in blocks]) if blocks else "It has no rows."
     rows: Counter[str] = Counter()
+    passed_over: Counter[str] = Counter()
     for block in blocks:
         rows += Counter(block.counts)
+        passed_over += Counter(block.passed_over)
     opened, closed = _dates_opened_and_closed(blocks, rulebook)
     return Delivery(
         id=f"D{digest[:_ID_CHARACTERS].upper()}",
@@ -69,6 +75,9 @@ def describe(
         unit=_first_given([block.unit for block in blocks]),
         stamps=_first_given([block.stamps for block in blocks]),
         zone=_first_given([block.zone for block in blocks]),
+        ignored_columns=_ignored_columns(blocks),
+        ignored_sheets=[sheet for block in blocks for sheet in block.ignored_sheets],
+        passed_over=passed_over,
         rows=rows,
         dates=to_ranges(closed),
         first=int(opened.min(initial=LAST_DATE)),
@@ -80,7 +89,12 @@ def describe(
 
 def delivery_digest(content_hash: int, context: ReadContext) -> str:
     """What tells one delivery from another. The same file under other options is another."""
-    text = json.dumps([content_hash, asdict(context.options)], sort_keys=True)
+    options = {
+        name: value
+        for name, value in asdict(context.options).items()
+        if value or name in _OPTIONS_IN_EVERY_DIGEST
+    }
+    text = json.dumps([content_hash, options], sort_keys=True)
     return sha256(text.encode()).hexdigest()[:_DIGEST_CHARACTERS]
 
 
@@ -88,6 +102,13 @@ def _content_hash(blocks: list[Receipt]) -> int:
     """The blocks' hashes add up to the input's, however it was cut."""
     bits = min((block.hash_bits for block in blocks), default=0)
     return sum(block.hash for block in blocks) % 2**bits
+
+
+def _ignored_columns(blocks: list[Receipt]) -> list[str]:
+    """The spare columns of which no block heeded a cell."""
+    spare = [column for block in blocks for column in block.spare_columns.items()]
+    heeded = {name for name, is_heeded in spare if is_heeded}
+    return list(dict.fromkeys(name for name, _ in spare if name not in heeded))
 
 
 def _first_given(texts: list[str]) -> str:
@@ -104,12 +125,11 @@ def _dates_opened_and_closed(blocks: list[Receipt], rulebook: Rulebook) -> tuple
 
 
 def _lines_before(receipts: dict[int, Receipt]) -> dict[int, int]:
-    """A block numbers its own lines. These place them in the file, where they can be reported."""
+    """A block numbers its own lines. These place them in the file."""
     lines_before = {}
     lines = 0
     for number, receipt in receipts.items():
-        is_reported = InputKind.REJECT in receipt.counts or InputKind.DECISION in receipt.counts
-        if lines and is_reported:
+        if lines:
             lines_before[number] = lines
         lines += receipt.lines
     return lines_before

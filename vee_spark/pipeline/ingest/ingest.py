@@ -68,6 +68,8 @@ def read_context(rulebook: Rulebook, received_at: int, options: ReadOptions) -> 
         time_tolerance_seconds=settings.time_tolerance_seconds,
         annual_milliwh=from_kwh(settings.shapes.annual_kwh),
         formats=tuple(settings.reads),
+        civil_zone=settings.civil_zone or ("" if settings.zone == "UTC" else settings.zone),
+        gas_meter_columns=tuple(settings.gas_meter_columns),
     )
 
 

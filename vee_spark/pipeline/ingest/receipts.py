@@ -6,7 +6,7 @@ A receipt is a row among the block's own, so it is as durable as they are.
 import json
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 
 import numpy as np
 import pyarrow as pa
@@ -75,7 +75,7 @@ class Block:
         if kind in (InputKind.INTERVALS, InputKind.SHAPE):
             values_per_row = pc.list_value_length(rows["values"])
             self.counts[kind] += pc.sum(values_per_row).as_py()
-        else:
+        elif kind != InputKind.NAMESAKE:  # which is no row of the file
             self.counts[kind] += len(rows)
 
         if kind in (InputKind.INTERVALS, InputKind.DAILY):
@@ -99,7 +99,7 @@ class Block:
     def _receipt(self, cause: str) -> pa.Table:
         """The receipt's row. `cause` is why the input is refused, and is empty if it is not."""
         receipt = {
-            **asdict(self.report),
+            **vars(self.report),
             "hash": self.hash,
             "hash_bits": self.hash_bits,
             "counts": self.counts,

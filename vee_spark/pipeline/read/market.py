@@ -1,21 +1,24 @@
 """What a store holds for the market as a whole: its load shapes and its settlement calendar."""
 
 import json
+from pathlib import PurePosixPath
 
 import pyarrow as pa
 
 from vee_spark.model.calendar import LAST_DATE, MarketCalendar
 from vee_spark.model.columns import lists, numbers, to_table
+from vee_spark.model.inputs import METER_DATA
 from vee_spark.model.ranges import Dates, extent
 from vee_spark.model.results import RESULT, ResultKind
 from vee_spark.pipeline.read.reader import Reader
-from vee_spark.rules.inputs.context import Context
+from vee_spark.rules.inputs.context import Context, FileLines
 from vee_spark.rules.rulebook.day_types import day_types_for
 from vee_spark.rules.rulebook.rulebook import Rulebook
 from vee_spark.rules.shapes.derived import Derived, DerivedKey
 from vee_spark.rules.shapes.shape_book import ShapeBook
 from vee_spark.rules.shapes.shapes import Shapes
 from vee_spark.selection import queries
+from vee_spark.store.ledger import Ledger
 
 
 def last_context(reader: Reader, rulebook: Rulebook) -> Context:
@@ -33,7 +36,19 @@ def last_context(reader: Reader, rulebook: Rulebook) -> Context:
         owed_to=run.owed_to,
         reconciled=run.reconciled,
         cutoffs=cutoffs(reader, rulebook.calendar),
+        files=meter_data_files(ledger),
     )
+
+
+def meter_data_files(ledger: Ledger) -> dict[tuple[int, int], FileLines]:
+    """For `Context.files`. A file goes by its name alone, so that no result hangs on its folder."""
+    return {
+        (entry.attempt, delivery.file): FileLines(
+            PurePosixPath(delivery.name).name, delivery.lines_before
+        )
+        for entry, delivery in ledger.deliveries()
+        if delivery.is_stored and any(kind in delivery.rows for kind in METER_DATA)
+    }
 
 
 def cutoffs(reader: Reader, calendar: MarketCalendar) -> dict[int, int]:

@@ -88,6 +88,7 @@ def _ordinary_plan(ledger: Ledger, due: DueDates) -> Plan:
         reconciled=run.reconciled,
         request=due.options.request,
         cutoffs=due.cutoffs,
+        files=market.meter_data_files(ledger),
     )
     bounds = PassBounds(
         as_of=due.as_of,
@@ -210,6 +211,7 @@ def recomputation(ledger: Ledger, rulebook: Rulebook, cutoffs: dict[int, int]) -
         owed_to=last.owed_to,
         reconciled=last.reconciled,
         cutoffs=cutoffs,
+        files=market.meter_data_files(ledger),
     )
     bounds = PassBounds(
         as_of=last.as_of,

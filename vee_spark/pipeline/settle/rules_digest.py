@@ -10,6 +10,8 @@ _KEYS_THAT_CHANGE_NO_VALUE = (
     "title",
     "writes",
     "reads",
+    "civil_zone",
+    "gas_meter_columns",
     "months",
     "ready_actual_percent",
     "silent_dates_limit",

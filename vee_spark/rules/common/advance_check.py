@@ -5,6 +5,7 @@ tolerances here are in *milliwatt-hour seconds*: milliwatt-hours × the period's
 """
 
 from decimal import Decimal
+from fractions import Fraction
 from typing import Any, Literal
 
 import numpy as np
@@ -122,7 +123,12 @@ def reconcile(
     work.notes.add_reconciliations(check, spans, state, before=spans.total, after=spans.total)
     for n in np.flatnonzero(is_beyond).tolist():
         tolerance_milliwh = int(tolerance[n]) // work.calendar.period_seconds
-        finding = _finding(check[n], spans, n, tolerance_milliwh, on_failure)
+        cause = _likely_cause(
+            int(spans.total[n]), int(spans.advance[n]), _multiplier(work, spans, n)
+        )
+        finding = _finding(
+            check[n], spans, n, tolerance_milliwh, f"{cause} {_OUTCOMES[on_failure]}"
+        )
         work.report(finding._replace(accepted=bool(is_accepted[n])))
     _act_on(work, spans[has_failed], on_failure)
     return spans[has_failed]
@@ -180,7 +186,7 @@ def _act_on(work: Work, failed: SummedSpans, on_failure: OnFailure) -> None:
 
 
 def _finding(
-    check: str, spans: SummedSpans, n: int, tolerance_milliwh: int, on_failure: OnFailure
+    check: str, spans: SummedSpans, n: int, tolerance_milliwh: int, cause_and_outcome: str
 ) -> Finding:
     """About the nth span, which is beyond its tolerance (M8)."""
     starts = int(spans.starts[n])
@@ -191,16 +197,31 @@ def _finding(
     message = (
         f"From {instant_text(starts)} to {instant_text(ends)} the periods sum to {kwh_text(total)} "
         f"and the advance is {kwh_text(advance)}{ratio}; they may differ by "
-        f"{kwh_text(tolerance_milliwh)}.{_likely_cause(total, advance)} {_OUTCOMES[on_failure]}"
+        f"{kwh_text(tolerance_milliwh)}.{cause_and_outcome}"
     )
     channel = int(spans.channel[n])
     at_stake = abs(total - advance)
     return Finding(check, channel, starts, ends, message, at_stake=at_stake, about=str(starts))
 
 
-def _likely_cause(total: int, advance: int) -> str:
+def _multiplier(work: Work, spans: SummedSpans, n: int) -> Fraction:
+    """What the nth span's readings were multiplied by (R1)."""
+    registration = work.registrations.at(spans.channel[[n]], spans.starts[[n]])[0]
+    multiplier = work.registrations.multiplier
+    return Fraction(
+        int(multiplier.numerator[registration]), int(multiplier.denominator[registration])
+    )
+
+
+def _likely_cause(total: int, advance: int, multiplier: Fraction) -> str:
     if not advance:
         return ""
+    is_distinct_from_one = abs(multiplier - 1) > 2 * _NEAR_A_FACTOR
+    if is_distinct_from_one and abs(total * multiplier / advance - 1) <= _NEAR_A_FACTOR:
+        return (
+            f" The registered multiplier of {float(multiplier):,g} explains it: that scales the "
+            "readings alone, so either the intervals lack it or the readings had it already."
+        )
     times = max(total, advance) / max(min(total, advance), 1)
     for factor, cause in _LIKELY_CAUSES.items():
         if abs(times / factor - 1) <= _NEAR_A_FACTOR:

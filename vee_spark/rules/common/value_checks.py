@@ -18,7 +18,7 @@ from vee_spark.rules.rulebook.registry import Parameters, value_check
 def permissible_limit(values: Values, p: Parameters) -> None:
     """A value above the rulebook's permissible limit is invalid (C4, M1, E2).
 
-    invalid if value > permissible_kwh_per_half_hour × period minutes / 30
+    invalid if value > permissible_kwh_per_half_hour × its own length in minutes / 30
 
     Args:
         values: All that were delivered, in milliwatt-hours.
@@ -32,7 +32,7 @@ def permissible_limit(values: Values, p: Parameters) -> None:
         why=f"is above the permissible limit of {kwh_text(limit)}",
         about=finding_ids.ABOVE_LIMIT.format(kwh=to_kwh(limit)),
     )
-    values.fail(np.flatnonzero(values.value > limit), cause)
+    values.fail(values.above(limit), cause)
 
 
 class Flags(Parameters):

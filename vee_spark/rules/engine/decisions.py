@@ -6,8 +6,8 @@ import numpy as np
 
 from vee_spark.model.codes import Mark
 from vee_spark.model.energy import Energy, Ints, kwh_text, rounded
-from vee_spark.model.spans import NOT_FOUND, Spans, share_out
-from vee_spark.rules.engine.gaps import SHARE, Estimate, Gaps, share_by_shape
+from vee_spark.model.spans import NOT_FOUND, Spans
+from vee_spark.rules.engine.gaps import SHARE, Estimate, Gaps, share_by_shape, share_by_weights
 from vee_spark.rules.engine.origins import ADJUSTED, EDITED, FROZEN, LACKING
 from vee_spark.rules.engine.trace import Estimated
 from vee_spark.rules.engine.values import Values
@@ -38,15 +38,15 @@ def report_measured_after_edit(values: Values) -> None:
     edits = work.batch.decisions("edit")
     if not len(edits):
         return
-    chosen = np.arange(len(values))[values.chosen]
-    edited_by = work.recorded(edits)[values.position[chosen]]
-    came_later = (edited_by != 0) & (values.attempt(chosen) > edited_by)
-    is_measured = values.marks[chosen] & Mark.ESTIMATED == 0
-    differs = values.value[chosen] != work.value[values.position[chosen]]
+    chosen = values.chosen
+    edited_by = work.recorded(edits)[chosen.position]
+    came_later = (edited_by != 0) & (values.attempt(chosen.value) > edited_by)
+    is_measured = (chosen.marks & Mark.ESTIMATED == 0) & ~chosen.is_share
+    differs = chosen.milliwh != work.value[chosen.position]
     late = chosen[came_later & is_measured & differs]
-    late = late[np.argsort(values.position[late])]
-    position = values.position[late]
-    measured = values.value[late]
+    late = late.sorted_by(late.position)
+    position = late.position
+    measured = late.milliwh
 
     def describe(n: int) -> str:
         return (
@@ -128,5 +128,4 @@ def _shares(gaps: Gaps, amount: int) -> Estimate:
     if amount >= 0 and work.rulebook.settings.shapes.steps:
         return share_by_shape(gaps, np.zeros(len(gaps), np.int64), total)
     weights = work.value[gaps.position] // work.unit
-    shares = share_out(total, weights, Spans.of_sizes(np.array([len(gaps)])), work.unit)
-    return Estimate(gaps, shares.values, SHARE, numbers=shares.weight_sums)
+    return share_by_weights(gaps, Spans.of_sizes(np.array([len(gaps)])), total, weights)

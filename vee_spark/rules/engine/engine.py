@@ -6,8 +6,10 @@ from vee_spark.rules.engine import decisions
 from vee_spark.rules.engine.contingency import fill_for_contingency
 from vee_spark.rules.engine.estimation import Estimation
 from vee_spark.rules.engine.frozen import Frozen
+from vee_spark.rules.engine.shared_totals import share_totals
 from vee_spark.rules.engine.standing_checks import check_standing
 from vee_spark.rules.engine.trace import Checked, Trace
+from vee_spark.rules.engine.value_findings import report_values
 from vee_spark.rules.engine.values import Values
 from vee_spark.rules.engine.verdict import Verdict
 from vee_spark.rules.engine.work import Work
@@ -60,11 +62,13 @@ def _apply_rules(work: Work, frozen: Frozen | None) -> None:
     if work.trace:
         work.trace.clear()
         work.trace.values = values
+    report_values(values)
     decisions.apply_edits(work)
     decisions.report_measured_after_edit(values)
     _validate(work)
     if frozen:
         frozen.apply(work)
+    share_totals(values)
     _estimate_and_reconcile(work)
     decisions.apply_adjustments(work)
     _report_unfilled(work)

@@ -182,3 +182,9 @@ def share_by_shape(gaps: Gaps, span: Ints, totals: Energy, **facts: Any) -> Esti
         facts={name: fact[span] for name, fact in facts.items()} if gaps.work.trace else {},
         shape_source=np.where(is_equal[ungrouped], SOURCES.index("equal"), shape.source),
     )
+
+
+def share_by_weights(gaps: Gaps, spans: Spans, totals: Energy, weights: Ints) -> Estimate:
+    """The same in proportion to any weights. Each span's gaps lie together, in `spans`."""
+    shares = share_out(totals, weights, spans, gaps.work.unit)
+    return Estimate(gaps, shares.values, SHARE, {"total": shares.total}, shares.weight_sums)

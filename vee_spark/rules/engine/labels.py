@@ -28,7 +28,7 @@ def label_periods(work: Work, positions: Ints) -> Labelled:
     """Label the periods of days that are not plain."""
     settings = work.rulebook.settings
     reasons = ["", *settings.reasons.values()]
-    origin = work.origin[positions]
+    origin = work.labelling_origin(positions)
     is_doubted = work.doubted[positions] & (origin == MEASURED)
     reason = _reason_codes(work, positions)
     reason[(origin == MEASURED) & ~is_doubted] = _NO_REASON

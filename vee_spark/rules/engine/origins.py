@@ -8,13 +8,16 @@ LACKING = 0
 """No value yet. Its entry in `Work.value` is 0."""
 MEASURED = 1
 AS_RECEIVED = 2
-"""It came marked as estimated (C5)."""
+"""It came marked as estimated (C5), or is a share of a longer value (C11)."""
 EDITED = 3
 ADJUSTED = 4
 FROZEN = 5
 """Past its final run, and kept as it was published (M19)."""
 FIRST_METHOD = 6
 """This code and all above it are given out to methods and stages, as each is first used."""
+
+SHARED_TOTAL = "shared-total"
+"""The method of a share of a longer value."""
 
 
 class Origin(NamedTuple):

@@ -1,8 +1,10 @@
 """Findings that every market gives about registration (C1)."""
 
 import numpy as np
+import pyarrow.compute as pc
 
-from vee_spark.model.calendar import LAST_DATE, NO_END, to_date
+from vee_spark.model.calendar import LAST_DATE, NO_END, instant_text, to_date
+from vee_spark.model.columns import truths
 from vee_spark.model.energy import Mask
 from vee_spark.model.ranges import in_ranges
 from vee_spark.model.results import Watch
@@ -10,10 +12,13 @@ from vee_spark.model.spans import changes
 from vee_spark.rules import finding_ids
 from vee_spark.rules.engine.work import Work
 from vee_spark.rules.findings import Finding, Severity
+from vee_spark.rules.inputs.registration_history import rival_registrations
 
 
 def check_standing(work: Work) -> None:
     _report_unregistered(work)
+    _report_namesakes(work)
+    _report_rival_registrations(work)
     _report_data_outside_registration(work)
     _report_unknown_region(work)
 
@@ -50,6 +55,46 @@ def _report_unregistered(work: Work) -> None:
     all_starts = work.calendar.midnight(first_date[channels])
     for channel, starts in zip(channels.tolist(), all_starts.tolist(), strict=True):
         work.report(Finding("unregistered", channel, starts, NO_END, message, severity))
+
+
+def _report_namesakes(work: Work) -> None:
+    """An unregistered id may be another meter's, with leading zeros lost or gained."""
+    batch = work.batch
+    first_date = batch.data_dates.first
+    channels = np.flatnonzero(~work.registrations.is_registered & (first_date != LAST_DATE))
+    if not len(channels):
+        return
+    namesakes = batch.gathered.namesakes()
+    namesakes = namesakes.sorted_by(np.unique(namesakes.registered_as, return_inverse=True)[1])
+    registered_as = dict(zip(namesakes.meter.tolist(), namesakes.registered_as, strict=True))
+    is_padded = truths(pc.match_substring_regex(batch.meters, r"^0+[1-9]\d*$"))
+    is_suspect = is_padded[batch.meter[channels]] | np.isin(batch.meter[channels], namesakes.meter)
+    for channel in channels[is_suspect].tolist():
+        meter = int(batch.meter[channel])
+        name = batch.names[meter]
+        if meter in registered_as:
+            suspicion = f"{name} is not registered, but {registered_as[meter]} is"
+        else:
+            suspicion = (
+                f"{name} is not registered, and may be known elsewhere as {name.lstrip('0')}"
+            )
+        message = (
+            f"{suspicion}. Ids that differ in their leading zeros are settled as two meters: if "
+            "they are one, withdraw the file and send it with the same id."
+        )
+        starts = int(work.calendar.midnight(first_date[channel]))
+        work.report(Finding("similar-id", channel, starts, NO_END, message, "warning"))
+
+
+def _report_rival_registrations(work: Work) -> None:
+    """Nothing says which of two is right, if they differ but have one start and one receipt."""
+    for channel, starts, _ in rival_registrations(work.batch.delivered_registrations).each():
+        message = (
+            f"Two registrations from {instant_text(starts)} differ, and were received at the same "
+            "time. One of them is used: send the right one again."
+        )
+        about = finding_ids.RIVAL_REGISTRATIONS
+        work.report(Finding("registration", channel, starts, NO_END, message, about=about))
 
 
 def _report_data_outside_registration(work: Work) -> None:

@@ -1,4 +1,4 @@
-"""Every delivered interval value, and which one counts for each period (C4)."""
+"""The checks on every delivered interval value, and the one that counts for each period (C4)."""
 
 from functools import cached_property
 from typing import NamedTuple
@@ -6,13 +6,16 @@ from typing import NamedTuple
 import numpy as np
 
 from vee_spark.model.codes import Mark
-from vee_spark.model.columns import stable_hash
-from vee_spark.model.energy import Energy, Ints, Mask, kwh_text, rounded
-from vee_spark.model.spans import NOT_FOUND, Spans, changes
+from vee_spark.model.columns import among, stable_hash
+from vee_spark.model.energy import Ints, kwh_text
+from vee_spark.model.spans import changes
 from vee_spark.rules import finding_ids
-from vee_spark.rules.engine.origins import AS_RECEIVED, MEASURED
+from vee_spark.rules.engine.origins import AS_RECEIVED, MEASURED, SHARED_TOTAL, Origin
+from vee_spark.rules.engine.placed_values import PlacedValues
+from vee_spark.rules.engine.value_choice import Candidates, choose_among
 from vee_spark.rules.engine.work import Work
-from vee_spark.rules.inputs.precedence import choose_latest
+from vee_spark.rules.inputs.period_lengths import Basis
+from vee_spark.rules.inputs.precedence import is_outdated
 
 PASSED = 0
 """The `failure` of a value that has failed no check."""
@@ -25,66 +28,76 @@ class Cause(NamedTuple):
     why: str  # completes "The value at …"
     about: str = ""  # from finding_ids.py; with none, the values fail with no finding
     can_be_accepted: bool = True
+    advice: str = "Send the right value, or accept or edit it; meanwhile it is estimated."
 
 
 _BLANK = Cause("invalid-value", "is blank or not a number", finding_ids.BLANK_VALUE, False)
 _NEGATIVE = Cause("invalid-value", "is negative", finding_ids.NEGATIVE_VALUE, False)
 _REJECTED = Cause("rejected", "was rejected by an operator", can_be_accepted=False)
-_CONFLICT = Cause(
-    "conflict",
-    "differs from another received at the same time",
-    finding_ids.CONFLICTING_VALUE,
-    can_be_accepted=False,
+_OUTDATED = Cause("outdated", "was replaced by a later one of its sender", can_be_accepted=False)
+CONFLICT = Cause(
+    "conflict", "differs from another received at the same time", can_be_accepted=False
+)
+STRAY = Cause("period-length", "is stamped between two of its channel's periods", "", False)
+
+
+def _of_length(why: str, about: str, advice: str) -> Cause:
+    return Cause("period-length", why, about, False, f"{advice}; meanwhile it is estimated.")
+
+
+_MISFIT = _of_length(
+    "is among stamps whose step is shorter than the registered period_minutes, or fits no period",
+    finding_ids.MISFIT_STAMPS,
+    "Correct the registration, or send the right values",
+)
+_OVERRUN = _of_length(
+    "is a total that runs over midnight",
+    finding_ids.OVERRUNNING_TOTAL,
+    "Send totals that lie within the market's days",
+)
+_LONE_PART = _of_length(
+    "is for a part of its period, and another part has no valid value",
+    finding_ids.LONE_PART,
+    "Send the other parts",
+)
+_SMALL_TOTAL = _of_length(
+    "is a total for several periods, and less than the values that count within them",
+    finding_ids.SMALL_TOTAL,
+    "Send the right total, or the period's own value",
 )
 
 
-class Values:
-    """What a check on single values is given: each delivered value on the timeline, repeats too.
+class Values(PlacedValues):
+    """What a check on single values is given.
 
     Attributes:
-        rows: The delivered channel-days that the values came in.
-        value: By value, in milliwatt-hours, at the resolution.
-        position: By value, its period's position on the timeline.
-        marks: By value, its `Mark`s.
         failure: By value, PASSED or a position in `causes`.
-        chosen: The values that count, once `choose` has run.
     """
 
     def __init__(self, work: Work) -> None:
-        self.work = work
-        intervals = work.batch.intervals
-        day = work.timeline.day_of(intervals.channel, intervals.date)
-        self.rows = intervals[day != NOT_FOUND]
-
-        self._as_delivered, self._of_row = self._read_values()
-        self.value: Energy = rounded(self._as_delivered, work.unit)
-        self.position = self._read_positions(day[day != NOT_FOUND])
-        self.marks = self._read_marks()
-
-        self.failure = np.full(len(self.value), PASSED, np.int8)
+        super().__init__(work)
+        self.failure = np.full(len(self), PASSED, np.int8)
         self.causes = [Cause("", "")]
-        self.chosen: Ints | slice = slice(None)
         self._accepted: list[tuple[Cause, Ints]] = []
 
-    def __len__(self) -> int:
-        return len(self.value)
-
     @cached_property
-    def row(self) -> Ints:
-        """By value, its position among the `rows`."""
-        return self._of_row.owner
+    def chosen(self) -> Candidates:
+        """What each period that has a valid value takes. Ask only once `choose` has run.
 
-    def of_rows(self, mask: Mask) -> Ints:
-        """The values that came in some rows."""
-        return self._of_row[mask].members
+        Unless that finds more to do, every value counts as it came.
+        """
+        return Candidates(
+            value=np.arange(len(self)),
+            position=self.position,
+            milliwh=self.value,
+            marks=self.marks,
+            is_share=np.zeros(len(self), bool),
+        )
 
-    def marked(self, marks: int) -> Ints:
-        """The values that have any of some marks."""
-        return np.flatnonzero(self.marks & marks)
-
-    def attempt(self, which: Ints) -> Ints:
-        """The attempt that stored each of some values."""
-        return self.rows.attempt[self.row[which]]
+    def failed_by(self, cause: Cause) -> Ints:
+        """The values that failed for a cause."""
+        codes = [code for code, known in enumerate(self.causes) if known == cause]
+        return np.flatnonzero(np.isin(self.failure, codes)) if codes else np.arange(0)
 
     def where_check_holds(self, which: Ints) -> Ints:
         """Those of some values for which the `when` of the check that is running holds."""
@@ -108,19 +121,27 @@ class Values:
         self.failure[which] = len(self.causes) - 1
 
     def check_common(self) -> None:
-        """Fail what is invalid in every market (C4), and what an operator rejected (C8)."""
+        """Fail what is invalid in every market (C4, C11), and what an operator rejected (C8)."""
+        self.fail(self._outdated(), _OUTDATED)
         self.fail(self.marked(Mark.BLANK), _BLANK)
-        self.fail(np.flatnonzero(self._as_delivered < 0), _NEGATIVE)
+        self.fail(self.negative(), _NEGATIVE)
         self.fail(self._rejected(), _REJECTED)
+        self.fail(self.of_rows(self.lengths.basis == Basis.MISFIT), _MISFIT)
+        self.fail(self.strays, STRAY)
+        self.fail(self.overruns, _OVERRUN)
 
     def choose(self) -> None:
         """Put the value that counts in each period, and report the periods left with none."""
         work = self.work
         work.arrived[self.position] = True
         some_came_twice = np.count_nonzero(work.arrived) != len(self)
-        if some_came_twice or self.failure.any():
-            self.chosen = self._winners()
-        failed = np.flatnonzero(self.failure)
+        if some_came_twice or self.failure.any() or not self.are_whole_periods:
+            choice = choose_among(self, np.flatnonzero(self.failure == PASSED))
+            self.chosen = choice.chosen
+            self.fail(choice.conflicts, CONFLICT)
+            self.fail(choice.lone_parts, _LONE_PART)
+            self.fail(choice.small_totals, _SMALL_TOTAL)
+        failed = np.setdiff1d(np.flatnonzero(self.failure), self.failed_by(_OUTDATED))
         np.bitwise_or.at(work.marks, self.position[failed], self.marks[failed])
         self._put_chosen()
 
@@ -132,26 +153,14 @@ class Values:
         for cause, which in self._accepted:
             self._report(cause, which, accepted=True)
 
-    def _read_values(self) -> tuple[Energy, Spans]:
-        """The rows' values one after another, and each row's span of them."""
-        values, of_row = self.work.batch.gathered.items("values", self.rows)
-        if len(values) != of_row.size.sum():  # some belong to rows that are off the timeline
-            values = values[of_row.members]
-        return values, of_row.packed()
-
-    def _read_positions(self, row_day: Ints) -> Ints:
-        """A row's values fill its day's periods in order, unless it has `slots` to say which."""
-        day_start = self.work.timeline.days.start[row_day]
-        position = Spans(day_start, day_start + self._of_row.size).members
-        slots, of_row = self.work.batch.gathered.items("slots", self.rows)
-        position[self.of_rows(of_row.size != 0)] = day_start[of_row.owner] + slots[of_row.members]
-        return position
-
-    def _read_marks(self) -> Ints:
-        stored, of_row = self.work.batch.gathered.items("marks", self.rows)
-        marks = np.zeros(len(self.value), np.int16)
-        marks[self.of_rows(of_row.size != 0)] = stored[of_row.members]
-        return marks
+    def _outdated(self) -> Ints:
+        """The values for whose period their own sender has sent a later one."""
+        ordered = self.of_rows(self.rows.sender != "")
+        if not len(ordered):
+            return ordered
+        row = self.row[ordered]
+        sender = self.rows.sender[row]
+        return ordered[is_outdated(self.position[ordered], sender, self.rows.sequence[row])]
 
     def _rejected(self) -> Ints:
         """The values delivered before a rejection that no later acceptance has undone."""
@@ -167,32 +176,29 @@ class Values:
         content = stable_hash(self.position, self.value)
         return np.flatnonzero(np.isin(content, content[is_rejected]))
 
-    def _winners(self) -> Ints:
-        """Of the values that passed, one for each period. Those that conflict fail."""
-        passed = np.flatnonzero(self.failure == PASSED)
-        values_of_period = np.bincount(self.position[passed], minlength=self.work.timeline.size)
-        is_alone = values_of_period[self.position[passed]] == 1
-        rivals = passed[~is_alone]
-        # Of identical values, the same one must stand for all, whatever order they came in.
-        rivals = rivals[np.argsort(-self.marks[rivals])]
-        choice = choose_latest(
-            key=self.position[rivals],
-            rank=self.marks[rivals] & Mark.ESTIMATED,
-            received=self.rows.received[self.row[rivals]],
-            milliwh=self.value[rivals],
-        )
-        self.fail(rivals[choice.conflicts], _CONFLICT)
-        return np.concatenate([passed[is_alone], rivals[choice.winners]])
-
     def _put_chosen(self) -> None:
         work = self.work
-        position = self.position[self.chosen]
-        work.value[position] = self.value[self.chosen]
-        work.origin[position] = MEASURED
-        if self.marks.any():
-            marks = self.marks[self.chosen]
-            work.marks[position] = marks
-            work.origin[position[marks & Mark.ESTIMATED != 0]] = AS_RECEIVED
+        chosen = self.chosen
+        work.value[chosen.position] = chosen.milliwh
+        work.origin[chosen.position] = MEASURED
+        if not self.marks.any() and not chosen.is_share.any():
+            return
+        work.marks[chosen.position] = chosen.marks
+        estimates = chosen[(chosen.marks & Mark.ESTIMATED != 0) | chosen.is_share]
+        work.origin[estimates.position] = AS_RECEIVED
+        self._label_estimates(estimates)
+
+    def _label_estimates(self, estimates: Candidates) -> None:
+        """One keeps the status that it came with, if that is one of the market's own (C5)."""
+        work = self.work
+        usual = work.origins[AS_RECEIVED]
+        status = self.rows.status[self.row[estimates.value]]
+        status[~among(status, work.rulebook.estimate_statuses)] = usual.status
+        for one in sorted(set(status.tolist())):
+            for method, is_share in ((usual.method, False), (SHARED_TOTAL, True)):
+                own = estimates.position[(status == one) & (estimates.is_share == is_share)]
+                if len(own):
+                    work.received_as[own] = work.origin_code(Origin(method, one))
 
     def _report(self, cause: Cause, which: Ints, *, accepted: bool) -> None:
         """Of a period's several failed values, the lowest is the one told."""
@@ -204,7 +210,11 @@ class Values:
             amount = "" if is_blank else f" of {kwh_text(self.value[told[n]])}"
             return f"The value{amount} at {self.work.time_of(self.position[told[n]])} {cause.why}."
 
-        advice = "Send the right value, or accept or edit it; meanwhile it is estimated."
         self.work.report_periods(
-            cause.check, self.position[told], describe, advice, about=cause.about, accepted=accepted
+            cause.check,
+            self.position[told],
+            describe,
+            cause.advice,
+            about=cause.about,
+            accepted=accepted,
         )

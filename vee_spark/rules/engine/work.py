@@ -47,6 +47,7 @@ class Work:
         registration: By day, a position among the `registrations`.
         value: By period.
         origin: By period, a position in `origins`.
+        received_as: By period, where that is AS_RECEIVED, the origin that labels it.
         first_value: By period, `value` as it stood once single values had been chosen (C4).
         first_origin: By period, `origin` likewise.
         marks: By period, the `Mark`s that came with it.
@@ -75,6 +76,7 @@ class Work:
         periods = self.timeline.size
         self.value: Energy = np.zeros(periods, np.int64)
         self.origin = np.full(periods, LACKING, np.int8)
+        self.received_as = np.zeros(periods, np.int8)
         self.marks = np.zeros(periods, np.int16)
         self.shape_source = np.zeros(periods, np.int8)
         self.arrived = np.zeros(periods, bool)
@@ -221,6 +223,7 @@ class Work:
         *,
         about: str = "",
         accepted: bool = False,
+        can_be_accepted: bool = True,
     ) -> None:
         """Give one finding for each day that has any of some periods.
 
@@ -233,6 +236,7 @@ class Work:
             at_stake: For each of the periods. By default it is what they are settled at.
             about: See `Finding`.
             accepted: Whether an operator has accepted them already.
+            can_be_accepted: Whether an acceptance closes them.
         """
         days = Spans.of_groups(self.timeline.day[positions])
         days = days[self.check_holds_on(positions[days.start])]
@@ -252,6 +256,7 @@ class Work:
                 periods=positions[first:stop] if at_stake is None else None,
                 about=about,
                 accepted=accepted,
+                can_be_accepted=can_be_accepted,
             )
             self.notes.findings.append(finding)
 
@@ -277,6 +282,11 @@ class Work:
             yield
         finally:
             self._check_holds = None
+
+    def labelling_origin(self, positions: Ints) -> Ints:
+        """The origins that give some periods their methods and statuses."""
+        origin = self.origin[positions]
+        return np.where(origin == AS_RECEIVED, self.received_as[positions], origin)
 
     def keep_first_values(self) -> None:
         self.first_value = self.value.copy()

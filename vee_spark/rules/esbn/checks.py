@@ -4,7 +4,7 @@ from dataclasses import replace
 from typing import Literal
 
 import numpy as np
-from pydantic import NonNegativeInt, PositiveInt
+from pydantic import PositiveInt
 
 from vee_spark.model.energy import from_kwh
 from vee_spark.rules.common.advance_check import reconcile, sum_measured
@@ -49,46 +49,6 @@ def _midnight_to_midnight(work: Work) -> ReadingAdvances:
     starts = work.calendar.midnight(first_date)
     ends = work.calendar.midnight(stop_date)
     return replace(advances, starts=starts, ends=ends)[stop_date - first_date == 1]
-
-
-class TimeChange(Parameters):
-    tolerance_seconds: NonNegativeInt
-
-
-@check("time-change")
-def time_change(work: Work, p: TimeChange) -> None:
-    """A clock correction beyond the tolerance invalidates the periods between the two times.
-
-    §2.3.3 (E2): it is beyond the tolerance if |correction| > tolerance_seconds
-
-    Args:
-        work: The batch. A `time-change` event starts at the old time, and its value is the
-            correction in seconds.
-        p: `tolerance_seconds`, either way.
-    """
-    events = work.batch.events("time-change")
-    correction = np.array([round(float(value)) for value in events.value], np.int64)
-    is_beyond = np.abs(correction) > p.tolerance_seconds
-    events = events[is_beyond]
-    correction = correction[is_beyond]
-    old_time = events.starts
-    new_time = old_time + correction
-    between = work.timeline.touching(
-        events.channel, np.minimum(old_time, new_time), np.maximum(old_time, new_time)
-    )
-
-    periods, first_mention = np.unique(between.members, return_index=True)
-    has_value = work.arrived[periods]
-    affected = periods[has_value]
-    seconds = correction[between.owner[first_mention[has_value]]]
-
-    def describe(n: int) -> str:
-        return (
-            f"The clock was corrected by {seconds[n]:+} seconds near {work.time_of(affected[n])}, "
-            f"more than {p.tolerance_seconds}."
-        )
-
-    work.fail("time-change", affected, describe)
 
 
 class Zeros(Parameters):

@@ -13,7 +13,7 @@ from vee_spark.model.calendar import FIRST_DATE, LAST_DATE
 from vee_spark.model.codes import DIRECTIONS
 from vee_spark.model.columns import among, numbers, positions_in, single_chunk, truths
 from vee_spark.model.energy import Ints, Mask
-from vee_spark.model.inputs import InputKind
+from vee_spark.model.inputs import METER_DATA, InputKind
 from vee_spark.model.ranges import ALL_DATES, Dates
 from vee_spark.model.results import ISSUED
 from vee_spark.model.spans import NOT_FOUND, Spans, find, take_or
@@ -21,14 +21,19 @@ from vee_spark.rules.inputs.context import Context
 from vee_spark.rules.inputs.delivered import (
     DailyValues,
     Decisions,
-    DeliveredRegistrations,
     Events,
     GatheredRows,
     IntervalDays,
     Readings,
 )
+from vee_spark.rules.inputs.directions import days_are_export, readings_are_export
 from vee_spark.rules.inputs.issued import Issued
 from vee_spark.rules.inputs.precedence import events_in_force, in_recorded_order
+from vee_spark.rules.inputs.registration_history import (
+    RegistrationSpans,
+    channel_key,
+    registrations_in_force,
+)
 from vee_spark.rules.inputs.registrations import Registrations
 from vee_spark.rules.rulebook.rulebook import Rulebook
 
@@ -56,6 +61,7 @@ class Batch:
         meters: By meter, its name.
         meter: By channel, its meter.
         is_export: By channel.
+        delivered_registrations: All of them, replaced ones too.
         gathered: The input rows, for what the typed records below do not hold.
         issued: What earlier runs published.
         window: By meter, the dates whose interval rows were gathered.
@@ -84,9 +90,20 @@ class Batch:
         directions = pa.concat_arrays(
             [single_chunk(rows["direction"]) for rows in (inputs, issued)]
         )
-        self.meter, self.is_export, row_channel = _number_channels(row_meter, directions)
+        row_key = channel_key(row_meter, truths(pc.equal(directions, "export")))
+        row_key[truths(directions.is_null())] = NOT_FOUND
+
+        # Data with no direction needs the registrations, before the channels can be numbered.
+        keyed_rows = GatheredRows(inputs, row_meter[: len(inputs)], row_key[: len(inputs)])
+        delivered = keyed_rows.registrations()
+        in_force = registrations_in_force(delivered)
+        self._give_directions(keyed_rows, in_force, row_key)
+        self.meter, self.is_export, channel_of_key = _number_channels(row_key, in_force.channel)
         self.channel_count = len(self.meter)
 
+        row_channel = channel_of_key[row_key]
+        self.delivered_registrations = replace(delivered, channel=row_channel[delivered.row])
+        self._in_force = replace(in_force, channel=channel_of_key[in_force.channel])
         self.gathered = GatheredRows(inputs, row_meter[: len(inputs)], row_channel[: len(inputs)])
         self.issued = Issued(issued, row_channel[len(inputs) :])
         self.window = self._windows(window)
@@ -113,7 +130,7 @@ class Batch:
 
     def channel_of(self, meter: Ints, is_export: Any) -> Ints:
         """The channel of each meter and direction, or NOT_FOUND."""
-        return find(_channel_key(self.meter, self.is_export), _channel_key(meter, is_export))
+        return find(channel_key(self.meter, self.is_export), channel_key(meter, is_export))
 
     @cached_property
     def main_meter(self) -> Ints:
@@ -172,14 +189,9 @@ class Batch:
         return self.calendar.date_of(instants + self.rulebook.midnight_seconds)
 
     @cached_property
-    def delivered_registrations(self) -> DeliveredRegistrations:
-        """All of them, replaced ones too."""
-        return self.gathered.registrations()
-
-    @cached_property
     def registrations(self) -> Registrations:
         defaults = self.rulebook.settings.defaults
-        return Registrations(self.delivered_registrations, self.is_export, defaults)
+        return Registrations(self._in_force, self.is_export, defaults)
 
     @cached_property
     def region(self) -> Ints:
@@ -207,6 +219,24 @@ class Batch:
         """The acceptances that cover some checks. One of a span, not of a finding, covers all."""
         accepts = self.decisions("accept")
         return accepts[among(accepts.check, ("", *checks))]
+
+    def place_of(self, row: int, nth_value: int = 0) -> str:
+        """The file and line of a gathered row, or of one of its interval values, for a message.
+
+        Args:
+            row: Its position among the gathered rows.
+            nth_value: From 0.
+        """
+        origin = self.gathered.origin(row)
+        file = self.context.files.get((origin.attempt, origin.file))
+        if file is None:
+            return "a file"
+        if origin.block and origin.block not in file.lines_before:
+            return file.name
+        line = file.lines_before.get(origin.block, 0) + origin.line
+        if nth_value and not origin.line_step:
+            return f"{file.name}, in the day that starts on line {line}"
+        return f"{file.name}, line {line + nth_value * origin.line_step}"
 
     # Reconciliation.
 
@@ -239,6 +269,21 @@ class Batch:
     def _decisions(self) -> Decisions:
         return in_recorded_order(self.gathered.decisions())
 
+    def _give_directions(self, rows: GatheredRows, in_force: RegistrationSpans, key: Ints) -> None:
+        """Put in `key` the `channel_key` of each row of meter data that has no direction (C1)."""
+        has_any_export = (in_force.channel % len(DIRECTIONS)).any()
+        for kind in METER_DATA:
+            undirected = rows.without_channel(kind)
+            is_export = np.zeros(len(undirected), bool)
+            if has_any_export and kind == InputKind.READING:
+                read_at = numbers(rows.column("starts", undirected))
+                is_export = readings_are_export(in_force, undirected.meter, read_at)
+            elif has_any_export:
+                starts = self.calendar.midnight(undirected.date)
+                ends = self.calendar.midnight(undirected.date + 1)
+                is_export = days_are_export(in_force, undirected.meter, starts, ends)
+            key[undirected.row] = channel_key(undirected.meter, is_export)
+
     def _windows(self, usual: Dates) -> DateRanges:
         """A row of kind SCOPE gives its meter, with its check meter's copy, a window of its own."""
         first = np.full(len(self.meters), usual.first)
@@ -261,18 +306,14 @@ def _meter_names(inputs: pa.Table) -> pa.Array:
     return pc.coalesce(copy_names, names)
 
 
-def _channel_key(meter: Ints, is_export: Any) -> Ints:
-    return meter * len(DIRECTIONS) + is_export
+def _number_channels(*named_keys: Ints) -> tuple[Ints, Mask, Ints]:
+    """By channel, its meter and whether it is export; and by key, its channel or NOT_FOUND.
 
-
-def _number_channels(row_meter: Ints, directions: pa.Array) -> tuple[Ints, Mask, Ints]:
-    """By channel, its meter and whether it is export; and by row, its channel or NOT_FOUND.
-
-    A channel exists if some row names its meter and its direction. An event names no direction.
+    A channel exists if some row or registration has its key. An event has none.
     """
-    row_key = _channel_key(row_meter, truths(pc.equal(directions, "export")))
-    exists = np.zeros((row_meter.max(initial=0) + 1) * len(DIRECTIONS), bool)
-    exists[row_key[truths(directions.is_valid())]] = True
+    keys = np.concatenate(named_keys)
+    exists = np.zeros(keys.max(initial=0) + 2, bool)  # the last entry answers for NOT_FOUND
+    exists[keys[keys != NOT_FOUND]] = True
     meter, direction = np.divmod(np.flatnonzero(exists), len(DIRECTIONS))
     channel_of_key = np.where(exists, np.cumsum(exists) - 1, NOT_FOUND)
-    return meter, direction == DIRECTIONS.index("export"), channel_of_key[row_key]
+    return meter, direction == DIRECTIONS.index("export"), channel_of_key

@@ -20,6 +20,13 @@ class Request(NamedTuple):
     meter: str | None = None  # for this meter alone
 
 
+class FileLines(NamedTuple):
+    """A delivered file, as a finding names it."""
+
+    name: str
+    lines_before: dict[int, int]  # by block, since each block numbers its own lines
+
+
 @dataclass(frozen=True)
 class Context:
     """Dates are days since 1970.
@@ -34,6 +41,7 @@ class Context:
         request: This run's own call to reconcile, if it has one.
         cutoffs: By date, that of its final run, where a settlement calendar gives it.
         contingency: Whether this run only fills dates from what was issued before (E7).
+        files: The files of meter data, by their attempt and their number within it.
     """
 
     day_types: DayTypes
@@ -45,6 +53,7 @@ class Context:
     request: Request | None = None
     cutoffs: dict[int, int] = field(default_factory=dict)
     contingency: bool = False
+    files: dict[tuple[int, int], FileLines] = field(default_factory=dict)
 
 
 def final_dates(dates: Ints, cutoffs: dict[int, int], final_after_days: int | None) -> Ints:

@@ -1,19 +1,20 @@
 """Each kind of input as the rules read it, and how it is decoded from gathered rows."""
 
 import json
-from typing import Any
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from vee_spark.model.calendar import NO_END
-from vee_spark.model.codes import INSTANT_EVENTS
-from vee_spark.model.columns import among, coded, lists, numbers, texts
-from vee_spark.model.energy import Energy, Ints, Texts
+from vee_spark.model.codes import INSTANT_EVENTS, REGISTRATION_DETAILS
+from vee_spark.model.columns import among, coded, lists, numbers, texts, truths
+from vee_spark.model.energy import Energy, Ints, Mask, Texts
 from vee_spark.model.inputs import InputKind
-from vee_spark.model.records import ChannelSpans, Records, records
-from vee_spark.model.spans import Spans
+from vee_spark.model.records import ChannelSpans, Records, records, repeated
+from vee_spark.model.spans import NOT_FOUND, Spans
 
 
 @records
@@ -29,15 +30,33 @@ class Delivered(Records):
 
 
 @records
-class IntervalDays(Delivered):
-    """The interval values of one channel-day that came in one file. See `GatheredRows.items`."""
+class Sent(Delivered):
+    """An input that may have a place in its sender's own order (C4)."""
 
-    device: Texts
-    source: Texts
+    sender: Texts  # blank if it has none
+    sequence: Ints  # a later one has a higher number
 
 
 @records
-class Readings(Delivered):
+class IntervalDays(Sent):
+    """The interval values of one channel-day that came in one file. See `GatheredRows.items`.
+
+    `model/inputs.py` says more of `minutes`, `stamps` and `offset`.
+    """
+
+    serial: Texts
+    device: Texts
+    source: Texts
+    status: Texts  # the market's code with which estimates came, or blank
+    minutes: Ints  # the values' length, or 0 if that is the store's or is not known
+    stamps: Texts  # start or end if it is not known, and otherwise blank
+    offset: Ints  # in minutes
+    is_power: Mask  # each value is the energy that its mean power would give in a whole period
+    doubt: Texts
+
+
+@records
+class Readings(Sent):
     """Register readings."""
 
     read_at: Ints
@@ -46,6 +65,7 @@ class Readings(Delivered):
     serial: Texts
     source: Texts
     kind: Texts  # one of READING_KINDS
+    doubt: Texts
 
 
 @records
@@ -53,25 +73,41 @@ class DailyValues(Delivered):
     """A smart meter's own figures for a day's consumption."""
 
     milliwh: Energy
+    doubt: Texts
 
 
 @records
-class DeliveredRegistrations(Delivered, ChannelSpans):
+class DeliveredRegistrations(Sent, ChannelSpans):
+    """Registrations, and messages that change them. A change has a meter, but no channel."""
+
+    is_export: Mask
     serial: Texts
+    spelling: Texts  # of the serial, as it was written
     device: Texts
     check_meter: Texts
     detail: Texts  # the other columns, as JSON
+    stated: Texts  # the columns that it states, joined by bars; blank for all
+    change: Texts  # a `Change`, or blank
+    new_direction: Texts  # of an amendment that reverses it
 
 
 @records
-class Events(Delivered, ChannelSpans):
+class Events(Sent, ChannelSpans):
     """An event that came with no end lasts an instant or stays open, by its name (C9)."""
 
     name: Texts
     stated_end: Ints  # as it came, or 0
     value: Texts
     note: Texts
+    change: Texts  # `Change.CLOSE` if the row only ends the events of its name
     detail: Texts  # the value and the note, as JSON
+
+
+@records
+class Namesakes(Delivered):
+    """Ids that a registered one becomes when a spreadsheet drops its leading zeros."""
+
+    registered_as: Texts
 
 
 @records
@@ -83,6 +119,16 @@ class Decisions(Delivered, ChannelSpans):
     by: Texts
     why: Texts
     check: Texts  # for an acceptance of one finding; blank for one of a whole span
+
+
+class RowOrigin(NamedTuple):
+    """Where a row of meter data came from. The fields are columns of `inputs`."""
+
+    attempt: int
+    file: int
+    block: int
+    line: int
+    line_step: int
 
 
 class GatheredRows:
@@ -108,16 +154,30 @@ class GatheredRows:
             attempt=numbers(self._table["attempt"].take(row)),
         )
 
+    def without_channel(self, kind: InputKind) -> Delivered:
+        """The rows of a kind that name no direction."""
+        rows = self.of_kind(kind)
+        return rows[rows.channel == NOT_FOUND]
+
     def intervals(self) -> IntervalDays:
-        rows = self.of_kind(InputKind.INTERVALS)
+        rows = self._sent(InputKind.INTERVALS)
+        details = self._details(rows)
         return IntervalDays(
             **rows.columns(),
+            serial=self._identifiers("serial", rows),
             device=self._identifiers("device", rows),
             source=self._identifiers("source", rows),
+            status=details.texts("status"),
+            minutes=details.numbers("minutes"),
+            stamps=details.texts("stamps"),
+            offset=details.numbers("offset"),
+            is_power=details.each(lambda detail: detail.get("unit") == "kW", bool),
+            doubt=details.texts("doubt"),
         )
 
     def readings(self) -> Readings:
-        rows = self.of_kind(InputKind.READING)
+        rows = self._sent(InputKind.READING)
+        details = self._details(rows)
         return Readings(
             **rows.columns(),
             read_at=numbers(self.column("starts", rows)),
@@ -125,28 +185,40 @@ class GatheredRows:
             register=texts(self.column("name", rows)),
             serial=self._identifiers("serial", rows),
             source=self._identifiers("source", rows),
-            **self._details(rows, "kind"),
+            kind=details.texts("kind"),
+            doubt=details.texts("doubt"),
         )
 
     def daily_values(self) -> DailyValues:
         rows = self.of_kind(InputKind.DAILY)
-        return DailyValues(**rows.columns(), milliwh=numbers(self.column("value", rows)))
+        return DailyValues(
+            **rows.columns(),
+            milliwh=numbers(self.column("value", rows)),
+            doubt=self._details(rows).texts("doubt"),
+        )
 
     def registrations(self) -> DeliveredRegistrations:
-        rows = self.of_kind(InputKind.REGISTRATION)
+        rows = self._sent(InputKind.REGISTRATION)
+        details = self._details(rows)
         stated_end = numbers(self.column("ends", rows))
         return DeliveredRegistrations(
             **rows.columns(),
             starts=numbers(self.column("starts", rows)),
             ends=np.where(stated_end == 0, NO_END, stated_end),
+            is_export=truths(pc.equal(self.column("direction", rows), "export")),
             serial=self._identifiers("serial", rows),
             device=self._identifiers("device", rows),
+            spelling=texts(self.column("serial", rows)),
             check_meter=texts(self.column("name", rows)),
-            detail=texts(self.column("detail", rows)),
+            detail=details.each(registration_detail, object),
+            stated=details.texts("columns"),
+            change=details.texts("change"),
+            new_direction=details.texts("direction"),
         )
 
     def events(self) -> Events:
-        rows = self.of_kind(InputKind.EVENT)
+        rows = self._sent(InputKind.EVENT)
+        details = self._details(rows)
         name = texts(self.column("name", rows))
         starts = numbers(self.column("starts", rows))
         stated_end = numbers(self.column("ends", rows))
@@ -157,29 +229,63 @@ class GatheredRows:
             starts=starts,
             ends=np.where(stated_end == 0, implied_end, stated_end),
             stated_end=stated_end,
+            value=details.texts("value"),
+            note=details.texts("note"),
+            change=details.texts("change"),
             detail=texts(self.column("detail", rows)),
-            **self._details(rows, "value", "note"),
         )
+
+    def namesakes(self) -> Namesakes:
+        rows = self.of_kind(InputKind.NAMESAKE)
+        return Namesakes(**rows.columns(), registered_as=texts(self.column("name", rows)))
 
     def decisions(self) -> Decisions:
         rows = self.of_kind(InputKind.DECISION)
+        details = self._details(rows)
         return Decisions(
             **rows.columns(),
             name=texts(self.column("name", rows)),
             starts=numbers(self.column("starts", rows)),
             ends=numbers(self.column("ends", rows)),
             milliwh=numbers(self.column("value", rows)),
-            **self._details(rows, "by", "why", "check"),
+            by=details.texts("by"),
+            why=details.texts("why"),
+            check=details.texts("check"),
         )
 
     def column(self, name: str, rows: Delivered) -> pa.ChunkedArray:
         """One column of some rows, just as it was stored."""
         return self._table[name].take(rows.row)
 
+    def cells(self, name: str, rows: Ints) -> pa.ChunkedArray:
+        """The same by the rows' positions, with a null for NOT_FOUND."""
+        return self._table[name].take(pa.array(rows, mask=rows == NOT_FOUND))
+
+    def origin(self, row: int) -> RowOrigin:
+        return RowOrigin(*(self._table[name][row].as_py() for name in RowOrigin._fields))
+
     def items(self, name: str, rows: Delivered) -> tuple[Ints, Spans]:
         """All the items of a list column, and the span of them that each of some rows has."""
         items, spans = lists(self._table[name])
         return items.to_numpy(), spans[rows.row]
+
+    def periods(self, rows: Delivered, first_period: Ints) -> tuple[Ints, Spans]:
+        """The periods of some rows' values, one after another, and each row's span of them.
+
+        A row's values fill its day's periods in order, unless it has `slots` to say which.
+
+        Args:
+            rows: Of intervals.
+            first_period: By row, the number to give its day's first period.
+        """
+        _, values = self.items("values", rows)
+        of_row = values.packed()
+        period = Spans(first_period, first_period + of_row.size).members
+        slots, listed = self.items("slots", rows)
+        period[of_row[listed.size != 0].members] = (
+            first_period[listed.owner] + slots[listed.members]
+        )
+        return period, of_row
 
     def _identifiers(self, name: str, rows: Delivered) -> Texts:
         """Serials, devices or sources, made to compare: no case, spaces or leading zeros."""
@@ -189,8 +295,36 @@ class GatheredRows:
             column = pc.utf8_ltrim(pc.utf8_upper(without_spaces), "0")
         return texts(column)
 
-    def _details(self, rows: Delivered, *keys: str) -> dict[str, Any]:
-        """Some keys of the rows' JSON `detail`, each as a column of text."""
-        codes, distinct = coded(self.column("detail", rows))
-        parsed = [json.loads(text or "{}") for text in distinct]
-        return {key: np.array([one.get(key, "") for one in parsed], object)[codes] for key in keys}
+    def _sent(self, kind: InputKind) -> Sent:
+        rows = self.of_kind(kind)
+        sequence = numbers(self.column("sequence", rows))
+        sender = self._details(rows).texts("sender") if sequence.any() else repeated("", len(rows))
+        return Sent(**rows.columns(), sender=sender, sequence=sequence)
+
+    def _details(self, rows: Delivered) -> "_Details":
+        return _Details(self.column("detail", rows))
+
+
+def registration_detail(columns: Mapping[str, str]) -> str:
+    """Those of some columns that are a registration's details and are not blank, as JSON."""
+    given = {name: columns[name] for name in REGISTRATION_DETAILS if columns.get(name)}
+    return json.dumps(given, sort_keys=True, ensure_ascii=False)
+
+
+class _Details:
+    """The JSON `detail` of some rows. Few are distinct, and each of those is parsed once."""
+
+    def __init__(self, column: pa.ChunkedArray) -> None:
+        self._codes, distinct = coded(column)
+        self._parsed: list[dict[str, str]] = [json.loads(text or "{}") for text in distinct]
+
+    def each(self, ask: Callable[[dict[str, str]], Any], dtype: type) -> Any:
+        """By row, the answer to a question about its detail."""
+        return np.array([ask(detail) for detail in self._parsed], dtype)[self._codes]
+
+    def texts(self, key: str) -> Texts:
+        return self.each(lambda detail: detail.get(key, ""), object)
+
+    def numbers(self, key: str) -> Ints:
+        """With 0 for a row that lacks the key."""
+        return self.each(lambda detail: int(detail.get(key, 0)), np.int64)

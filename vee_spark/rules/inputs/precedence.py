@@ -1,14 +1,17 @@
-"""Which of several deliveries counts (C1, C4, C8, C9)."""
+"""Which of several deliveries counts (C4, C8, C9)."""
 
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
+from vee_spark.model.calendar import NO_END
+from vee_spark.model.codes import Change
 from vee_spark.model.columns import stable_hash
-from vee_spark.model.energy import Energy, Ints
-from vee_spark.model.spans import Spans, changes, keyed
-from vee_spark.rules.inputs.delivered import Decisions, DeliveredRegistrations, Events
+from vee_spark.model.energy import Energy, Ints, Mask, Texts
+from vee_spark.model.spans import Spans, changes, take_or
+from vee_spark.model.time_index import TimeIndex
+from vee_spark.rules.inputs.delivered import Decisions, Events
 
 
 class Choice(NamedTuple):
@@ -41,25 +44,23 @@ def choose_latest(key: Ints, rank: Ints, received: Ints, milliwh: Energy) -> Cho
     return Choice(winners=agreed[changes(key[agreed])], conflicts=best_first[is_conflict])
 
 
-def registration_content(rows: DeliveredRegistrations) -> Ints:
-    """A hash of what each registration says."""
-    return stable_hash(rows.ends, rows.serial, rows.device, rows.check_meter, rows.detail)
+def is_outdated(key: Ints, sender: Texts, sequence: Ints) -> Mask:
+    """Whether each input's own sender has a later one with the same key, whenever that came (C4).
 
-
-def registrations_in_force(rows: DeliveredRegistrations) -> DeliveredRegistrations:
-    """Each channel's registrations in time order, with no overlap (C1).
-
-    A later delivery replaces the earlier ones from its own start on.
+    Args:
+        key: What each input is for, such as a period.
+        sender: Blank for an input that has no place in any sender's order.
+        sequence: Each one's place in that order.
     """
-    content = registration_content(rows)  # breaks a tie, whatever order the rows came in
-    rows = rows.sorted_by(rows.channel, rows.received, rows.attempt, rows.starts, content)
-    # With the channel in the key, the next channel's starts lie after all of this one's ends.
-    start_keys = keyed(rows.channel, rows.starts)
-    later_keys = np.append(start_keys, np.iinfo(np.int64).max)[1:]
-    earliest_later_key = np.minimum.accumulate(later_keys[::-1])[::-1]
-    replaced_from = earliest_later_key - keyed(rows.channel, 0)
-    rows = replace(rows, ends=np.minimum(rows.ends, replaced_from))
-    return rows[rows.ends > rows.starts]
+    outdated = np.zeros(len(key), bool)
+    ordered = np.flatnonzero(sender != "")
+    if not len(ordered):
+        return outdated
+    _, rivalry = np.unique(stable_hash(key[ordered], sender[ordered]), return_inverse=True)
+    latest = np.zeros(len(ordered), np.int64)
+    np.maximum.at(latest, rivalry, sequence[ordered])
+    outdated[ordered] = sequence[ordered] < latest[rivalry]
+    return outdated
 
 
 def event_content(rows: Events) -> Ints:
@@ -70,13 +71,36 @@ def event_content(rows: Events) -> Ints:
 def events_in_force(rows: Events) -> Events:
     """A later row with the same meter, event and start replaces an earlier one (C9).
 
-    Of two that came together, one that states an end wins.
+    Of two that came together, one that states an end wins. A row that closes events is none itself.
     """
+    key = stable_hash(rows.meter, rows.name, rows.starts)
+    rows = rows[~is_outdated(key, rows.sender, rows.sequence)]
     identity = stable_hash(rows.name, rows.starts)
     keys = rows.meter, identity, -rows.received, -rows.attempt, -rows.stated_end
     best_first = np.lexsort((*keys, event_content(rows))[::-1])
     is_best = changes(rows.meter[best_first], identity[best_first])
-    return rows[best_first[is_best]]
+    rows = rows[best_first[is_best]]
+    is_closing = rows.change == Change.CLOSE
+    return _closed_by(rows[~is_closing], rows[is_closing]) if is_closing.any() else rows
+
+
+def _closed_by(events: Events, closings: Events) -> Events:
+    """Each event ends at its meter's first closing of its name after its start, if not before."""
+    both = Events.joined([events, closings])
+    _, kind = np.unique(stable_hash(both.meter, both.name), return_inverse=True)
+    event_kind, closing_kind = np.split(kind, [len(events)])
+    in_order = np.lexsort((closings.starts, closing_kind))
+    closing_times = closings.starts[in_order]
+    closing = TimeIndex(closing_kind[in_order], closing_times).first_after(
+        event_kind, events.starts
+    )
+    closed_at = take_or(closing_times, closing, NO_END)
+    is_cut = closed_at < events.ends
+    return replace(
+        events,
+        ends=np.where(is_cut, closed_at, events.ends),
+        stated_end=np.where(is_cut, closed_at, events.stated_end),
+    )
 
 
 def in_recorded_order(rows: Decisions) -> Decisions:

@@ -11,27 +11,17 @@ import numpy as np
 import pyarrow as pa
 
 from vee_spark.model.calendar import FIRST_DATE, NO_END, MarketCalendar
-from vee_spark.model.codes import CATEGORY, DIRECTIONS, Category
+from vee_spark.model.codes import CATEGORY, DIRECTIONS, IGNORE, TOTAL, Category
 from vee_spark.model.columns import coded
 from vee_spark.model.energy import KWH, Energy, Ints, Mask, Texts, from_kwh
-from vee_spark.model.records import ChannelSpans, records, repeated
+from vee_spark.model.obis import obis
+from vee_spark.model.records import repeated
 from vee_spark.model.spans import NOT_FOUND, changes, keyed, take_or
-from vee_spark.rules.inputs.delivered import DeliveredRegistrations
-from vee_spark.rules.inputs.precedence import registrations_in_force
+from vee_spark.rules.inputs.registration_history import RegistrationSpans
 from vee_spark.rules.rulebook.rulebook import fits
 
 Profile = dict[str, str]
 """A registration's columns, over the rulebook's defaults."""
-
-_MOST_DIGITS = 9  # a longer register would wrap beyond the largest number that is taken
-
-
-@records
-class RegistrationSpans(ChannelSpans):
-    serial: Texts
-    device: Texts
-    check_meter: Texts
-    detail: Texts  # the other columns, as JSON
 
 
 class Multipliers(NamedTuple):
@@ -55,10 +45,7 @@ class Registrations:
         is_registered: By channel, whether any file registers it.
     """
 
-    def __init__(
-        self, delivered: DeliveredRegistrations, is_export: Mask, defaults: Profile
-    ) -> None:
-        in_force = registrations_in_force(delivered)
+    def __init__(self, in_force: RegistrationSpans, is_export: Mask, defaults: Profile) -> None:
         self.is_registered = np.zeros(len(is_export), bool)
         self.is_registered[in_force.channel] = True
         stand_ins = _for_all_time(np.flatnonzero(~self.is_registered))
@@ -139,6 +126,22 @@ class Registrations:
         return self.each(_wraps_at)
 
     @cached_property
+    def period_minutes(self) -> Ints:
+        """By registration, the length of its meter's own periods, or 0 if that is not given."""
+        return self.each(lambda profile: int(profile.get("period_minutes", 0)))
+
+    def register_roles(self, registration: Ints, register: Texts) -> Texts:
+        """What each of some readings' registers counts: one of REGISTER_ROLES, or its name (R7)."""
+        name_code, names = coded(pa.array(register, pa.string()))
+        pair = self._profile[registration] * len(names) + name_code
+        distinct, pair_code = np.unique(pair, return_inverse=True)
+        roles = [
+            _role(self._profiles[one // len(names)], names[one % len(names)])
+            for one in distinct.tolist()
+        ]
+        return np.array(roles, object)[pair_code]
+
+    @cached_property
     def categories(self) -> Categories:
         """The load shape category of each registration (M9)."""
         profiles, which = np.unique(self._profile, return_inverse=True)
@@ -158,6 +161,7 @@ def _for_all_time(channels: Ints) -> RegistrationSpans:
         device=blank,
         check_meter=blank,
         detail=blank,
+        serial_row=repeated(NOT_FOUND, len(channels)),
     )
 
 
@@ -169,9 +173,23 @@ def _multiplier(profile: Profile) -> Fraction:
 
 
 def _wraps_at(profile: Profile) -> int:
-    if "digits" not in profile or int(profile["digits"]) > _MOST_DIGITS:
+    if "digits" not in profile:
         return 0
     return 10 ** int(profile["digits"]) * KWH
+
+
+def _role(profile: Profile, register: str) -> str:
+    """As listed, where 1 is 01, which a spreadsheet makes it; else as its OBIS code says."""
+    for pair in filter(None, profile.get("registers", "").lower().split("|")):
+        name, _, role = pair.partition("=")
+        if name == register or (register.isdigit() and name.lstrip("0") == register.lstrip("0")):
+            return role
+    code = obis(register)
+    if code is None:
+        return register
+    if code.direction != profile["direction"] or not code.is_running_total:
+        return IGNORE
+    return TOTAL if code.is_of_all_tariffs else register
 
 
 def _category(profile: Profile) -> Category:

@@ -36,7 +36,7 @@ def maximum_demand(values: Values, p: Demand) -> None:
     work = values.work
     for phases, kw in p.kw_by_phases.items():
         most = work.rulebook.per_period(kw / 2)  # which takes kWh a half hour
-        over = np.flatnonzero(values.value > most)
+        over = values.above(most)
         has_rating = work.registrations.matching({"phases": phases})[work.registration]
         over = over[has_rating[work.timeline.day[values.position[over]]]]
         cause = Cause(
@@ -73,24 +73,6 @@ def status_count(work: Work, p: StatusCount) -> None:
         return f"The period at {work.time_of(flagged[n])} is flagged ({flags}){allowance}."
 
     work.report_periods(check_name, flagged, describe, "Have the meter looked at.", "warning")
-
-
-@check("gap")
-def gap(work: Work, p: Parameters) -> None:
-    """A day for which fewer intervals came than it has periods is noted.
-
-    §3.1(a), (e), §4.1(b), (e) (Y1, Y3): the gap check and the interval tolerance check.
-
-    Args:
-        work: The batch.
-        p: Has no numbers.
-    """
-    absent = work.on_days(np.flatnonzero(~work.arrived), work.owed)
-
-    def describe(n: int) -> str:
-        return f"No value came for {work.time_of(absent[n])}."
-
-    work.report_periods("gap", absent, describe, "Collect it if you can.", "info")
 
 
 class UsageTolerance(Parameters):

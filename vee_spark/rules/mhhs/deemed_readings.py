@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import PositiveInt
 
 from vee_spark.model.calendar import DAY, NO_END, instant_text
-from vee_spark.model.codes import CHANGES
+from vee_spark.model.codes import CHANGES, TOTAL
 from vee_spark.model.energy import WH, Ints, scaled
 from vee_spark.model.results import ReadingState, Watch
 from vee_spark.model.spans import NOT_FOUND, changes, keyed
@@ -19,7 +19,6 @@ from vee_spark.rules.inputs.delivered import Events
 from vee_spark.rules.mhhs.advances import Advances
 from vee_spark.rules.mhhs.method_7 import PastAdvances, latest_advances, scale_to_advances
 from vee_spark.rules.readings.chains import ChainedReadings
-from vee_spark.rules.readings.register_choice import TOTAL
 from vee_spark.rules.rulebook.registry import Parameters, check
 
 

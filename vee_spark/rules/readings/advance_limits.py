@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vee_spark.model.energy import KWH, WH, Energy, Mask, scaled
+from vee_spark.model.energy import KWH, LARGEST, WH, Energy, Mask, scaled
 from vee_spark.model.records import ChannelSpans
 from vee_spark.model.time_index import overlaps
 from vee_spark.rules.inputs.batch import Batch
@@ -52,7 +52,7 @@ def _is_too_large(batch: Batch, spans: ChannelSpans, advance: Energy) -> Mask:
     """advance > the limit for a period × the span's length in periods, at least 1 (R4)."""
     limit = batch.rulebook.limit
     if limit is None:
-        return np.zeros(len(advance), bool)
+        return advance >= LARGEST
     period_seconds = batch.calendar.period_seconds
     span_seconds = np.maximum(spans.ends - spans.starts, period_seconds)
     return advance > scaled([span_seconds, limit], [period_seconds], down=True)

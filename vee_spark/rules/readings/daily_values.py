@@ -9,12 +9,20 @@ from vee_spark.model.energy import Ints, Mask, Texts, rounded
 from vee_spark.model.records import records, repeated
 from vee_spark.model.spans import NOT_FOUND, changes, keyed, take_or
 from vee_spark.model.time_index import TimeIndex
-from vee_spark.rules.findings import UNKNOWN, AdvanceSpans, Finding, Notes
+from vee_spark.rules.findings import (
+    DOUBT_ADVICE,
+    DOUBTFUL_FILE,
+    UNKNOWN,
+    AdvanceSpans,
+    Finding,
+    Notes,
+)
 from vee_spark.rules.inputs.batch import Batch
 from vee_spark.rules.inputs.precedence import choose_latest
 from vee_spark.rules.readings.advance_limits import apparent_resolution, doubt_advances
 from vee_spark.rules.readings.outliers import Measure
-from vee_spark.rules.readings.reading_findings import NOT_USED
+from vee_spark.rules.readings.reading_findings import NOT_USED, SEND_AGAIN
+from vee_spark.rules.readings.single_readings import IN_CONFLICT
 
 
 @records
@@ -42,13 +50,14 @@ def valid_daily_values(
     why = repeated("", len(values))
     why[delivered.milliwh < 0] = "is negative or not a number"
     why[doubts.is_too_large] = "is above the permissible limit"
+    why[batch.is_export[delivered.channel]] = "is of a meter registered only for export"
 
     key = keyed(values.channel, values.date)
     passed = np.flatnonzero(why == "")
     equal_rank = np.zeros(len(passed), np.int64)
     received = delivered.received[passed]
     choice = choose_latest(key[passed], equal_rank, received, values.advance[passed])
-    why[passed[choice.conflicts]] = "differs from another received at the same time"
+    why[passed[choice.conflicts]] = IN_CONFLICT
     chosen = passed[choice.winners]
     chosen = chosen[np.argsort(key[chosen])]
 
@@ -61,6 +70,7 @@ def valid_daily_values(
 
     is_unreplaced = (why != "") & ~np.isin(key, key[chosen])
     _report(values[is_unreplaced], why[is_unreplaced], notes)
+    _report_doubts(values[chosen], delivered.doubt[chosen], notes)
     return values[chosen]
 
 
@@ -119,7 +129,20 @@ def _zero_memory_seconds(batch: Batch) -> int:
 def _report(invalid: DailyAdvances, why: Texts, notes: Notes) -> None:
     """In order of cause, so that of one date's several the same always makes the finding."""
     for n in np.argsort(why, kind="stable").tolist():
-        message = f"The daily consumption value of {to_date(invalid.date[n])} {why[n]}. {NOT_USED}"
-        ends = int(invalid.ends[n])
-        finding = Finding("reading", int(invalid.channel[n]), ends - 1, ends, message, "warning")
-        notes.findings.append(finding)
+        is_conflict = why[n] == IN_CONFLICT
+        advice = SEND_AGAIN if is_conflict else NOT_USED
+        finding = _finding("reading", invalid, n, f"{why[n]}. {advice}")
+        notes.findings.append(finding._replace(can_be_accepted=not is_conflict))
+
+
+def _report_doubts(valid: DailyAdvances, doubt: Texts, notes: Notes) -> None:
+    """What a reader found suspect in the values' files."""
+    for n in np.flatnonzero(doubt != "").tolist():
+        said = f"is in doubt. {doubt[n]} {DOUBT_ADVICE}"
+        notes.findings.append(_finding(DOUBTFUL_FILE, valid, n, said))
+
+
+def _finding(check: str, values: DailyAdvances, n: int, said: str) -> Finding:
+    message = f"The daily consumption value of {to_date(values.date[n])} {said}"
+    ends = int(values.ends[n])
+    return Finding(check, int(values.channel[n]), ends - 1, ends, message, "warning")

@@ -3,10 +3,12 @@
 import numpy as np
 
 from vee_spark.model.calendar import NO_END
+from vee_spark.model.codes import IGNORE, TOTAL
 from vee_spark.model.columns import stable_hash
 from vee_spark.model.energy import Ints
 from vee_spark.model.records import records
 from vee_spark.model.spans import NOT_FOUND, changes, take_or
+from vee_spark.rules.inputs.registrations import Profile, Registrations
 from vee_spark.rules.readings.single_readings import RegisteredReadings
 
 _NO_SERIAL = 0
@@ -17,8 +19,12 @@ class SeriesReadings(RegisteredReadings):
     series: Ints  # the same for a run of a channel's readings that are of one physical meter
 
 
-def in_series(readings: RegisteredReadings) -> SeriesReadings:
-    """Sort readings by channel, time, meter and register, and number their series."""
+def in_series(readings: RegisteredReadings, registrations: Registrations) -> SeriesReadings:
+    """Sort readings by channel, time, meter and register, and number their series.
+
+    Readings of different sets of registers make no advance, so a series also ends where the
+    registration changes which of them count.
+    """
     serial = np.where(readings.serial == "", _NO_SERIAL, stable_hash(readings.serial))
     register = stable_hash(readings.register)
     order = np.lexsort((register, serial, readings.read_at, readings.channel))
@@ -29,8 +35,15 @@ def in_series(readings: RegisteredReadings) -> SeriesReadings:
         kept = _old_meter_first(readings, serial, register[order])
         readings = readings[kept]
         serial = serial[kept]
-    series = np.cumsum(changes(readings.channel, serial))
+    counting_set = registrations.each(_registers_set_apart)[readings.registration]
+    series = np.cumsum(changes(readings.channel, serial, counting_set))
     return SeriesReadings(**readings.columns(), series=series)
+
+
+def _registers_set_apart(profile: Profile) -> int:
+    """A hash of the registers that a registration lists as ignored or as totals."""
+    pairs = profile.get("registers", "").split("|")
+    return int(stable_hash("|".join(pair for pair in pairs if pair.endswith((IGNORE, TOTAL))))[0])
 
 
 def _blanks_from_neighbours(channel: Ints, serial: Ints) -> Ints:

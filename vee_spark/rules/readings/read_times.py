@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from vee_spark.model.columns import among
-from vee_spark.model.energy import Energy, Ints, Mask, rounded, scaled
+from vee_spark.model.energy import LARGEST, Energy, Ints, Mask, rounded, scaled
 from vee_spark.model.records import ChannelSpans, Records, records
 from vee_spark.model.spans import Spans, changes
 from vee_spark.rules.inputs.batch import Batch
@@ -42,6 +42,7 @@ class ReadTimes:
         is_off_peak: By read time and register.
         counting_readings: The readings that count (C4), before their registers are chosen.
         invalid_readings: The readings that are wrong in themselves.
+        cancelled_readings: The readings that their senders withdrew.
         is_irregular: By channel, whether it lacks, at some time, the registers that count.
     """
 
@@ -49,7 +50,8 @@ class ReadTimes:
         self._batch = batch
         single = judge_single_readings(batch)
         self.invalid_readings = single.invalid
-        self.counting_readings = in_series(single.counting)
+        self.cancelled_readings = single.cancelled
+        self.counting_readings = in_series(single.counting, batch.registrations)
         readings, irregular_channels = choose_registers(batch, self.counting_readings)
         self.is_irregular = np.zeros(batch.channel_count, bool)
         self.is_irregular[irregular_channels] = True
@@ -61,10 +63,10 @@ class ReadTimes:
         self.registration = readings.registration[times.start]
         self.is_deemed = times.any(readings.is_deemed)
 
-        off_peak_names = batch.rulebook.settings.registers.off_peak_names
+        off_peak_names = ["off-peak", *batch.rulebook.settings.registers.off_peak_names]
         self.shown = _by_register(times, readings.milliwh, 0)
         self.register = _by_register(times, readings.register, "")
-        self.is_off_peak = _by_register(times, among(readings.register, off_peak_names), False)
+        self.is_off_peak = _by_register(times, among(readings.role, off_peak_names), False)
 
     def __len__(self) -> int:
         return len(self.time)
@@ -82,9 +84,10 @@ class ReadTimes:
         wraps_at = self._batch.registrations.wraps_at[self.registration[earlier]][:, None]
         share = self._batch.rulebook.settings.registers.rollover_share
         numerator, denominator = share.as_integer_ratio()
-        margin = wraps_at * numerator // denominator
+        margin = wraps_at // denominator * numerator
         rolled_over = (closing < opening) & (opening >= wraps_at - margin) & (closing < margin)
-        return closing - opening + np.where(rolled_over, wraps_at, 0)
+        rise = closing - opening + np.where(rolled_over, wraps_at, 0)
+        return np.clip(rise, -LARGEST, LARGEST)  # so vast a one is invalid anyway (R3, R4)
 
     def multiplied(self, shown: Energy, read_time: Ints) -> Energy:
         """Amounts on some read times' registers × the multiplier, at the resolution (R1)."""

@@ -1,18 +1,22 @@
 """Each reading judged by itself, before any is compared with its neighbours (R1, R2, C4)."""
 
+from collections import defaultdict
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
+from vee_spark.model.codes import IGNORE
 from vee_spark.model.columns import among, stable_hash
 from vee_spark.model.energy import Energy, Ints, Mask, Texts
 from vee_spark.model.records import Records, records, repeated
 from vee_spark.model.results import BLANK
 from vee_spark.rules.inputs.batch import Batch
 from vee_spark.rules.inputs.delivered import Readings
-from vee_spark.rules.inputs.precedence import choose_latest
+from vee_spark.rules.inputs.precedence import choose_latest, is_outdated
 from vee_spark.rules.inputs.registrations import Registrations
+
+IN_CONFLICT = "differs from another received at the same time"
 
 
 @records
@@ -20,6 +24,7 @@ class RegisteredReadings(Readings):
     """Readings cut to their register's digits, with the registration that each falls under."""
 
     registration: Ints
+    role: Texts  # what its register counts: one of REGISTER_ROLES, or its name (R7)
     is_deemed: Mask
 
 
@@ -35,28 +40,69 @@ class InvalidReadings(Records):
 class SingleReadings(NamedTuple):
     counting: RegisteredReadings  # one for each register of a meter at a time
     invalid: InvalidReadings
+    cancelled: InvalidReadings  # by their senders, so they need no finding
 
 
 def judge_single_readings(batch: Batch) -> SingleReadings:
     """Refuse the readings that are wrong in themselves, and choose among repeats of the rest."""
     readings = _registered(batch.readings, batch.registrations)
+    readings, cancelled = _less_those_cancelled(readings, batch.registrations)
     why = _faults(batch, readings)
 
     passed = np.flatnonzero(why == "")
     sound = _with_registered_serial(readings[passed], batch.registrations)
-    identity = stable_hash(sound.channel, sound.read_at, sound.register, sound.serial)
+    identity = _identity(sound)
     choice = choose_latest(identity, sound.is_deemed, sound.received, sound.milliwh)
-    why[passed[choice.conflicts]] = "differs from another received at the same time"
+    rivals = choice.conflicts
+    why[passed[rivals]] = _conflicts_in_words(batch, sound[rivals], identity[rivals])
     counting = sound[choice.winners]
 
-    invalid = InvalidReadings(
+    is_invalid = (why != "") & (readings.role != IGNORE)
+    invalid = _not_replaced(_as_invalid(readings[is_invalid], why[is_invalid]), counting)
+    return SingleReadings(counting, invalid, _not_replaced(cancelled, counting))
+
+
+def _identity(readings: RegisteredReadings) -> Ints:
+    return stable_hash(readings.channel, readings.read_at, readings.register, readings.serial)
+
+
+def _as_invalid(readings: RegisteredReadings, why: Texts | str) -> InvalidReadings:
+    return InvalidReadings(
         channel=readings.channel,
         read_at=readings.read_at,
         register=readings.register,
         milliwh=readings.milliwh,
-        why=why,
+        why=repeated(why, len(readings)),
     )
-    return SingleReadings(counting, _not_replaced(invalid[why != ""], counting))
+
+
+def _less_those_cancelled(
+    readings: RegisteredReadings, registrations: Registrations
+) -> tuple[RegisteredReadings, InvalidReadings]:
+    """The readings that are candidates, and those that were withdrawn (C4).
+
+    Of one sender's, only its latest is a candidate. A withdrawal cancels the reading with its
+    meter, register, time and value, whichever came first.
+    """
+    is_withdrawal = readings.kind == "withdrawn"
+    if not is_withdrawal.any() and not readings.sequence.any():
+        return readings, InvalidReadings.empty()
+    registered = registrations.spans.serial[readings.registration]
+    named = replace(readings, serial=np.where(readings.serial == "", registered, readings.serial))
+    identity = _identity(named)
+    twin = stable_hash(identity, readings.milliwh)
+    is_withdrawn = np.isin(twin, twin[is_withdrawal])
+    sender = np.where(is_withdrawal, "", readings.sender)
+    is_candidate = ~is_withdrawn & ~is_outdated(identity, sender, readings.sequence)
+    withdrawn = readings[is_withdrawn & ~is_withdrawal]
+    return readings[is_candidate], _as_invalid(withdrawn, "was withdrawn by its sender")
+
+
+def _conflicts_in_words(batch: Batch, rivals: RegisteredReadings, identity: Ints) -> list[str]:
+    places = defaultdict(set)
+    for key, row in zip(identity.tolist(), rivals.row.tolist(), strict=True):
+        places[key].add(batch.place_of(row))
+    return [f"{IN_CONFLICT} ({' and '.join(sorted(places[key])[:2])})" for key in identity.tolist()]
 
 
 def is_expected_source(sources: Texts, expected: list[str]) -> Mask:
@@ -72,7 +118,10 @@ def _registered(readings: Readings, registrations: Registrations) -> RegisteredR
     cut = readings.milliwh % np.maximum(wraps_at, 1)
     readings = replace(readings, milliwh=np.where(can_be_cut, cut, readings.milliwh))
     return RegisteredReadings(
-        **readings.columns(), registration=registration, is_deemed=readings.kind == "deemed"
+        **readings.columns(),
+        registration=registration,
+        role=registrations.register_roles(registration, readings.register),
+        is_deemed=readings.kind == "deemed",
     )
 
 

@@ -66,6 +66,14 @@ class Rulebook:
             return None
         return self.per_period(kwh_per_half_hour)
 
+    @cached_property
+    def estimate_statuses(self) -> frozenset[str]:
+        """The market's own codes for a value that is not measured (C5)."""
+        statuses = self.settings.statuses
+        codes = {statuses.as_received, statuses.edited, statuses.adjusted, *statuses.others}
+        codes |= {getattr(step.parameters, "status", "") for step in (*self.methods, *self.stages)}
+        return frozenset(codes - {"", statuses.measured})
+
     def most(self, registration: dict[str, str]) -> int | None:
         """The lowest limit that any check sets on a channel's values.
 

@@ -72,6 +72,8 @@ class Statuses(Section):
     """A value that an operator's adjustment changed."""
     missing: Word
     """A period that no method could fill."""
+    others: list[Word] = []
+    """The market's codes that no rule here gives, but that a received estimate may keep (C5)."""
 
 
 class Holidays(Section):
@@ -197,6 +199,8 @@ class Settings(Section):
     """One line on what it is for, which `vee rules` shows."""
     zone: str
     """The time zone of the market's clock, on which dates begin."""
+    civil_zone: str | None = None
+    """The time zone of the country's clocks, if the market's is another. Files may keep them."""
     period_minutes: Literal[15, 30]
     """The length of a settlement period, in minutes."""
     resolution_kwh: Positive | None = None
@@ -217,6 +221,8 @@ class Settings(Section):
     """Estimating more dates in a row than this, on which no meter sent anything, needs `--to`."""
     reads: list[str]
     """The market file formats that are taken. None named means all."""
+    gas_meter_columns: list[str] = []
+    """The names of a file's meter column that mean gas in this market."""
     checks: list[Word]
     """The checks, in order. Each names a `[check.NAME]` table, or a check that needs none."""
     extra_checks: list[Word]
@@ -245,7 +251,7 @@ class Settings(Section):
     stage: dict[str, dict[str, Any]] = {}
     """The same for each stage."""
 
-    @field_validator("zone")
+    @field_validator("zone", "civil_zone")
     @classmethod
     def _known_zone(cls, zone: str) -> str:
         try:

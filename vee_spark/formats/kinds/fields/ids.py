@@ -1,4 +1,4 @@
-"""Whose data a row is: its meter, its direction, and its serial or device."""
+"""Whose data a row is: its meter, its direction, its serial or device, and its sender's order."""
 
 import re
 import unicodedata
@@ -10,6 +10,8 @@ from vee_spark.formats import limits
 from vee_spark.formats.cells import words
 from vee_spark.formats.cells.batch import CellBatch, shown
 from vee_spark.formats.cells.column import Column, mask_of
+from vee_spark.formats.kinds.fields.times import read_instants
+from vee_spark.formats.layout import Layout
 from vee_spark.model.energy import Mask
 
 _SCIENTIFIC = re.compile(r"\d([.,]\d+)?e\+\d+|\d[.,]\d+e\d+", re.IGNORECASE)
@@ -17,6 +19,10 @@ _SCIENTIFIC = re.compile(r"\d([.,]\d+)?e\+\d+|\d[.,]\d+e\d+", re.IGNORECASE)
 _DECORATED = re.compile(r"""'(\d+)|="(\w+)"|(\d+)[.,]00?""")
 """An id as a spreadsheet may save it: '123, ="123" or 123.0."""
 _MPRN_OR_MPAN = re.compile(r"\d{11}|\d{13}")
+_NO_ID = r"(?i)^(null|none|nan|nil|n/?a|<na>|\\N|undefined|unknown|-+|\?+|#N/A|#[A-Z/0]+[!?])$"
+"""What databases and spreadsheets write where they have no id."""
+_COMMENTED_OUT = r"^#\s*(\d{11}|\d{13})$"
+_HIGHEST_VERSION = 10**15
 
 
 def read_meters(rows: CellBatch) -> Column:
@@ -26,6 +32,9 @@ def read_meters(rows: CellBatch) -> Column:
     reject names no meter.
     """
     column = rows["meter"]
+    if pc.all(pc.and_(pc.ascii_is_decimal(column.values), _is_short(column.values))).as_py():
+        return column  # the fast path
+    _reject_non_ids(rows)
     untidy = _may_need_tidying(column.values)
     if untidy.any():
         tidied = [_tidied(text) for text in column.values.filter(untidy).to_pylist()]
@@ -35,9 +44,28 @@ def read_meters(rows: CellBatch) -> Column:
     return rows["meter"]
 
 
+def _reject_non_ids(rows: CellBatch) -> None:
+    """Such rows would all be settled as one meter that does not exist."""
+    texts = rows["meter"].values
+    rows.reject_texts(
+        "meter",
+        mask_of(pc.match_substring_regex(texts, _NO_ID)),
+        lambda text: f"meter is {shown(text)}, which stands for no id. Give the row its meter",
+    )
+    rows.reject_texts(
+        "meter",
+        mask_of(pc.match_substring_regex(texts, _COMMENTED_OUT)),
+        lambda text: f"meter is {shown(text)}, so the row is commented out. Remove the # to use it",
+    )
+
+
+def _is_short(meters: pa.Array) -> pa.Array:
+    return pc.less_equal(pc.binary_length(meters), limits.METER_ID_LENGTH)
+
+
 def _may_need_tidying(meters: pa.Array) -> Mask:
     """False for a short id of letters, digits, hyphens and underscores, which needs no Python."""
-    is_short = pc.less_equal(pc.binary_length(meters), limits.METER_ID_LENGTH)
+    is_short = _is_short(meters)
     is_plain = pc.and_(pc.ascii_is_alnum(meters), is_short)
     if is_plain.false_count:  # the pattern is slower, and most files do without it
         is_plain = pc.and_(pc.match_substring_regex(meters, r"^[\w-]+$"), is_short)
@@ -81,6 +109,20 @@ def read_ids(rows: CellBatch, name: str) -> Column:
     return Column(pc.replace_substring_regex(column.values, r"^(\d+)\.0$", r"\1"), column.codes)
 
 
-def read_directions(rows: CellBatch) -> Column:
-    """Import or export. A row that does not say is import."""
-    return rows.parsed("direction", words.direction, "import")
+def read_directions(rows: CellBatch, default: str = "import") -> Column:
+    """Import or export, with the default for a row that does not say."""
+    return rows.parsed("direction", words.direction, default)
+
+
+def read_sequence(rows: CellBatch, layout: Layout) -> Column:
+    """Each row's place in its sender's own order (C4), in digits. Blank if it has none.
+
+    That is its `version`, or else the instant `sent_at`.
+    """
+    versions = rows.parsed("version", words.whole_number(0, _HIGHEST_VERSION))
+    if "sent_at" not in rows:
+        return versions
+    column = rows["sent_at"]
+    instants = pa.array(read_instants(rows, "sent_at", layout, optional=True)).cast(pa.string())
+    sent_at = Column(pc.if_else(pc.equal(column.values, ""), "", instants), column.codes)
+    return versions.or_else(sent_at)

@@ -1,0 +1,39 @@
+"""A value that is longer than a period is a total, and is shared out as an estimate (C11)."""
+
+import numpy as np
+
+from vee_spark.model.spans import Spans
+from vee_spark.rules.engine.gaps import Gaps, share_by_shape, share_by_weights
+from vee_spark.rules.engine.origins import AS_RECEIVED, SHARED_TOTAL
+from vee_spark.rules.engine.trace import Estimated
+from vee_spark.rules.engine.values import Values
+
+_CLAUSE = (
+    "The value came as a total for several periods. What other values leave of it is shared out by "
+    "the load shape, or else evenly (C11)."
+)
+
+
+def share_totals(values: Values) -> None:
+    """Share each total again, by the load shape, over those of its periods that still hold it.
+
+    Until now they have had even shares, for the checks to go by.
+    """
+    work = values.work
+    shares = values.chosen[values.chosen.is_share]
+    shares = shares[work.origin[shares.position] == AS_RECEIVED]
+    if not len(shares):
+        return
+    shares = shares.sorted_by(shares.position)
+    totals = Spans.of_groups(values.delivered_value(shares.value))
+    gaps = Gaps(work, shares.position, SHARED_TOTAL)
+    amounts = totals.sum(shares.milliwh)
+    if work.rulebook.settings.shapes.steps:
+        estimate = share_by_shape(gaps, totals.owner, amounts)
+        work.shape_source[shares.position] = estimate.shape_source
+    else:
+        estimate = share_by_weights(gaps, totals, amounts, weights=np.ones(len(gaps), np.int64))
+    work.value[shares.position] = estimate.values
+    work.first_value[shares.position] = estimate.values
+    if work.trace:
+        work.trace.estimated.append(Estimated(SHARED_TOTAL, _CLAUSE, estimate))

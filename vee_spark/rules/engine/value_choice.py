@@ -1,0 +1,142 @@
+"""Which of the valid values that bear on a period counts (C4), and what it gives the period (C11)."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from vee_spark.model.codes import Mark
+from vee_spark.model.energy import Energy, Ints, Mask
+from vee_spark.model.records import Records, records
+from vee_spark.model.spans import Spans, keyed, share_out
+from vee_spark.rules.engine.placed_values import PlacedValues
+from vee_spark.rules.inputs.precedence import choose_latest
+
+_MEASURED_RANK = 0
+_TOTAL_RANK = 1
+_ESTIMATED_RANK = 2
+_MINUTES_AN_HOUR = 60
+
+
+@records
+class Candidates(Records):
+    """What some periods could be settled at."""
+
+    value: Ints  # the delivered value that stands for it; of several parts, the latest
+    position: Ints
+    milliwh: Energy
+    marks: Ints
+    is_share: Mask  # of a total
+
+
+class ValueChoice(NamedTuple):
+    """The last three are positions among the delivered values."""
+
+    chosen: Candidates
+    conflicts: Ints
+    lone_parts: Ints  # their period lacks another part
+    small_totals: Ints  # less than the other values that count within them
+
+
+def choose_among(values: PlacedValues, passed: Ints) -> ValueChoice:
+    """One candidate for each period that has any, from the values that passed their checks."""
+    is_part = values.minutes(passed) < values.work.calendar.period_minutes
+    candidates = _as_candidates(values, passed[~is_part])
+    conflicts = lone_parts = small_totals = np.arange(0)
+    if is_part.any():
+        parts = _as_candidates(values, passed[is_part])
+        which_part = values.minutes(parts.value) * _MINUTES_AN_HOUR
+        which_part += values.minutes_into_period(parts.value)
+        parts, conflicts = _best(values, parts, keyed(parts.position, which_part))
+        sums, lone_parts = _summed(values, parts)
+        candidates = Candidates.joined([candidates, sums])
+
+    of_period = np.bincount(candidates.position, minlength=values.work.timeline.size)
+    is_alone = of_period[candidates.position] == 1
+    rivals = candidates[~is_alone]
+    winners, in_conflict = _best(values, rivals, rivals.position)
+    chosen = Candidates.joined([candidates[is_alone], winners]) if len(rivals) else candidates
+    if chosen.is_share.any():
+        chosen, small_totals = _with_even_shares(values, chosen)
+    return ValueChoice(chosen, np.concatenate([conflicts, in_conflict]), lone_parts, small_totals)
+
+
+def _as_candidates(values: PlacedValues, which: Ints) -> Candidates:
+    return Candidates(
+        value=which,
+        position=values.position[which],
+        milliwh=values.value[which],
+        marks=values.marks[which],
+        is_share=values.minutes(which) > values.work.calendar.period_minutes,
+    )
+
+
+def _best(values: PlacedValues, rivals: Candidates, key: Ints) -> tuple[Candidates, Ints]:
+    """The winner for each key, and the delivered values that conflict."""
+    # Of identical values, the same one must stand for all, whatever order they came in.
+    rows = values.rows[values.row[rivals.value]]
+    labels = [np.unique(texts, return_inverse=True)[1] for texts in (rows.doubt, rows.status)]
+    order = np.lexsort((*labels, -rivals.marks))
+    rivals = rivals[order]
+    is_estimated = rivals.marks & Mark.ESTIMATED != 0
+    rank = np.select(
+        [is_estimated, rivals.is_share], [_ESTIMATED_RANK, _TOTAL_RANK], _MEASURED_RANK
+    )
+    choice = choose_latest(key[order], rank, rows.received[order], rivals.milliwh)
+    return rivals[choice.winners], rivals.value[choice.conflicts]
+
+
+def _summed(values: PlacedValues, parts: Candidates) -> tuple[Candidates, Ints]:
+    """A candidate for each period that has all its parts, and the parts of the other periods.
+
+    It has every mark of its parts, so it is measured only if they all are.
+    """
+    minutes = values.minutes(parts.value)
+    received = values.rows.received[values.row[parts.value]]
+    is_estimated = parts.marks & Mark.ESTIMATED
+    starts = values.minutes_into_period(parts.value)
+    order = np.lexsort((starts, received, is_estimated, minutes, parts.position))
+    parts = parts[order]
+    periods = Spans.of_groups(parts.position, minutes[order])
+    is_complete = (
+        periods.size * minutes[order][periods.start] == values.work.calendar.period_minutes
+    )
+    sums = replace(
+        parts[periods.stop - 1],
+        milliwh=values.sum_of_parts(parts.value, periods),
+        marks=np.bitwise_or.reduceat(parts.marks, periods.start) if len(parts) else parts.marks,
+    )
+    return sums[is_complete], parts.value[~is_complete[periods.owner]]
+
+
+def _with_even_shares(values: PlacedValues, chosen: Candidates) -> tuple[Candidates, Ints]:
+    """Give each period that a total has won an even share of what is left of that total.
+
+    rest = total − the other values that count in the periods that it covers
+
+    A covered period with no value takes a share too, which goes unused.
+
+    Returns:
+        The candidates, less those of any total whose rest is negative; and that total's values.
+    """
+    work = values.work
+    shares = chosen[chosen.is_share]
+    every_total = values.of_rows(values.lengths.minutes > work.calendar.period_minutes)
+    is_in_use = np.isin(values.delivered_value(every_total), values.delivered_value(shares.value))
+    covering = every_total[is_in_use]
+    totals = Spans.of_groups(values.delivered_value(covering))
+
+    others = chosen[~chosen.is_share]
+    known = np.zeros(work.timeline.size, np.int64)
+    known[others.position] = others.milliwh
+    is_taken = np.zeros(work.timeline.size, bool)
+    is_taken[chosen.position] = True
+    is_won = np.isin(covering, shares.value)
+    position = values.position[covering]
+
+    rest = values.value[covering[totals.start]] - totals.sum(known[position])
+    weights = (is_won | ~is_taken[position]).astype(np.int64)
+    even = share_out(np.maximum(rest, 0), weights, totals, work.unit).values
+    shares = replace(shares, milliwh=even[np.searchsorted(covering, shares.value)])
+    is_too_small = np.isin(shares.value, covering[(rest < 0)[totals.owner]])
+    return Candidates.joined([others, shares[~is_too_small]]), shares.value[is_too_small]

@@ -1,0 +1,276 @@
+"""What a meter is registered as over time, from all that was ever said of it (C1).
+
+Each registration, and each message that amends or closes one, is a *statement* about a span of time.
+The statements are laid over each other in order. Wherever a span begins or ends, a meter's time is
+cut into *pieces*, and in each piece every column has the value of the last statement to state it.
+
+    the first registration    |-- supplier A, group _C -------------------------->
+    a later file                          |-- supplier B --|
+    a message that closes it                                        |------------>
+    in force                  |-- A, _C --|-- B, _C -------|- A, _C |
+"""
+
+import json
+from dataclasses import replace
+
+import numpy as np
+import pyarrow as pa
+
+from vee_spark.model.calendar import NO_END
+from vee_spark.model.codes import DIRECTIONS, REGISTRATION_DETAILS, Change
+from vee_spark.model.columns import coded, stable_hash
+from vee_spark.model.energy import Ints, Mask, Texts
+from vee_spark.model.records import ChannelSpans, records, repeated
+from vee_spark.model.spans import NOT_FOUND, Spans, changes, keyed, take_or
+from vee_spark.model.time_index import TimeIndex
+from vee_spark.rules.inputs.delivered import DeliveredRegistrations, registration_detail
+
+_Statements = DeliveredRegistrations
+
+
+@records
+class RegistrationSpans(ChannelSpans):
+    """Registrations in force. No two of a channel overlap."""
+
+    serial: Texts
+    device: Texts
+    check_meter: Texts
+    detail: Texts  # the other columns, as JSON
+    serial_row: Ints  # the gathered row that gave the serial, or NOT_FOUND
+
+
+def channel_key(meter: Ints, is_export: Mask | bool) -> Ints:
+    """A number for each channel that a batch could have, whether or not it does."""
+    return meter * len(DIRECTIONS) + is_export
+
+
+def registration_content(rows: RegistrationSpans | DeliveredRegistrations) -> Ints:
+    """A hash of what each registration says."""
+    return stable_hash(rows.ends, rows.serial, rows.device, rows.check_meter, rows.detail)
+
+
+def registrations_in_force(rows: DeliveredRegistrations) -> RegistrationSpans:
+    """Each channel's registrations in time order. Their `channel` is a `channel_key`."""
+    key = channel_key(rows.meter, rows.is_export)
+    has_rival = np.bincount(key)[key] > 1
+    is_alone = ~has_rival & ~np.isin(rows.meter, rows.meter[rows.change != ""])
+    alone = rows[is_alone & (rows.ends > rows.starts)]  # the usual case
+    spans = RegistrationSpans(
+        channel=channel_key(alone.meter, alone.is_export),
+        starts=alone.starts,
+        ends=alone.ends,
+        serial=alone.serial,
+        device=alone.device,
+        check_meter=alone.check_meter,
+        detail=alone.detail,
+        serial_row=alone.row,
+    )
+    if not is_alone.all():
+        spans = RegistrationSpans.joined([spans, _overlaid(_statements(rows[~is_alone]))])
+    return spans.sorted_by(spans.channel, spans.starts)
+
+
+def rival_registrations(rows: DeliveredRegistrations) -> DeliveredRegistrations:
+    """Those that stand, but contradict another with the same start and receipt time."""
+    rows = rows[rows.change == ""]
+    if len(np.unique(rows.channel)) == len(rows):
+        return rows[:0]
+    rows = rows.sorted_by(rows.channel, rows.starts, rows.received, rows.sequence)
+    alike = Spans.of_groups(rows.channel, rows.starts, rows.received, rows.sequence)
+    is_last_for_start = np.roll(changes(rows.channel, rows.starts), -1)[alike.stop - 1]
+    alike = alike[is_last_for_start & (alike.size > 1)]
+    starts = zip(alike.start.tolist(), alike.stop.tolist(), strict=True)
+    return rows[np.array([start for start, stop in starts if _differ(rows[start:stop])], np.int64)]
+
+
+def _differ(rows: DeliveredRegistrations) -> bool:
+    """Whether some rows end at different times, or state different values for a column."""
+    details = [json.loads(detail) for detail in rows.detail]
+    columns = {name: [one.get(name, "") for one in details] for name in REGISTRATION_DETAILS}
+    columns |= {name: texts.tolist() for name, texts in _ids(rows).items()}
+    for name, values in columns.items():
+        if len(set(np.array(values, object)[_states(rows, name)])) > 1:
+            return True
+    return len(set(rows.ends.tolist())) > 1
+
+
+# The order of the statements.
+
+
+def _statements(rows: DeliveredRegistrations) -> _Statements:
+    """Each for one channel, by meter and then in the order in which they are laid down."""
+    rows = _in_order(_with_closings_bounded(rows))
+    is_change = rows.change != ""
+    for_export = replace(rows[is_change], is_export=np.ones(np.count_nonzero(is_change), bool))
+    closings, closed = _closings_by_replacement(rows)
+    place = np.concatenate([np.arange(len(rows)), np.flatnonzero(is_change), closed])
+    return _Statements.joined([rows, for_export, closings]).sorted_by(place)
+
+
+def _with_closings_bounded(rows: DeliveredRegistrations) -> DeliveredRegistrations:
+    """A closing lasts until the meter's next registration. Of several, the last sent counts."""
+    begun = rows[rows.change == ""]
+    begun = begun.sorted_by(begun.meter, begun.starts)
+    beginnings = TimeIndex(begun.meter, begun.starts)
+    closings = rows[rows.change == Change.CLOSE]
+    following = beginnings.first_at_or_after(closings.meter, closings.starts)
+    closings = replace(closings, ends=take_or(begun.starts, following, NO_END))
+    closings = closings.sorted_by(
+        closings.meter, closings.ends, -closings.sequence, -closings.received, closings.starts
+    )
+    closings = closings[changes(closings.meter, closings.ends)]
+    return DeliveredRegistrations.joined([rows[rows.change != Change.CLOSE], closings])
+
+
+def _in_order(rows: DeliveredRegistrations) -> DeliveredRegistrations:
+    """Files go by their receipt. Messages go by when they take effect, whatever order they came in.
+
+    Against a file, a message counts as received only once those before it were.
+    """
+    content = stable_hash(registration_content(rows), rows.stated, rows.new_direction)
+    is_message = (rows.sender != "") | (rows.change != "")
+    takes_effect = _effect_times(rows)
+    keys = takes_effect, rows.change == Change.AMEND, rows.starts, rows.sequence, rows.received
+
+    received = rows.received.copy()
+    attempt = rows.attempt.copy()
+    messages = np.lexsort((*keys[::-1], rows.meter))
+    messages = messages[is_message[messages]]
+    received[messages] = _greatest_so_far(rows.meter[messages], received[messages])
+    attempt[messages] = rows.attempt.max()
+    _, spelling = np.unique(rows.spelling, return_inverse=True)
+    return rows.sorted_by(rows.meter, received, attempt, is_message, *keys, content, spelling)
+
+
+def _effect_times(rows: DeliveredRegistrations) -> Ints:
+    """Each row's start; but an amendment also holds over the appointments sent before it."""
+    is_appointment = (rows.sender != "") & (rows.change == "")
+    as_sent = np.lexsort((is_appointment, rows.sequence, rows.meter))
+    appointed_from = np.where(is_appointment, rows.starts, 0)
+    appointed_from[as_sent] = _greatest_so_far(rows.meter[as_sent], appointed_from[as_sent])
+    return np.where(
+        rows.change == Change.AMEND, np.maximum(rows.starts, appointed_from), rows.starts
+    )
+
+
+def _greatest_so_far(meter: Ints, instants: Ints) -> Ints:
+    """The running maximum within each of some sorted meters."""
+    return np.maximum.accumulate(keyed(meter, instants)) - keyed(meter, 0)
+
+
+def _closings_by_replacement(rows: _Statements) -> tuple[_Statements, Ints]:
+    """A registration with an earlier one's start replaces it whole, and so closes the rest of it.
+
+    Returns:
+        A closing for each such rest, and the position of the registration that it closes.
+    """
+    begun = np.flatnonzero(rows.change == "")
+    key = channel_key(rows.meter, rows.is_export)
+    begun = begun[np.lexsort((begun, rows.starts[begun], key[begun]))]
+    replaces_previous = np.flatnonzero(~changes(key[begun], rows.starts[begun]))
+    earlier = begun[replaces_previous - 1]
+    later = begun[replaces_previous]
+    is_shortened = rows.ends[later] < rows.ends[earlier]
+    closed = earlier[is_shortened]
+    change = repeated(Change.CLOSE, len(closed))
+    return replace(rows[closed], starts=rows.ends[later[is_shortened]], change=change), closed
+
+
+# Laying them over each other.
+
+
+class _Pieces:
+    """Every channel's time, cut wherever a statement about its meter begins or ends.
+
+    The two directions of a meter have the same cuts, so a piece is numbered as a channel is: by
+    its cut and its direction.
+    """
+
+    def __init__(self, statements: _Statements) -> None:
+        opens = keyed(statements.meter, statements.starts)
+        closes = keyed(statements.meter, statements.ends)
+        self._cuts = np.union1d(opens, closes)
+        covered = Spans(np.searchsorted(self._cuts, opens), np.searchsorted(self._cuts, closes))
+        self._statement = covered.owner
+        self._piece = channel_key(covered.members, statements.is_export[covered.owner])
+
+    def last_of(self, among: Mask) -> Ints:
+        """By piece, the last of some statements to cover it, or NOT_FOUND."""
+        last = np.full(len(self._cuts) * len(DIRECTIONS), NOT_FOUND)
+        is_among = among[self._statement]
+        np.maximum.at(last, self._piece[is_among], self._statement[is_among])
+        return last
+
+    def times(self, piece: Ints, meter: Ints) -> tuple[Ints, Ints]:
+        """When some pieces start, and when they end."""
+        cut = piece // len(DIRECTIONS)
+        return self._cuts[cut] - keyed(meter, 0), self._cuts[cut + 1] - keyed(meter, 0)
+
+
+def _overlaid(statements: _Statements) -> RegistrationSpans:
+    pieces = _Pieces(statements)
+    is_closing = statements.change == Change.CLOSE
+    opened_by = pieces.last_of(statements.change != Change.AMEND)
+    piece = np.flatnonzero(~take_or(is_closing, opened_by, True))
+    opened_by = opened_by[piece]
+
+    def stated_by(column: str) -> Ints:
+        """By registered piece, the statement that gives a column. A closing leaves it blank."""
+        last = pieces.last_of(_states(statements, column) | is_closing)[piece]
+        return np.where(take_or(is_closing, last, True), NOT_FOUND, last)
+
+    meter = statements.meter[opened_by]
+    was_export = statements.is_export[opened_by]
+    directed_by = pieces.last_of((statements.change == "") | (statements.new_direction != ""))[
+        piece
+    ]
+    new_direction = statements.new_direction[directed_by]
+    is_export = np.where(new_direction == "", was_export, new_direction == "export")
+
+    starts, ends = pieces.times(piece, meter)
+    ids = {name: take_or(texts, stated_by(name), "") for name, texts in _ids(statements).items()}
+    spans = RegistrationSpans(
+        channel=channel_key(meter, is_export),
+        starts=starts,
+        ends=ends,
+        serial=ids["serial"],
+        device=ids["device_id"],
+        check_meter=ids["check_meter"],
+        detail=_merged_details(statements, [stated_by(name) for name in REGISTRATION_DETAILS]),
+        serial_row=take_or(statements.row, stated_by("serial"), NOT_FOUND),
+    )
+    # A reversed registration yields to one that was of that direction all along.
+    order = np.lexsort((is_export != was_export, starts, spans.channel))
+    order = order[changes(spans.channel[order], starts[order])]
+    return _rejoined(spans[order], opened_by[order])
+
+
+def _ids(rows: _Statements) -> dict[str, Texts]:
+    return {"serial": rows.serial, "device_id": rows.device, "check_meter": rows.check_meter}
+
+
+def _states(rows: _Statements, column: str) -> Mask:
+    """Whether each row states a column, even as blank."""
+    codes, lists = coded(pa.array(rows.stated, pa.string()))
+    return np.array([not names or column in names.split("|") for names in lists], bool)[codes]
+
+
+def _merged_details(statements: _Statements, stated_by: list[Ints]) -> Texts:
+    """By piece, its details as JSON. `stated_by` has each detail's statement for each piece."""
+    codes, distinct = coded(pa.array(statements.detail, pa.string()))
+    details = [*map(json.loads, distinct), {}]
+    sources = np.stack([take_or(codes, one, NOT_FOUND) for one in stated_by], axis=1)
+    mixtures, mixture_of_piece = np.unique(sources, axis=0, return_inverse=True)
+    merged = []
+    for mixture in mixtures.tolist():
+        pairs = zip(REGISTRATION_DETAILS, mixture, strict=True)
+        merged.append(registration_detail({name: details[n].get(name, "") for name, n in pairs}))
+    return np.array(merged, object)[mixture_of_piece.ravel()]
+
+
+def _rejoined(pieces: RegistrationSpans, opened_by: Ints) -> RegistrationSpans:
+    """Adjoining pieces of one registration are one span, unless a column changes between them."""
+    content = stable_hash(pieces.serial, pieces.device, pieces.check_meter, pieces.detail)
+    breaks_so_far = np.cumsum(pieces.starts != np.roll(pieces.ends, 1))
+    runs = Spans.of_groups(pieces.channel, opened_by, content, breaks_so_far)
+    return replace(pieces[runs.start], ends=pieces.ends[runs.stop - 1])
