@@ -1,6 +1,5 @@
 """Markets' messages and flows, and suppliers' downloads, each in the smallest file that shows its rules."""
 
-import datetime as dt
 import json
 
 import pytest
@@ -30,12 +29,30 @@ D0010 = flow(
 )
 
 
-def test_d0010_gives_readings_and_rejects_the_suspect_and_the_withdrawn():
+def test_d0010_gives_readings_and_withdrawals_and_rejects_the_suspect():
     result = read(D0010)
-    assert result.kind("reading", "meter", "serial", "name", "starts", "value", "detail") == [
-        (MPAN, "A 1", "to", instant("2025-01-15"), 81_500_000, '{"kind": "customer"}')
+    assert result.kind("reading", "meter", "direction", "serial", "name", "starts", "value", "detail") == [
+        (MPAN, None, "A 1", "to", instant("2025-01-15"), 81_500_000, '{"kind": "customer"}'),
+        (MPAN, None, "A 1", "to", instant("2025-01-16"), 82_000_000, '{"kind": "withdrawn"}'),
     ]
-    assert result.rejects == {6: "its sender marks the reading as suspect", 8: "the reading is withdrawn"}
+    assert result.rejects == {6: "its sender marks the reading as suspect"}
+
+
+@pytest.mark.parametrize(
+    ("status", "reading_type", "flag", "kinds"),
+    [
+        ("V", "O", "T", ["deemed"]),
+        ("V", "D", "T", ["deemed"]),
+        ("U", "R", "T", ["actual"]),
+        ("F", "R", "T", []),
+        ("F", "W", "F", ["withdrawn"]),
+    ],
+)
+def test_d0010s_codes(status, reading_type, flag, kinds):
+    records = f"026|{MPAN}|{status}|", f"028|A|{reading_type}|", f"030|S|20250115000000|1|||{flag}|N|"
+    result = read(flow("D0010", *records))
+    assert [json.loads(detail)["kind"] for (detail,) in result.kind("reading", "detail")] == kinds
+    assert len(result.rejects) == 1 - len(kinds)
 
 
 @pytest.mark.parametrize(
@@ -108,22 +125,30 @@ IF041 = message(
 
 def test_dip_messages_of_several_interfaces_in_one_file():
     result = read(json.dumps([if021(), IF041, if021(quantity="RI")]))
-    assert result.kind("intervals", "meter", "direction", "date", "slots", "values", "marks") == [
-        (MPAN, "export", dt.date(2025, 1, 15), [0, 47], [100_000, 200_000], [0, Mark.ESTIMATED])
+    assert result.each("meter", "direction", "at", "kwh", "mark") == [
+        (MPAN, "export", "2025-01-15 00:00", "0.1", 0),
+        (MPAN, "export", "2025-01-15 23:30", "0.2", Mark.ESTIMATED),
     ]
     assert result.kind("reading", "name", "value", "detail") == [
         ("total", 12_000_000, '{"kind": "deemed"}'),
-        ("01", 7_000_000, '{"kind": "actual"}'),
+        ("01", 7_000_000, '{"kind": "deemed"}'),
     ]
-    assert list(result.rejects) == [5, 6]
+    assert (result.rejects, result.report.passed_over) == ({}, {"IF-021 messages": 1})
+    assert result.report.format == "a file of DIP messages (IF-021, IF-041)"
 
 
 @pytest.mark.parametrize(
-    ("value", "cause"),
-    [(if021(15), "period_minutes"), (message("IF-021", {}), "B900"), (message("IF-005", {}), "IF-005")],
+    "text",
+    [
+        json.dumps([if021()]),
+        flow("D0379", f"25B|{MPAN}|AI|S|", "26B|20250715|", *["66L|A|1|"] * 48),
+        flow("D0036", f"101|{MPAN}|AI|S|", "102|20250715|", *["103|A|1|"] * 48),
+    ],
 )
-def test_a_dip_message_that_cannot_be_used_is_refused(value, cause):
-    assert cause in refusal(json.dumps([value]))
+def test_half_hours_say_their_length_to_a_store_of_quarter_hours(text):
+    result = read(text, minutes=15)
+    assert {json.loads(detail)["minutes"] for (detail,) in result.kind("intervals", "detail")} == {"30"}
+    assert result.rejects == {}
 
 
 def insights_row(value, run):
@@ -203,12 +228,22 @@ def test_343mm_is_mean_power_from_each_start():
     assert "RegisterTypeCode" in result.rejects[2]
 
 
+def test_343mm_gives_its_version_status_and_period_length():
+    """0.001 kW for a quarter of an hour is 250 milliwatt-hours."""
+    text = MM343.replace('l="30"', 'l="15"').replace(" MPRN=", ' ReadingReplacementVersionNumber="10" MPRN=')
+    ((direction, values, version, detail),) = read(text, zone=DUBLIN).kind(
+        "intervals", "direction", "values", "sequence", "detail"
+    )
+    assert (direction, values, version) == ("import", [250], 10)
+    assert json.loads(detail) == {"minutes": "15", "sender": "343MM", "status": "VCHG"}
+
+
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
         (MM343[:-9], "cut short"),
         (MM343.replace("?><", '?><!DOCTYPE a [<!ENTITY b "c">]><'), "DOCTYPE"),
-        (MM343.replace('l="30"', 'l="15"'), "period_minutes"),
+        (MM343.replace('l="30"', 'l="half"'), "MeteringInterval"),
         ("<html><body/></html>", "343MM"),
     ],
 )

@@ -15,6 +15,7 @@ from tests.formats.reading import DUBLIN, instant, read
 from vee_spark.formats.writers.csv import csv
 from vee_spark.formats.writers.dip import DipSettings
 from vee_spark.formats.writers.if021 import if021
+from vee_spark.formats.writers.if041 import METER_READS, if041
 from vee_spark.formats.writers.load_shapes import if022, if023
 from vee_spark.formats.writers.mm343 import Mm343Settings, mm343
 from vee_spark.formats.writers.wide import wide
@@ -34,7 +35,7 @@ DIP = DipSettings(
     distributor_id="2000000002",
     distributors={"20": "3000000003"},
     permissible_milliwh=60_000_000,
-    flags={"measured": "A", "method-0": "E0", "method-6": "E6", "method-9": "ZE1", "adjusted": "E"},
+    flags={"measured": "A", "method-0": "E0", "method-6": "E6", "method-9": "ZE1", "adjusted": "E2"},
     reasons={"Missing": "2", "De-Energised": "7", "Adjustment": "9"},
     method_reasons={"method-6": "10"},
     adjustment_code="X",
@@ -100,7 +101,7 @@ def test_if021_has_every_key_and_no_other():
             {"sp": "2025-01-15T00:30:00+00:00", "v": "0.100", "q": "A", "e": None, "arc": None},
             {"sp": "2025-01-15T01:00:00+00:00", "v": "0.100", "q": "E0", "e": "2", "arc": None},
             {"sp": "2025-01-15T02:00:00+00:00", "v": "0.100", "q": "E6", "e": "10", "arc": None},
-            {"sp": "2025-01-15T02:30:00+00:00", "v": "60.000", "q": "E", "e": "9", "arc": "X"},
+            {"sp": "2025-01-15T02:30:00+00:00", "v": "60.000", "q": "E2", "e": "9", "arc": "X"},
         ],
     }
     assert message["payload"]["CustomBlock"] == {
@@ -131,13 +132,17 @@ def test_if021_takes_200_days_a_message_and_reads_back():
         ({"method": "method-0", "reason": "De-Energised"}, "ECS1008"),
         ({"milliwh": -1000}, "ECS1010"),
         ({"method": "method-9", "reason": "Missing"}, "ECS1011"),
-        ({"milliwh": 60_001_000}, "ECS1012"),
+        ({"method": "method-0", "reason": "Missing", "milliwh": 60_001_000}, "ECS1012"),
         ({"valid_from": instant("2025-01-16")}, "ECS1013"),
         ({"start": MIDNIGHT + 86_400}, "ECS1014"),
         ({"method": "method-0", "reason": "LTV"}, "ECS1015"),
         ({"method": "adjusted", "reason": "Adjustment"}, "ECS1016"),
         ({"method": "unheard-of"}, "schema"),
         ({"gsp_group": None}, "schema"),
+        ({"gsp_group": "_I"}, "schema"),
+        ({"gsp_group": "_Z"}, "schema"),
+        ({"connection_type": "CT"}, "schema"),
+        ({"milliwh": 10**15}, "schema"),
     ],
 )
 def test_a_day_that_would_be_rejected_is_left_out_with_its_code(change, code):
@@ -152,6 +157,160 @@ def test_dip_takes_only_open_dates_and_half_hours():
     assert body.left_out["code"].to_pylist() == ["ECS1003"]
     with pytest.raises(UsageError, match="ECS1004"):
         if021(DIP, MarketCalendar("UTC", 15), SENT)
+
+
+def sent_periods(settings, *changes):
+    (message,) = json.loads(written(if021(settings, GB, SENT), periods(*changes)))
+    (day,) = message["payload"]["CustomBlock"]["B900"]["settlementDayConsumptionPeriods"]
+    return day["consumptionPeriods"]
+
+
+@pytest.mark.parametrize("flags", [{}, dict.fromkeys(["edited", "adjusted", "as-received"], "E")])
+@pytest.mark.parametrize(
+    ("method", "status", "quality"),
+    [
+        ("edited", "E2", "E2"),
+        ("adjusted", "E2", "E2"),
+        ("shared-total", "E", "E2"),
+        ("as-received", "E9", "E9"),
+        ("as-received", "EA13", "EA13"),
+        ("as-received", "A1", "A1"),
+        ("as-received", "E", "E2"),
+        ("as-received", "ZE", "E2"),
+        ("as-received", "VEST", "E2"),
+        ("as-received", "A", "E2"),
+    ],
+)
+def test_a_value_outside_the_statement_is_e2_unless_it_came_with_its_own_q(flags, method, status, quality):
+    """The flags are those that older stores recorded."""
+    (period,) = sent_periods(replace(DIP, flags=flags), {"method": method, "status": status, "reason": "Missing"})
+    assert (period["q"], period["e"]) == (quality, "2")
+
+
+def test_the_rulebook_may_choose_another_flag_and_plain_e_for_an_unmetered_supply():
+    edited = {"method": "edited", "reason": "Adjustment"}
+    assert sent_periods(replace(DIP, flags={"edited": "E8"}), edited)[0]["q"] == "E8"
+    assert sent_periods(replace(DIP, flags={"edited": "E"}), edited | {"connection_type": "U"})[0]["q"] == "E"
+
+
+def test_a_measured_value_above_the_limit_was_accepted_so_it_is_sent():
+    assert sent_periods(DIP, {"milliwh": 75_000_000})[0]["v"] == "75.000"
+
+
+@pytest.mark.parametrize(
+    "change", [{"flags": {"adjusted": "P1"}}, {"reasons": {"Adjustment": "11"}}, {"adjustment_code": "Q"}]
+)
+def test_a_rulebooks_code_that_the_schema_lacks_is_not_sent(change):
+    body = if021(replace(DIP, **change), GB, SENT).body(periods({"method": "adjusted", "reason": "Adjustment"}))
+    assert (body.data, body.left_out["code"].to_pylist()) == (b"", ["schema"])
+
+
+@pytest.mark.parametrize(
+    ("key", "value"),
+    [
+        ("sender_id", "OURSERVICE"),
+        ("sender_role", "sds"),
+        ("environment", "LIVE"),
+        ("distributor_id", "20"),
+        ("distributors", {"20": "SOUT"}),
+    ],
+)
+def test_an_envelope_that_the_schema_would_refuse_stops_the_export(key, value):
+    with pytest.raises(UsageError, match=f"writes.dip.{key}"):
+        if021(replace(DIP, **{key: value}), GB, SENT)
+
+
+def reads(registers, **changes):
+    """One meter's readings at midnight, from each register's kWh."""
+    row = {
+        "meter": MPAN,
+        "direction": "import",
+        "date": DAY - dt.timedelta(1),
+        "read_at": MIDNIGHT,
+        "kind": "actual",
+        "serial": "S1",
+        "gsp_group": "_C",
+        "is_smart": True,
+        "has_import": True,
+        "registers": list(registers),
+        "is_total": [name == "total" for name in registers],
+        "milliwh": [int(Decimal(kwh) * 10**6) for kwh in registers.values()],
+    }
+    return pa.Table.from_pylist([row | changes], METER_READS)
+
+
+def read_back(data):
+    rows = read(data).kind("reading", "name", "value", "detail")
+    return [(name, milliwh // 1000, json.loads(detail)["kind"]) for name, milliwh, detail in rows]
+
+
+def test_if041_has_every_key_and_no_other():
+    (message,) = json.loads(written(if041(DIP, GB, SENT), reads({"total": 12, "a1": "7.5"})))
+    common = message["payload"]["CommonBlock"]
+    assert common["S0"] == {"interfaceID": "IF-041", "schemaVersion": "011", "eventCode": "[ReadingRemote]"}
+    assert common["M0"] == {"MPANCore": MPAN, "distributorDIPID": "3000000003", "GSPGroupID": "_C"}
+    assert message["payload"]["CustomBlock"] == {
+        "B064List": [
+            {
+                "meterID": "S1",
+                "cumulativeRegisterReading": "12.000",
+                "cumulativeRegisterReadingDateTime": "2025-01-15T00:00:00+00:00",
+                "readingMethod": "A",
+                "siteVisitCheckCode": None,
+            }
+        ],
+        "B065List": [
+            {
+                "meterID": "S1",
+                "configurableRegisterReadingDate": "2025-01-15T00:00:00+00:00",
+                "configurableRegisterID": "A1",
+                "configurableRegisterReading": "7.500",
+            }
+        ],
+    }
+
+
+@pytest.mark.parametrize(
+    ("kind", "event", "kind_read_back", "total"),
+    [
+        ("actual", "[ReadingOnSite]", "actual", []),
+        ("customer", "[ReadingCOR]", "customer", []),
+        ("deemed", "[DSEstimate]", "deemed", []),
+        ("deemed-on-change", "[ReadingCOS]", "deemed", [("total", 10_000, "deemed")]),
+    ],
+)
+def test_if041_bands_read_back_with_their_kind(kind, event, kind_read_back, total):
+    data = written(if041(DIP, GB, SENT), reads({"peak": 7, "off-peak": 3}, kind=kind, is_smart=False))
+    assert event.encode() in data
+    assert read_back(data) == [*total, ("dy", 7000, kind_read_back), ("nt", 3000, kind_read_back)]
+
+
+def test_if041_takes_48_configurable_registers_a_message():
+    data = written(if041(DIP, GB, SENT), reads({f"{n:02}": n for n in range(49)}))
+    assert [len(message["payload"]["CustomBlock"]["B065List"]) for message in json.loads(data)] == [48, 1]
+    assert read_back(data) == [(f"{n:02}", 1000 * n, "actual") for n in range(49)]
+
+
+@pytest.mark.parametrize(
+    ("registers", "change", "cause"),
+    [
+        ({"total": 1}, {"meter": "m"}, "not an MPAN"),
+        ({"total": 1}, {"gsp_group": "_O"}, "gsp_group"),
+        ({"total": 1}, {"serial": None}, "serial"),
+        ({"total": 1}, {"serial": "12345678901"}, "over 10 characters"),
+        ({"total": 1}, {"direction": "export"}, "pass for the MPAN's import"),
+        ({"total": "1.0005"}, {}, "finer than a watt-hour"),
+        ({"total": 10**9}, {}, "over 9 digits"),
+        ({"01": 1, "weekend": 2}, {}, "'weekend' has no id"),
+        ({"day": 1, "peak": 2}, {}, "two registers have one id"),
+    ],
+)
+def test_a_read_that_if041_cannot_carry_is_left_out_whole(registers, change, cause):
+    body = if041(DIP, GB, SENT).body(reads(registers, **change))
+    assert body.data == b""
+    (left_out,) = body.left_out.to_pylist()
+    assert left_out["cause"].startswith("at 2025-01-15T00:00:00Z, ")
+    assert cause in left_out["cause"]
 
 
 CATEGORY = {

@@ -1,6 +1,7 @@
 """The commands that need no store of your own."""
 
 import shutil
+import sys
 import tempfile
 from pathlib import Path
 from typing import Annotated
@@ -23,6 +24,10 @@ def demo(
     store: Annotated[
         str, Option(metavar="PATH", help="A new folder, or an earlier demo's, which is replaced.")
     ] = "demo-store",
+    feed: Annotated[
+        bool,
+        Option("--feed", help="Run a small British data service from DIP messages alone instead."),
+    ] = False,
     udf: options.UdfChoice = options.Udf.ARROW,
     as_json: options.Json = False,
 ) -> None:
@@ -30,6 +35,10 @@ def demo(
     from vee_spark.demo.demos import demo_for
     from vee_spark.demo.files import Delivery
     from vee_spark.rules.rulebook.loading import load_rulebook
+
+    if feed:
+        _feed_demo(rules, store, udf, as_json)
+        return
 
     population = demo_for(load_rulebook(rules).calendar)
     _clear_for_demo(store)
@@ -42,6 +51,35 @@ def demo(
             summary = vee.run(files, as_of=population.as_of, received_at=population.received_at)
         finally:
             _mark_as_demo(store)  # even after a failure, so that the demo can be tried again
+    finish(vee, summary, as_json=as_json)
+
+
+def _feed_demo(rules: str, store: str, udf: options.Udf, as_json: bool) -> None:
+    """Settle a week of DIP messages, and leave them in the store's folder beside those sent."""
+    from vee_spark.demo import feed
+    from vee_spark.demo.meters import CALENDARS, Market
+    from vee_spark.demo.table_file import is_uri
+    from vee_spark.rules.rulebook.loading import load_rulebook
+
+    rulebook = load_rulebook(rules)
+    if rulebook.calendar != CALENDARS[Market.GB] or not rulebook.settings.writes.get("dip"):
+        raise UsageError(f"--feed sends IF-021, which {rules} does not allow. Give --rules mhhs.")
+    if is_uri(store):
+        raise UsageError("--feed leaves its messages in the store's folder. Give a local --store.")
+
+    _clear_for_demo(store)
+    vee = options.open_store(store, rules, udf)
+    messages = Path(store) / "messages"
+    with tempfile.TemporaryDirectory(prefix="vee-demo-") as files:
+        received = feed.write(Path(files))
+        try:
+            summary = vee.run(received, as_of=feed.AS_OF, received_at=feed.RECEIVED_AT)
+        finally:
+            _mark_as_demo(store)
+        shutil.copytree(files, messages)
+    for interface in ("if-021", "if-041"):
+        vee.export(interface, messages / f"{interface}.json")
+    print(f"The messages that came and went are in {messages}", file=sys.stderr)
     finish(vee, summary, as_json=as_json)
 
 

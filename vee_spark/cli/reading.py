@@ -71,17 +71,17 @@ def export(
     )
     print(f"Wrote {out}", file=sys.stderr)
     if what.lower() in MESSAGES:
-        # An export of messages gives back the channel-days that it did not write.
-        _exit_if_left_out(rows)
+        # An export of messages gives back what it did not write.
+        _exit_if_left_out(rows, "readings" if what.lower() == "if-041" else "channel-days")
 
 
-def _exit_if_left_out(channel_days: "DataFrame") -> None:
-    """Show the first few channel-days that were left out, and exit with 3 if there are any."""
-    count = channel_days.count()
+def _exit_if_left_out(left_out: "DataFrame", what: str) -> None:
+    """Show the first few that were left out, and exit with 3 if there are any."""
+    count = left_out.count()
     if not count:
         return
-    print(f"{count:,} channel-days were left out, since they would be rejected:", file=sys.stderr)
-    for row in channel_days.limit(_MOST_ROWS_SHOWN).collect():
+    print(f"{count:,} {what} were left out, since they would be rejected:", file=sys.stderr)
+    for row in left_out.limit(_MOST_ROWS_SHOWN).collect():
         print(*row, file=sys.stderr)
     raise Exit(INCOMPLETE)
 

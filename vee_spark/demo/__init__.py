@@ -3,6 +3,8 @@
 `meters` says what each meter is, and `usage` what it truly used. `grid` lays out all that it would
 send, which `faults` and `twists` then spoil. `population` takes those steps in turn, `layouts`
 makes tables of the outcome, and `files` writes them. Only `write` needs Spark.
+
+`feed` is a demo apart: a few meter points, as the DIP messages that `feed_messages` makes.
 """
 
 from vee_spark.demo.demos import demo_population

@@ -13,12 +13,14 @@ from pydantic import TypeAdapter, ValidationError
 from vee_spark.exports.columns import CHANNEL_DAY
 from vee_spark.exports.destination import one_file, replacing
 from vee_spark.exports.load_shapes import shape_periods, shape_totals
+from vee_spark.exports.meter_reads import meter_reads
 from vee_spark.exports.readiness import days_left
 from vee_spark.exports.registrations import with_registration
 from vee_spark.exports.results import current_days
 from vee_spark.exports.streaming import write_rows
 from vee_spark.formats.writers.dip import DipSettings
 from vee_spark.formats.writers.if021 import if021
+from vee_spark.formats.writers.if041 import if041
 from vee_spark.formats.writers.load_shapes import if022, if023
 from vee_spark.formats.writers.mm343 import Mm343Settings, mm343
 from vee_spark.formats.writers.wide import wide
@@ -29,15 +31,16 @@ from vee_spark.model.errors import UsageError
 from vee_spark.model.results import Quality
 from vee_spark.pipeline.read.store_view import Selection, StoreView
 from vee_spark.rules.inputs.issued import IssuedDays
+from vee_spark.rules.rulebook.rulebook import Rulebook
 
 SenderSettings = TypeVar("SenderSettings")
 
-_COLUMNS_OF_DAY = (*CHANNEL_DAY, "version", "serial", "gsp_group", "connection_type", "valid_from")
+_COLUMNS_OF_DAY = (*CHANNEL_DAY, "version", "serial", "gsp_group", "connection_type")
 """What a writer is told of each period's day and registration."""
 
 
 def write(view: StoreView, what: str, selection: Selection, out: str) -> pa.Table:
-    """Write the selected days, or their load shapes, in one of the formats.
+    """Write the selected days, their readings or their load shapes, in one of the formats.
 
     Args:
         view: The store.
@@ -46,13 +49,16 @@ def write(view: StoreView, what: str, selection: Selection, out: str) -> pa.Tabl
         out: One file or, unless the message is of load shapes, a new folder.
 
     Returns:
-        The channel-days that were left out, each with the rejection that it would have met.
+        The channel-days or readings that were left out, each with the rejection that it would
+        have met.
     """
     writer = _writer(view, what)
     if what == "if-022":
         return _write_shapes(shape_periods(view, selection), writer, what, out)
     if what == "if-023":
         return _write_shapes(shape_totals(view, selection), writer, what, out)
+    if what == "if-041":
+        return write_rows(meter_reads(view, selection), writer, out)
     days = with_registration(view, selection, current_days(view, selection))
     return write_rows(days.orderBy(*CHANNEL_DAY), writer, out, prepare=_periods_of_days)
 
@@ -65,13 +71,26 @@ def _writer(view: StoreView, what: str) -> Writer:
     if what == "343mm":
         return mm343(_sender_settings(view, what, "343mm", Mm343Settings), calendar, sent_at)
 
-    limit_milliwh = view.rulebook.limit or LARGEST
+    limit_milliwh = _limit_of_estimates(view.rulebook)
     dip = _sender_settings(view, what, "dip", DipSettings, permissible_milliwh=limit_milliwh)
     if what == "if-021":
         return if021(dip, calendar, sent_at, _first_open_date(view))
+    if what == "if-041":
+        return if041(dip, calendar, sent_at)
     if what == "if-022":
         return if022(dip, calendar, sent_at)
     return if023(dip, calendar, sent_at)
+
+
+def _limit_of_estimates(rulebook: Rulebook) -> int:
+    """The largest estimate that IF-021 sends, in milliwatt-hours.
+
+    Where the rules keep estimates within the permissible limit (M15), one that is published above
+    it was accepted by an operator, so all are sent.
+    """
+    if rulebook.limit is None or rulebook.settings.estimates.keep_within_limit:
+        return LARGEST
+    return rulebook.limit
 
 
 def _sender_settings(
@@ -142,6 +161,7 @@ def _periods_of_days(days: pa.Table) -> pa.Table:
     for field in ("status", "method", "reason"):
         by_label = pa.array([getattr(label, field) for label in unpacked.labels])
         columns[field] = by_label.take(unpacked.code)
+    columns["valid_from"] = days["connection_from"].take(day)
     columns["period"] = slot + 1
     columns["start"] = day_starts[day] + slot * period_seconds[day]
     columns["milliwh"] = pa.array(unpacked.value, mask=unpacked.is_of_quality(Quality.MISSING))

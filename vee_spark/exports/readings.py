@@ -6,6 +6,8 @@ count, less those that a run found invalid or withheld, plus those that a run de
 A reading is selected by the date that it closes: one at midnight belongs to the day before.
 """
 
+from functools import partial
+
 import pyarrow as pa
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
@@ -31,6 +33,7 @@ _COUNTING_READINGS = pa.schema(
     [
         ("meter", pa.string()),
         ("direction", pa.string()),
+        ("date", pa.date32()),
         ("starts", pa.int64()),
         ("name", pa.string()),
         ("milliwh", pa.int64()),
@@ -42,10 +45,20 @@ _COUNTING_READINGS = pa.schema(
 
 def issued_readings(view: StoreView, selection: Selection) -> DataFrame:
     """The valid readings that are not withheld, and the deemed ones."""
+    return _as_exported(issued_rows(view, selection), "kind", "serial", "note")
+
+
+def issued_rows(view: StoreView, selection: Selection) -> DataFrame:
+    """The issued readings as `_COUNTING_READINGS`, with a `note` on each that a run deemed."""
+    settled = view.settled
+    delivered = selection.of(settled.inputs().where(of_kinds(InputKind.READING)))
+    since_attempt = 0
+    if selection.since_run:
+        since_attempt = settled.ledger.at_run(selection.since_run).last_attempt
     counting = view.map(
-        _counting_readings,
+        partial(_counting_readings, since_attempt=since_attempt),
         _COUNTING_READINGS,
-        _settled_inputs(view, selection),
+        with_registrations(view, selection, delivered),
         earlier=None,
         channel_days=view.channel_days(selection) // READINGS_A_CHANNEL_DAY,
     )
@@ -53,12 +66,12 @@ def issued_readings(view: StoreView, selection: Selection) -> DataFrame:
     as_delivered = counting.join(judged.where(~_is_deemed()), list(_READING_KEY), "left_anti")
     deemed = judged.where(_is_deemed() & is_new(selection)).select(
         *_READING_KEY,
+        "date",
         "milliwh",
         F.col("state").alias("kind"),
         F.col("text").alias("note"),
     )
-    issued = as_delivered.unionByName(deemed, allowMissingColumns=True)
-    return _as_exported(issued, "kind", "serial", "note")
+    return as_delivered.unionByName(deemed, allowMissingColumns=True)
 
 
 def unissued_readings(view: StoreView, selection: Selection) -> DataFrame:
@@ -68,24 +81,24 @@ def unissued_readings(view: StoreView, selection: Selection) -> DataFrame:
     return _as_exported(unissued, "state", cause.alias("cause"))
 
 
-def _settled_inputs(view: StoreView, selection: Selection) -> DataFrame:
-    """The selected readings that a run has seen, and their meters' registrations."""
-    settled = view.settled
-    readings = selection.of(settled.inputs().where(of_kinds(InputKind.READING)))
-    if selection.since_run:
-        since_attempt = settled.ledger.at_run(selection.since_run).last_attempt
-        readings = readings.where(F.col("attempt") > since_attempt)
+def with_registrations(view: StoreView, selection: Selection, readings: DataFrame) -> DataFrame:
+    """Rows of readings, and the registrations that a run has seen, as the inputs of batches."""
     registrations = standing_rows(InputKind.REGISTRATION, meter=selection.meter)
     return with_schema(readings, GATHERED).union(view.settled_reader.inputs(registrations))
 
 
-def _counting_readings(batch: Batch) -> pa.Table:
-    """Of the readings that were delivered, those that count (C4)."""
+def _counting_readings(batch: Batch, since_attempt: int = 0) -> pa.Table:
+    """Of the readings that were delivered after some attempt, those that count (C4).
+
+    The earlier ones are weighed too: a reading may come after its replacement or its withdrawal.
+    """
     readings = ReadTimes(batch).counting_readings
+    readings = readings[readings.attempt > since_attempt]
     return to_table(
         _COUNTING_READINGS,
         len(readings),
         **batch.key_columns(readings.channel),
+        date=readings.date,
         starts=readings.read_at,
         name=readings.register,
         milliwh=readings.milliwh,

@@ -6,7 +6,7 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from vee_spark.model.columns import to_table
-from vee_spark.model.energy import Texts
+from vee_spark.model.energy import Ints, Texts
 from vee_spark.model.inputs import InputKind
 from vee_spark.model.spans import changes
 from vee_spark.pipeline.read.store_view import Selection, StoreView
@@ -24,6 +24,7 @@ _REGISTERED_DATES = pa.schema(
         ("supplier", pa.string()),
         ("gsp_group", pa.string()),
         ("connection_type", pa.string()),
+        ("connection_from", pa.int64()),
     ]
 )
 _REGISTRATIONS_A_DAY = 2  # the registrations of this many channels are a channel-day's work
@@ -38,8 +39,8 @@ def with_registration(view: StoreView, selection: Selection, rows: DataFrame) ->
         rows: Any with a `meter`, a `direction` and a `date`.
 
     Returns:
-        The rows, with `valid_from` (an instant), `serial`, `supplier`, `gsp_group` and
-        `connection_type`.
+        The rows, with `valid_from` (an instant), `serial`, `supplier`, `gsp_group`,
+        `connection_type`, and `connection_from`, the instant since which that type has held.
     """
     inputs = view.reader.inputs(standing_rows(InputKind.REGISTRATION, meter=selection.meter))
     one_date = Selection(first=0, last=0, meter=selection.meter)
@@ -81,14 +82,25 @@ def _registered_dates(batch: Batch) -> pa.Table:
         first=first,
         last=last,
         valid_from=spans.starts,
-        serial=_serials_as_written(batch),
-        supplier=_registered(batch, "supplier"),
-        gsp_group=_registered(batch, "gsp_group"),
-        connection_type=_registered(batch, "connection_type"),
+        serial=serials_as_written(batch),
+        supplier=registered_column(batch, "supplier"),
+        gsp_group=registered_column(batch, "gsp_group"),
+        connection_type=registered_column(batch, "connection_type"),
+        connection_from=_connection_type_starts(batch),
     )
 
 
-def _serials_as_written(batch: Batch) -> list[str | None]:
+def _connection_type_starts(batch: Batch) -> Ints:
+    """By registration, the start of the unbroken run of registrations with its connection type."""
+    spans = batch.registrations.spans
+    follows_a_break = spans.starts != np.roll(spans.ends, 1)
+    connection_types = registered_column(batch, "connection_type")
+    starts_run = changes(spans.channel, connection_types) | follows_a_break
+    run = np.cumsum(starts_run) - 1
+    return spans.starts[starts_run][run]
+
+
+def serials_as_written(batch: Batch) -> list[str | None]:
     """Each registration's serial, or None for a channel that no file registers.
 
     The rules hold a serial without case, spaces or leading zeros, so its spelling is taken from
@@ -97,6 +109,6 @@ def _serials_as_written(batch: Batch) -> list[str | None]:
     return batch.gathered.cells("serial", batch.registrations.spans.serial_row).to_pylist()
 
 
-def _registered(batch: Batch, column: str) -> Texts:
+def registered_column(batch: Batch, column: str) -> Texts:
     """One column of each registration, or else the rulebook's default for it, or else None."""
     return batch.registrations.each(lambda profile: profile.get(column), object)

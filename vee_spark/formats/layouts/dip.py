@@ -1,233 +1,189 @@
 """Messages of Elexon's Data Integration Platform (DIP), by version 2.1.0 of its schema.
 
-A file is a JSON array of messages, which may be of several interfaces:
+A file is a JSON array of messages, of any interfaces in any order. Each message meets one of
+three ends, and none of them stops the others:
 
-    {"payload": {"CommonBlock": {"S0": {"interfaceID": "IF-021"},
-                                 "M0": {"MPANCore": "2000056535971"}},
-                 "CustomBlock": {...}}}
+- It gives rows, through the reader that `_READERS` has for its interface and event.
+- It is of no use to us, and is counted and passed over.
+- It is malformed, and is rejected whole.
 
-Each interface's reader shows the part of the `CustomBlock` that it uses. Energy is in kWh, and
-`sp` is a period's end in UTC.
+A record's `line` is its place among the file's rows and rejected messages.
 """
 
+import json
 import re
-from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any
 
-from vee_spark.formats.cells.batch import FAULT, shown
-from vee_spark.formats.containers.json_text import at, items, text
-from vee_spark.formats.context import ReadContext
+from vee_spark.formats.cells.batch import FAULT, Record, batched
+from vee_spark.formats.context import ReadContext, Report
 from vee_spark.formats.kinds.period_length import wrong_period_length
-from vee_spark.formats.layout import Layout, StampColumn
+from vee_spark.formats.layout import Layout, Table
+from vee_spark.formats.layouts import (
+    dip_appointments,
+    dip_load_shapes,
+    dip_meters,
+    dip_notices,
+    dip_periods,
+    dip_readings,
+    dip_registration,
+)
+from vee_spark.formats.layouts.dip_message import MalformedMessage, Message, Row, code
 from vee_spark.model.calendar import MarketCalendar
-from vee_spark.model.errors import RefusedFile
 from vee_spark.model.inputs import InputKind
 
-TOTAL_KEYS = {
-    "day": "loadShapeDayTotal",
-    "day-peak": "loadShapeDayPeakTotal",
-    "day-off-peak": "loadShapeDayOffPeakTotal",
-    "week": "loadShape7DayRollingTotal",
-    "week-peak": "loadShape7DayRollingPeakTotal",
-    "week-off-peak": "loadShape7DayRollingOffPeakTotal",
+_Reader = Callable[[Message], Iterator[Row]]
+
+_READERS: dict[str, dict[str, _Reader]] = {
+    "IF-006": {
+        "[MeterInstall]": dip_meters.installation,
+        "[MeterExchange]": dip_meters.installation,
+        "[MeterRemoval]": dip_meters.removal,
+    },
+    "IF-008": {"[EnergisationStatusChange]": dip_registration.ENERGISATION.change},
+    "IF-018": {
+        "[EnergyDirection]": dip_registration.direction_change,
+        "[DomPremInd]": dip_registration.DOMESTIC.change,
+        "[GSPChg]": dip_registration.gsp_group_change,
+    },
+    "IF-021": {"[ActivePower]": dip_periods.if021},
+    "IF-022": {"[LSSPeriodData]": dip_load_shapes.if022},
+    "IF-023": {"[LSSTotalsData]": dip_load_shapes.if023},
+    "IF-024": {
+        **dict.fromkeys(dip_notices.NOTICES, dip_notices.notice),
+        "[SN-RemoteEnabled]": dip_notices.remote_enabled,
+    },
+    "IF-026": {
+        "[ConsentGranularity]": dip_registration.CONSENT.change,
+        "[SSCandProfileClass]": dip_registration.profile_class_change,
+    },
+    "IF-036": {"[DSAppActive]": dip_appointments.appointment},
+    "IF-037": {"[DSDeApp]": dip_appointments.de_appointment},
+    "IF-041": dict.fromkeys(dip_readings.IF041_EVENTS, dip_readings.if041),
+    "IF-043": {"[ConnectionTypeChange]": dip_registration.CONNECTION_TYPE.change},
+    "IF-044": {"[MarketSegmentChange]": dip_registration.segment_change},
+    "IF-064": {"[MDRConsumption]": dip_periods.if064},
+    "IF-065": {"[ReadingRemote]": dip_readings.if065},
 }
-"""For each of a load shape's totals, its key in `LSTTotals`."""
+"""By interface, and then by event."""
 
-CATEGORY_KEYS = {
-    "gsp_group": "loadShapeGSPGroupID",
-    "connection_type": "connectionTypeIndicator",
-    "segment": "marketSegmentIndicator",
-    "domestic": "loadShapeDomesticPremiseIndicator",
-    "direction": "measurementQuantityID",
-}
-"""For each part of a load shape's category, its key in `LSGroup`."""
+_DID_NOT_HAPPEN = ("R", "L")
+"""The `responseCode` of a change that was rejected, or that lapsed."""
+_INTERFACE_NAME = re.compile("(IF|REP)-[0-9]{3}[A-Z]?")
+_MOST_NAMES_COUNTED = 20
+"""Past so many kinds of message that are passed over, further kinds are counted together."""
+_ROWS_IN_A_TABLE = 100_000
 
-ACTUAL = "A"
-"""The quality indicator, `q`, of a measured value."""
-
-_READING_KINDS = {"C": "customer", "E": "deemed", "S": "deemed"}
-"""By `readingMethod`. Any other method is some way of reading the meter itself, so is actual."""
-
-_WHOLE_MINUTES = re.compile(r"[0-9]{1,4}(\.0+)?")
-
-_Cells = dict[str, str]
-
-
-class _Message(NamedTuple):
-    custom_block: Any
-    mpan: str  # blank in a message of load shapes
+_PERIODS = (InputKind.SHAPE, InputKind.INTERVALS)
+_ORDER_OF_TABLES = (
+    InputKind.EVENT,
+    InputKind.REGISTRATION,
+    InputKind.SHAPE_TOTAL,
+    InputKind.READING,
+    *_PERIODS,
+)
+"""The last table gives the file's report its unit and stamps, so periods come last."""
+_KIND_OF_REJECTS = InputKind.EVENT
+"""A rejected message has no kind of its own, and a table of any kind can carry it."""
 
 
-def layout_of(value: Any) -> Layout | None:
-    """The layout of a JSON value, or None if it is no DIP message."""
-    payload = _payload(value)
-    if at(payload, "CommonBlock") is None:
-        return None
-    return _interface(payload).layout
+def tables(values: Iterable[Any], context: ReadContext, report: Report) -> Iterator[Table]:
+    """The rows of a file's messages, gathered by kind, so that their order costs nothing.
 
-
-def rows_of(value: Any, context: ReadContext) -> Iterator[_Cells]:
-    """The cells of a row, in our own column names, for each period, total or reading."""
-    payload = _payload(value)
-    message = _Message(
-        custom_block=at(payload, "CustomBlock"),
-        mpan=text(payload, "CommonBlock", "M0", "MPANCore"),
-    )
-    return _interface(payload).rows_of(message, context.calendar)
-
-
-def _payload(value: Any) -> Any:
-    """A message may come without its `payload` wrapper."""
-    return at(value, "payload") or value
-
-
-def _interface(payload: Any) -> "_Interface":
-    name = text(payload, "CommonBlock", "S0", "interfaceID")
-    if name not in _INTERFACES:
-        raise RefusedFile(
-            f"It holds a message {shown(name)}, but only {', '.join(_INTERFACES)} are read."
-        )
-    return _INTERFACES[name]
-
-
-def _if021_periods(message: _Message, calendar: MarketCalendar) -> Iterator[_Cells]:
-    """IF-021, a meter point's periods. Every quality indicator but `A` is an estimate.
-
-    "B900": {"MQID": {"measurementQuantityID": "AI"}, "settlementDayConsumptionPeriods": [
-        {"settlementDay": {"periodDuration": 30},
-         "consumptionPeriods": [{"sp": "2025-01-15T00:30:00+00:00", "v": "0.125", "q": "A"}]}]}
+    Raises:
+        RefusedFile: A load shape's periods are not as long as the store's.
     """
-    block = message.custom_block
-    # A blank direction would pass for import, so one that is missing gets a word that is rejected.
-    direction = text(block, "B900", "MQID", "measurementQuantityID") or "absent"
-    for day in items(block, "B900", "settlementDayConsumptionPeriods"):
-        _check_period_length(day, calendar)
-        for period in items(day, "consumptionPeriods"):
-            quality = text(period, "q").strip().upper()
-            yield {
-                "meter": message.mpan,
-                "direction": direction,
-                "end": text(period, "sp"),
-                "value": text(period, "v"),
-                "status": "actual" if quality == ACTUAL else "estimated",
-            }
+    interfaces: set[str] = set()
+    waiting: dict[InputKind, list[Record]] = defaultdict(list)
+    for number, value in enumerate(values, start=1):
+        message = Message.of(value)
+        try:
+            rows = _rows(message, report)
+        except MalformedMessage as fault:
+            report.lines += 1
+            waiting[_KIND_OF_REJECTS].append(_reject(report.lines, number, value, fault))
+            rows = []
+        if rows:
+            interfaces.add(message.interface)
+        for row in rows:
+            _check_length_of_shape(row, context.calendar)
+            report.lines += 1
+            waiting[row.kind].append(Record(report.lines, row.cells))
+
+        for kind in [kind for kind in waiting if len(waiting[kind]) >= _ROWS_IN_A_TABLE]:
+            yield _table(kind, waiting.pop(kind), interfaces)
+
+    # A file with no rows still gives a table, which says what it is and whose format.
+    for kind in sorted(waiting, key=_ORDER_OF_TABLES.index) or [_KIND_OF_REJECTS]:
+        yield _table(kind, waiting[kind], interfaces)
 
 
-def _if022_shapes(message: _Message, calendar: MarketCalendar) -> Iterator[_Cells]:
-    """IF-022, load shapes by period.
-
-    "B903List": [{"settlementDay": {"periodDuration": 30}, "LSGSettlementPeriods": [
-        {"LSGroup": {"loadShapeGSPGroupID": "_C"}, "LSGroupSettlementPeriods": [
-            {"sp": "2025-01-15T00:30:00+00:00", "loadShapePeriodValue": "0.125"}]}]}]
-    """
-    for day in items(message.custom_block, "B903List"):
-        _check_period_length(day, calendar)
-        for shape in items(day, "LSGSettlementPeriods"):
-            category = _category(shape)
-            for period in items(shape, "LSGroupSettlementPeriods"):
-                yield {
-                    **category,
-                    "end": text(period, "sp"),
-                    "value": text(period, "loadShapePeriodValue"),
-                }
+def _rows(message: Message, report: Report) -> list[Row]:
+    """All of a message's rows. If it has none, it is counted as passed over."""
+    reader = _reader(message)
+    if reader and code(message.common_block, "R0", "responseCode") in _DID_NOT_HAPPEN:
+        report.passed_over["rejected or lapsed changes"] += 1
+        return []
+    rows = list(reader(message)) if reader else []
+    if not rows:
+        report.passed_over[_counted_as(message, report)] += 1
+    return rows
 
 
-def _if023_totals(message: _Message, calendar: MarketCalendar) -> Iterator[_Cells]:
-    """IF-023, load shapes' totals. `LSTTotals` may be one object, or a list of them.
-
-    "B912List": [{"settlementDay": {"settlementDayDate": "2025-01-15T00:00:00+00:00"},
-        "LSGTotals": [{"LSGroup": {"loadShapeGSPGroupID": "_C"},
-                       "LSTTotals": [{"loadShapeDayTotal": "9.000"}]}]}]
-    """
-    for day in items(message.custom_block, "B912List"):
-        date = text(day, "settlementDay", "settlementDayDate")
-        for shape in items(day, "LSGTotals"):
-            category = _category(shape)
-            for total in _totals(shape):
-                yield {**category, "date": date, **total}
+def _reader(message: Message) -> _Reader | None:
+    """None if the message is of no use. It may lack its event if only one reader could take it."""
+    if not message.interface:
+        raise MalformedMessage("it lacks CommonBlock.S0.interfaceID")
+    by_event = _READERS.get(message.interface, {})
+    if message.event or not by_event:
+        return by_event.get(message.event)
+    readers = set(by_event.values())
+    if len(readers) > 1:
+        raise MalformedMessage("it lacks CommonBlock.S0.eventCode")
+    return readers.pop()
 
 
-def _totals(shape: Any) -> Iterator[_Cells]:
-    """The name and value of each total that a shape gives."""
-    given = at(shape, "LSTTotals")
-    entries = [given] if isinstance(given, dict) else items(shape, "LSTTotals")
-    for entry in entries:
-        for name, key in TOTAL_KEYS.items():
-            if at(entry, key) is not None:
-                yield {"total": name, "value": text(entry, key)}
+def _counted_as(message: Message, report: Report) -> str:
+    """A name for a message that is passed over. The ledger keeps them, so they must be few."""
+    name = f"{message.interface} messages"
+    has_room = name in report.passed_over or len(report.passed_over) < _MOST_NAMES_COUNTED
+    if has_room and _INTERFACE_NAME.fullmatch(message.interface):
+        return name
+    return "other DIP messages"
 
 
-def _if041_readings(message: _Message, calendar: MarketCalendar) -> Iterator[_Cells]:
-    """IF-041, readings of cumulative and of configurable registers. Either list may be absent.
-
-    "B064List": [{"meterID": "S1", "cumulativeRegisterReading": "12.000", "readingMethod": "A",
-                  "cumulativeRegisterReadingDateTime": "2025-01-15T00:00:00+00:00"}],
-    "B065List": [{"meterID": "S1", "configurableRegisterID": "01",
-                  "configurableRegisterReading": "7.000",
-                  "configurableRegisterReadingDate": "2025-01-15T00:00:00+00:00"}]
-    """
-    cumulative = _optional_items(message.custom_block, "B064List")
-    configurable = _optional_items(message.custom_block, "B065List")
-    for entry in cumulative:
-        method = text(entry, "readingMethod").strip().upper()
-        yield {
-            "meter": message.mpan,
-            "serial": text(entry, "meterID"),
-            "read_at": text(entry, "cumulativeRegisterReadingDateTime"),
-            "value": text(entry, "cumulativeRegisterReading"),
-            "kind": _READING_KINDS.get(method, "actual"),
-        }
-    for entry in configurable:
-        register = text(entry, "configurableRegisterID")
-        yield {
-            "meter": message.mpan,
-            "serial": text(entry, "meterID"),
-            "read_at": text(entry, "configurableRegisterReadingDate"),
-            "value": text(entry, "configurableRegisterReading"),
-            "register": register,
-            FAULT: "" if register else "configurableRegisterID is blank",
-        }
+def _reject(line: int, number: int, value: Any, fault: MalformedMessage) -> Record:
+    """The message is kept whole as the reject's text."""
+    cause = f"message {number} of the file is not used, since {fault}. Ask its sender for it again"
+    cells = {"meter": Message.of(value).mpan, FAULT: cause}
+    return Record(line, cells, json.dumps(value, ensure_ascii=False))
 
 
-def _optional_items(block: Any, key: str) -> list[Any]:
-    return items(block, key) if at(block, key) else []
+def _check_length_of_shape(row: Row, calendar: MarketCalendar) -> None:
+    """A meter's periods may be of any length (C11), but a load shape's must be the store's."""
+    if row.kind == InputKind.SHAPE:
+        minutes = int(row.cells["minutes"])
+        if minutes != calendar.period_minutes:
+            raise wrong_period_length(minutes * 60, calendar)
 
 
-def _category(shape: Any) -> _Cells:
-    return {name: text(shape, "LSGroup", key) for name, key in CATEGORY_KEYS.items()}
-
-
-def _check_period_length(day: Any, calendar: MarketCalendar) -> None:
-    duration = text(day, "settlementDay", "periodDuration")
-    if not _WHOLE_MINUTES.fullmatch(duration):
-        raise RefusedFile(
-            f"Its periodDuration is {shown(duration)}, but must be a number of minutes."
-        )
-    minutes = int(float(duration))
-    if minutes != calendar.period_minutes:
-        raise wrong_period_length(minutes * 60, calendar)
-
-
-class _Interface(NamedTuple):
-    layout: Layout
-    rows_of: Callable[[_Message, MarketCalendar], Iterator[_Cells]]
-
-
-def _layout(interface: str, kind: InputKind, stamps: StampColumn = "") -> Layout:
-    return Layout(
-        format=f"an {interface} message",
+def _table(kind: InputKind, records: list[Record], interfaces: set[str]) -> Table:
+    layout = Layout(
+        format=_format_name(interfaces),
         kind=kind,
-        unit="kWh",
-        stamps=stamps,
+        unit="" if kind in (InputKind.EVENT, InputKind.REGISTRATION) else "kWh",
+        stamps="end" if kind in _PERIODS else "",
         zone="UTC",
         market="dip",
         states_length=True,
     )
+    return Table(layout, batched(records))
 
 
-_INTERFACES = {
-    "IF-021": _Interface(_layout("IF-021", InputKind.INTERVALS, stamps="end"), _if021_periods),
-    "IF-022": _Interface(_layout("IF-022", InputKind.SHAPE, stamps="end"), _if022_shapes),
-    "IF-023": _Interface(_layout("IF-023", InputKind.SHAPE_TOTAL), _if023_totals),
-    "IF-041": _Interface(_layout("IF-041", InputKind.READING), _if041_readings),
-}
+def _format_name(interfaces: set[str]) -> str:
+    """From the interfaces that have given rows."""
+    names = ", ".join(sorted(interfaces))
+    if len(interfaces) == 1:
+        return f"an {names} message"
+    return f"a file of DIP messages ({names})" if names else "a file of DIP messages"

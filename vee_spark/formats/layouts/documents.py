@@ -8,39 +8,39 @@ JSON may be all on one line, so a record's `line` is its place among the file's 
 """
 
 import json
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from functools import lru_cache
-from itertools import chain, groupby
-from typing import Any, NamedTuple
+from itertools import chain, groupby, islice
+from typing import Any
 
 from vee_spark.formats.cells.batch import FAULT, Record, batched
 from vee_spark.formats.containers.json_text import at, text
 from vee_spark.formats.context import ReadContext, Report
 from vee_spark.formats.layout import Layout, Table
 from vee_spark.formats.layouts import dip, n3rgy
+from vee_spark.formats.layouts.dip_message import is_message
 from vee_spark.formats.layouts.tables import layout_of, recognise
 
 _LIST_KEYS = ("data", "results")
 """Where Elexon Insights and Octopus put their rows."""
-
-
-class _NestedFormat(NamedTuple):
-    """A format of which one JSON value holds many rows."""
-
-    layout: Layout
-    rows_of: Callable[[Any, ReadContext], Iterator[dict[str, str]]]
+_VALUES_SEARCHED_FOR_A_MESSAGE = 10
+"""A file of DIP messages may begin with one that is too damaged to be known for one."""
 
 
 def tables(values: Iterable[Any], context: ReadContext, report: Report) -> Iterator[Table]:
-    """A table for each run of the file's JSON values that share a format.
-
-    Each table's rows must be read before the next table is asked for.
-    """
+    """The tables in a file's JSON values. Each one's rows must be read before the next is asked."""
     report.format = "JSON with no rows"
-    for nested_format, alike in groupby(values, _nested_format):
-        if nested_format:
-            records = _nested_records(alike, nested_format, context, report)
-            yield Table(nested_format.layout, batched(records))
+    unread = iter(values)
+    opening = list(islice(unread, _VALUES_SEARCHED_FOR_A_MESSAGE))
+    read = dip.tables if any(map(is_message, opening)) else _tables_of_runs
+    return read(chain(opening, unread), context, report)
+
+
+def _tables_of_runs(values: Iterable[Any], context: ReadContext, report: Report) -> Iterator[Table]:
+    """A table for each run of n3rgy answers, and for each run of flat objects."""
+    for n3rgy_layout, alike in groupby(values, n3rgy.layout_of):
+        if n3rgy_layout:
+            yield Table(n3rgy_layout, batched(_n3rgy_records(alike, context, report)))
             continue
 
         objects = _flat_objects(alike)
@@ -51,18 +51,11 @@ def tables(values: Iterable[Any], context: ReadContext, report: Report) -> Itera
             yield Table(layout, batched(records))
 
 
-def _nested_format(value: Any) -> _NestedFormat | None:
-    for module in (dip, n3rgy):
-        if layout := module.layout_of(value):
-            return _NestedFormat(layout, module.rows_of)
-    return None
-
-
-def _nested_records(
-    values: Iterable[Any], nested_format: _NestedFormat, context: ReadContext, report: Report
+def _n3rgy_records(
+    answers: Iterable[Any], context: ReadContext, report: Report
 ) -> Iterator[Record]:
-    for value in values:
-        for cells in nested_format.rows_of(value, context):
+    for answer in answers:
+        for cells in n3rgy.rows_of(answer, context):
             report.lines += 1
             yield Record(report.lines, cells)
 

@@ -16,7 +16,7 @@ def table(texts: Iterable[str], context: ReadContext, report: Report) -> Table:
     if flow.name == "D0010":
         return d0010.table(flow)
     if flow.name in half_hourly_flows.FLOWS:
-        return half_hourly_flows.table(flow, context)
+        return half_hourly_flows.table(flow)
     raise RefusedFile(
         f"It is the flow {shown(flow.name)}, but only D0010, D0036 and D0379 are read."
     )

@@ -13,9 +13,7 @@ from typing import NamedTuple
 
 from vee_spark.formats.cells.batch import FAULT, Record, batched, shown
 from vee_spark.formats.cells.stamps import stamp
-from vee_spark.formats.context import ReadContext
 from vee_spark.formats.kinds.date_order import DAY_FIRST
-from vee_spark.formats.kinds.period_length import wrong_period_length
 from vee_spark.formats.layout import Layout, Table
 from vee_spark.formats.layouts.flow_records import NO_RECORD, Flow, FlowRecord
 from vee_spark.model.calendar import DAY, FIRST_DATE, LAST_DATE, MarketCalendar, instant_text
@@ -61,11 +59,9 @@ class _Day(NamedTuple):
         return self.date is not NO_RECORD or bool(self.values)
 
 
-def table(flow: Flow, context: ReadContext) -> Table:
+def table(flow: Flow) -> Table:
     definition = FLOWS[flow.name]
     calendar = definition.calendar
-    if calendar.period_minutes != context.calendar.period_minutes:
-        raise wrong_period_length(calendar.period_seconds, context.calendar)
     layout = Layout(
         format=f"a {flow.name} flow",
         kind=InputKind.INTERVALS,
@@ -74,6 +70,7 @@ def table(flow: Flow, context: ReadContext) -> Table:
         zone=calendar.zone,
         market="flow",
         states_length=True,
+        period_minutes=calendar.period_minutes,
     )
     days = _days(flow.body, definition)
     return Table(layout, batched(record for day in days for record in _intervals(day, calendar)))

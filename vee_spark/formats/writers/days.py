@@ -1,5 +1,6 @@
 """A table of one row a period, seen as the channel-days that formats carry whole or not at all."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -90,3 +91,7 @@ class ChannelDays:
 
 def equals(texts: pa.Array, text: str) -> Mask:
     return mask_of(pc.equal(texts, text))
+
+
+def is_one_of(texts: pa.Array, wanted: Iterable[str]) -> Mask:
+    return mask_of(pc.is_in(texts, pa.array(list(wanted), pa.string())))

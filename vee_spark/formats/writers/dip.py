@@ -20,18 +20,25 @@ from typing import NamedTuple
 
 import pyarrow as pa
 
+from vee_spark.formats.dip_codes import DIP_ID_LENGTH, ENVIRONMENTS, KWH_DIGITS
 from vee_spark.formats.writers.writer import Body, Writer
 from vee_spark.model.calendar import DAY, MarketCalendar, instant_text
+from vee_spark.model.energy import KWH
 from vee_spark.model.errors import UsageError
 
 PERIOD_SECONDS = 1800
 MILLIWH_IN_A_WH = 1000
 """Energy has three decimals of a kWh, so it is a whole number of watt-hours."""
+TOO_LARGE_MILLIWH = 10**KWH_DIGITS * KWH
+"""The least energy that has too many digits to be written."""
 QUANTITIES = {"import": "AI", "export": "AE"}
 """Each direction's `measurementQuantityID`."""
 
 _SCHEMA_VERSION = "011"
-_DIP_ID = re.compile("[0-9A-Fa-f]{10}")
+_SENDER_ID = re.compile(f"[0-9A-Fa-f]{{{DIP_ID_LENGTH}}}")
+_SENDER_ROLE = re.compile("[A-Z]{3,5}")
+_REGISTER_IDS = {"peak": "DY", "off-peak": "NT", "day": "DY", "night": "NT"}
+"""Ids that British meters use for day and night, and that read back as peak and off-peak."""
 _DIGEST_BYTES = 10
 _BETWEEN_MESSAGES = b",\n"
 
@@ -47,7 +54,7 @@ class DipSettings:
         sender_role: Its role, such as SDS.
         environment: The `environmentTag`, such as PRD or DEV.
         distributor_id: The distributor's DIP id for an MPAN that `distributors` does not cover.
-        permissible_milliwh: The largest value that a period may have (ECS1012).
+        permissible_milliwh: The largest value that a method's estimate may have (ECS1012).
         flags: For each method, its quality indicator, `q`.
         reasons: For each reason for an estimate, its estimation reason code, `e`.
         method_reasons: For some methods, that code where the reason is only Missing, or blank.
@@ -56,6 +63,7 @@ class DipSettings:
         connection_type: That of a registration or a shape that has none.
         segment: The market segment of a shape that has none.
         distributors: For an MPAN's first two digits, its distributor's DIP id.
+        register_ids: For a register whose name is too long for IF-041, the id that it goes by.
     """
 
     sender_id: str
@@ -71,6 +79,7 @@ class DipSettings:
     connection_type: str
     segment: str
     distributors: Mapping[str, str] = field(default_factory=dict)
+    register_ids: Mapping[str, str] = field(default_factory=_REGISTER_IDS.copy)
 
 
 class Interface(NamedTuple):
@@ -84,21 +93,48 @@ def writer(
     """A writer of a JSON array of the messages that `body` makes.
 
     Raises:
-        UsageError: The store's periods are not the DIP's, or a DIP id is malformed.
+        UsageError: The store's periods are not the DIP's, or the sender's settings are unfit.
     """
     if calendar.zone != "UTC" or calendar.period_seconds != PERIOD_SECONDS:
         raise UsageError(
             "DIP messages carry only half hours on UTC dates (ECS1004), but this store has periods "
             f"of {calendar.period_minutes} minutes in {calendar.zone}. Export periods instead."
         )
-    for dip_id in (settings.sender_id, settings.distributor_id, *settings.distributors.values()):
-        if not _DIP_ID.fullmatch(dip_id):
-            raise UsageError(
-                f"The rulebook gives the DIP id {dip_id!r}, but one has 10 hexadecimal digits."
-            )
+    _check_envelope(settings)
     return Writer(
         suffix=".json", header=b"[\n", body=body, separator=_BETWEEN_MESSAGES, footer=b"\n]\n"
     )
+
+
+def _check_envelope(settings: DipSettings) -> None:
+    """Refuse settings with which the schema would refuse every message."""
+    if not _SENDER_ID.fullmatch(settings.sender_id):
+        raise _unfit("sender_id", settings.sender_id, f"{DIP_ID_LENGTH} hexadecimal digits")
+    if not _SENDER_ROLE.fullmatch(settings.sender_role):
+        raise _unfit("sender_role", settings.sender_role, "3 to 5 capital letters, such as SDS")
+    if settings.environment not in ENVIRONMENTS:
+        raise _unfit("environment", settings.environment, f"one of {', '.join(ENVIRONMENTS)}")
+
+    distributor_ids = {"distributor_id": settings.distributor_id}
+    for number, dip_id in settings.distributors.items():
+        distributor_ids[f"distributors.{number}"] = dip_id
+    for key, dip_id in distributor_ids.items():
+        if len(dip_id) != DIP_ID_LENGTH:
+            raise _unfit(key, dip_id, f"a DIP id of {DIP_ID_LENGTH} characters")
+
+
+def _unfit(key: str, given: str, expected: str) -> UsageError:
+    return UsageError(f"In the rulebook, writes.dip.{key} is {given!r}, but must be {expected}.")
+
+
+def meter_point(mpan: str, gsp_group: str, settings: DipSettings) -> dict[str, str]:
+    """The block `M0`. An MPAN's first two digits are its distributor's number."""
+    distributor_number = mpan[:2]
+    return {
+        "MPANCore": mpan,
+        "distributorDIPID": settings.distributors.get(distributor_number, settings.distributor_id),
+        "GSPGroupID": gsp_group,
+    }
 
 
 def join_messages(messages: Iterable[str]) -> bytes:

@@ -43,7 +43,7 @@ class _Registration(NamedTuple):
     direction: str
     gsp_group: str
     connection_type: str | None
-    valid_from: int | None  # an instant
+    valid_from: int | None  # the instant since which it has had that connection type
 
 
 class _Day(NamedTuple):
@@ -57,8 +57,8 @@ def if021(
 ) -> Writer:
     """A writer of IF-021 messages. Unfilled periods are not sent.
 
-    Beside the columns that `ChannelDays` needs, its tables have `method`, `reason`, `gsp_group`,
-    `connection_type` and `valid_from`.
+    Beside the columns that `ChannelDays` needs, its tables have `status`, `method`, `reason`,
+    `gsp_group`, `connection_type` and `valid_from`.
 
     Args:
         settings: The sender, and the code for each method and reason.
@@ -120,12 +120,7 @@ def _message(days: Sequence[_Day], settings: DipSettings, sent_at: int) -> str:
         B067=_connection_type_block(connection_type, _effective_date(first_day)),
         B900=_consumption_block(days, registration.direction),
     )
-    distributor_number = registration.meter[:2]
-    meter_point = {
-        "MPANCore": registration.meter,
-        "distributorDIPID": settings.distributors.get(distributor_number, settings.distributor_id),
-        "GSPGroupID": registration.gsp_group,
-    }
+    meter_point = dip.meter_point(registration.meter, registration.gsp_group, settings)
     return dip.message(_IF_021, custom_block, settings, sent_at, meter_point)
 
 

@@ -5,18 +5,39 @@ period length, stops the whole export in `dip.writer`. ECS1009, a barred MPAN st
 checked, since only the registration service knows it.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from vee_spark.formats.cells.column import mask_of
-from vee_spark.formats.writers.days import ChannelDays, equals
-from vee_spark.formats.writers.dip import MILLIWH_IN_A_WH, PERIOD_SECONDS, QUANTITIES, DipSettings
-from vee_spark.formats.writers.if021_codes import PeriodCodes
+from vee_spark.formats.dip_codes import (
+    AMENDMENT_REASONS,
+    CONNECTION_TYPES,
+    ESTIMATION_REASONS,
+    GSP_GROUPS,
+    KWH_DIGITS,
+    MPAN_DIGITS,
+    QUALITIES,
+)
+from vee_spark.formats.writers.days import ChannelDays, equals, is_one_of
+from vee_spark.formats.writers.dip import (
+    MILLIWH_IN_A_WH,
+    PERIOD_SECONDS,
+    QUANTITIES,
+    TOO_LARGE_MILLIWH,
+    DipSettings,
+)
+from vee_spark.formats.writers.if021_codes import PeriodCodes, connection_types
 from vee_spark.model.calendar import DAY
 from vee_spark.model.energy import kwh_text
 
-_MPAN_DIGITS = 13
+_NEED_AN_OPERATOR_TO_PASS_THE_LIMIT = ("measured", "as-received", "edited", "adjusted")
+"""A value of these methods is published above the limit only by an operator's decision (C4, C8).
+
+It is sent, since the central systems' maximum is not M1's limit, and they may take it.
+"""
 
 
 def leave_out_rejectable_days(
@@ -27,32 +48,52 @@ def leave_out_rejectable_days(
     Args:
         days: The periods to send.
         codes: Their codes.
-        settings: Gives the permissible limit.
+        settings: Gives the permissible limit, and the connection type where none is registered.
         first_open_date: The first date not past Final Reconciliation, as days since 1970.
     """
-    _check_schema(days, codes)
+    _check_registrations(days, settings)
+    _check_periods(days, codes)
     _check_times(days, first_open_date)
     _check_values(days, codes, settings.permissible_milliwh)
     _check_reasons(days, codes)
 
 
-def _check_schema(days: ChannelDays, codes: PeriodCodes) -> None:
+def _check_registrations(days: ChannelDays, settings: DipSettings) -> None:
     meters = days.texts("meter")
-    has_mpan_length = pc.equal(pc.binary_length(meters), _MPAN_DIGITS)
+    has_mpan_length = pc.equal(pc.binary_length(meters), MPAN_DIGITS)
     is_mpan = mask_of(pc.and_(has_mpan_length, pc.ascii_is_decimal(meters)))
-    days.leave_out(~is_mpan, "schema", f"the meter is not an MPAN of {_MPAN_DIGITS} digits")
+    days.leave_out(~is_mpan, "schema", f"the meter is not an MPAN of {MPAN_DIGITS} digits")
 
-    lacks_gsp_group = equals(days.texts("gsp_group"), "")
-    days.leave_out(lacks_gsp_group, "schema", "the registration has no gsp_group")
+    gsp_groups = days.texts("gsp_group")
+    days.leave_out(equals(gsp_groups, ""), "schema", "the registration has no gsp_group")
+    _check_codes(days, gsp_groups, GSP_GROUPS, "the gsp_group")
+    _check_codes(days, connection_types(days, settings), CONNECTION_TYPES, "the connection_type")
 
+    has_quantity = is_one_of(days.texts("direction"), QUANTITIES)
+    days.leave_out(~has_quantity, "ECS1002", "the direction is neither import nor export")
+
+
+def _check_periods(days: ChannelDays, codes: PeriodCodes) -> None:
     lacks_quality = equals(codes.quality, "")
     days.leave_out(lacks_quality, "schema", "a method has no quality indicator in the rulebook")
+    is_known = is_one_of(codes.quality, QUALITIES)
+    days.leave_out(~is_known, "schema", "a quality indicator in the rulebook is not the schema's")
 
-    too_fine = days.numbers("milliwh") % MILLIWH_IN_A_WH != 0
+    is_known = is_one_of(codes.estimation_reason, ("", *ESTIMATION_REASONS))
+    days.leave_out(~is_known, "schema", "a reason code in the rulebook is not from 1 to 10")
+    is_known = is_one_of(codes.amendment_reason, ("", *AMENDMENT_REASONS))
+    days.leave_out(~is_known, "schema", "the rulebook's adjustment_code is not the schema's")
+
+    milliwh = days.numbers("milliwh")
+    too_fine = milliwh % MILLIWH_IN_A_WH != 0
     days.leave_out(too_fine, "schema", "a value is finer than a watt-hour")
+    too_long = milliwh >= TOO_LARGE_MILLIWH
+    days.leave_out(too_long, "schema", f"a value has over {KWH_DIGITS} digits")
 
-    has_quantity = mask_of(pc.is_in(days.texts("direction"), pa.array(list(QUANTITIES))))
-    days.leave_out(~has_quantity, "ECS1002", "the direction is neither import nor export")
+
+def _check_codes(days: ChannelDays, given: pa.Array, allowed: Sequence[str], what: str) -> None:
+    cause = f"{what} is not one of {', '.join(allowed)}"
+    days.leave_out(~is_one_of(given, allowed), "schema", cause)
 
 
 def _check_times(days: ChannelDays, first_open_date: int) -> None:
@@ -92,8 +133,9 @@ def _check_values(days: ChannelDays, codes: PeriodCodes, permissible_milliwh: in
     is_zero_estimate = mask_of(pc.starts_with(codes.quality, "ZE"))
     days.leave_out(is_zero_estimate & has_energy, "ECS1011", "a zero estimate is not zero")
 
-    over_limit = milliwh > permissible_milliwh
-    days.leave_out(over_limit, "ECS1012", f"a value is over {kwh_text(permissible_milliwh)}")
+    is_answered_for = is_one_of(days.texts("method"), _NEED_AN_OPERATOR_TO_PASS_THE_LIMIT)
+    over_limit = (milliwh > permissible_milliwh) & ~is_answered_for
+    days.leave_out(over_limit, "ECS1012", f"an estimate is over {kwh_text(permissible_milliwh)}")
 
 
 def _check_reasons(days: ChannelDays, codes: PeriodCodes) -> None:

@@ -5,11 +5,22 @@ from typing import NamedTuple
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from vee_spark.formats.layouts.dip import ACTUAL
-from vee_spark.formats.writers.days import ChannelDays, equals
+from vee_spark.formats.dip_codes import (
+    ACTUAL,
+    METERED_ESTIMATE_QUALITIES,
+    UNMETERED_CONNECTION,
+    UNMETERED_QUALITIES,
+)
+from vee_spark.formats.writers.days import ChannelDays, equals, is_one_of
 from vee_spark.formats.writers.dip import DipSettings
 from vee_spark.formats.writers.text import look_up
 from vee_spark.model.energy import Mask
+
+_AS_RECEIVED = "as-received"
+_OUTSIDE_THE_STATEMENT = ("edited", "adjusted", _AS_RECEIVED, "shared-total")
+"""The methods for which the method statement has no flag."""
+_SHARED_OUT = "E2"
+"""The indicator of energy that is shared out with no measured period, which is the nearest."""
 
 
 class PeriodCodes(NamedTuple):
@@ -25,7 +36,7 @@ class PeriodCodes(NamedTuple):
 def period_codes(days: ChannelDays, settings: DipSettings) -> PeriodCodes:
     methods = days.texts("method")
     reasons = days.texts("reason")
-    quality = look_up(methods, settings.flags)
+    quality = _quality_indicators(days, settings)
     is_estimate = ~equals(quality, ACTUAL)
     is_adjustment = is_estimate & equals(reasons, "Adjustment")
     reason_codes = _estimation_reason_codes(methods, reasons, settings)
@@ -36,6 +47,31 @@ def period_codes(days: ChannelDays, settings: DipSettings) -> PeriodCodes:
         is_estimate=is_estimate,
         is_adjustment=is_adjustment,
     )
+
+
+def connection_types(days: ChannelDays, settings: DipSettings) -> pa.Array:
+    """Each period's, as registered, or else the rulebook's."""
+    registered = days.texts("connection_type")
+    return pc.if_else(equals(registered, ""), settings.connection_type, registered)
+
+
+def _quality_indicators(days: ChannelDays, settings: DipSettings) -> pa.Array:
+    """The rulebook's indicator for each period's method, with two exceptions (our choices).
+
+    A method outside the statement goes as E2 where the rulebook has no indicator for it, or gives
+    a metered supply that of an unmetered one. A received estimate keeps the one that it came with.
+    """
+    methods = days.texts("method")
+    statuses = days.texts("status")
+    quality = look_up(methods, settings.flags)
+
+    is_metered = ~equals(connection_types(days, settings), UNMETERED_CONNECTION)
+    is_unfit = equals(quality, "") | (is_metered & is_one_of(quality, UNMETERED_QUALITIES))
+    takes_nearest = is_one_of(methods, _OUTSIDE_THE_STATEMENT) & is_unfit
+    quality = pc.if_else(takes_nearest, _SHARED_OUT, quality)
+
+    keeps_own = equals(methods, _AS_RECEIVED) & is_one_of(statuses, METERED_ESTIMATE_QUALITIES)
+    return pc.if_else(keeps_own, statuses, quality)
 
 
 def _estimation_reason_codes(

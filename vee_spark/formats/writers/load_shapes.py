@@ -24,7 +24,7 @@ from typing import Any, NamedTuple
 
 import pyarrow as pa
 
-from vee_spark.formats.layouts.dip import CATEGORY_KEYS, TOTAL_KEYS
+from vee_spark.formats.dip_codes import CATEGORY_KEYS, TOTAL_KEYS
 from vee_spark.formats.writers import dip
 from vee_spark.formats.writers.dip import MILLIWH_IN_A_WH, DipSettings
 from vee_spark.formats.writers.text import decimal_text
