@@ -53,3 +53,9 @@ def comma_separated(names: Sequence[str] | str) -> list[str]:
     """Names that come as a list, as one text with commas, or as a list of such texts."""
     texts = [names] if isinstance(names, str) else names
     return [name for text in texts for name in text.split(",")]
+
+
+def to_names(given: Sequence[str]) -> tuple[str, ...]:
+    """Names of columns, in an order that does not hang on the caller's. A lone text is one name."""
+    names = [given] if isinstance(given, str) else given
+    return tuple(sorted({name.strip() for name in names} - {""}))

@@ -7,8 +7,8 @@ from collections.abc import Sequence
 from pyspark.sql import DataFrame, SparkSession
 
 from vee_spark.api.arguments import Input, Time
-from vee_spark.formats.context import ReadOptions
-from vee_spark.formats.read import check_options
+from vee_spark.formats.context import ReadContext, ReadOptions
+from vee_spark.formats.read import check_options, check_period_minutes
 from vee_spark.model.errors import UsageError
 from vee_spark.pipeline.ingest import listing
 from vee_spark.pipeline.ingest.ingest import ingest, read_context
@@ -37,14 +37,17 @@ class Arrival:
         self._options = options
         self._local_files = [_local_files(one) for one in inputs]
 
-    def received_at(self, rulebook: Rulebook) -> int:
-        """The instant of receipt: as given, on the market's clock, or else now."""
+    def context(self, rulebook: Rulebook) -> ReadContext:
+        """The instant of receipt is as given, on the market's clock, or else now."""
+        received_at = int(time.time())
         if self._received_at:
-            return rulebook.calendar.instant(self._received_at)
-        return int(time.time())
+            received_at = rulebook.calendar.instant(self._received_at)
+        context = read_context(rulebook, received_at, self._options)
+        check_period_minutes(context)
+        return context
 
     def ingest(self, attempt: Attempt, rulebook: Rulebook) -> None:
-        context = read_context(rulebook, self.received_at(rulebook), self._options)
+        context = self.context(rulebook)
         ingest(attempt, rulebook, self._listed(attempt.spark), context, self._delivery_id)
 
     def _listed(self, spark: SparkSession) -> list[listing.Input]:

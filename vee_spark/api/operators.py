@@ -19,6 +19,7 @@ from vee_spark.model.inputs import InputKind
 from vee_spark.model.results import FindingState
 from vee_spark.pipeline.ingest.ingest import ingest, read_context
 from vee_spark.pipeline.ingest.listing import Input
+from vee_spark.rules.engine.values import CONFLICT
 from vee_spark.store import views
 from vee_spark.store.ledger import Withdrawal
 from vee_spark.store.store import Attempt, Store
@@ -131,6 +132,11 @@ def _span_of_finding(
     """
     finding_id = finding_id.strip().upper()
     finding = _unresolved_finding(store, finding_id)
+    if decision == "accept" and finding.check == CONFLICT.check:
+        raise VeeError(
+            f"The finding {finding_id} is a conflict, which cannot be accepted. Edit the period "
+            "to the right value, or send that again with a later --received-at."
+        )
     has_no_end = finding.ends >= NO_END
     starts = max(finding.starts, int(calendar.midnight(0)))  # the calendar's very first
     ends = starts + DAY if has_no_end else finding.ends

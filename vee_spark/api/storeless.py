@@ -1,12 +1,13 @@
 """Settling with no store: nothing is written, and the periods come back as a DataFrame."""
 
 import logging
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 
 from pyspark.sql import DataFrame, SparkSession
 
 from vee_spark.api.arguments import Date, Input, PathLike
+from vee_spark.api.summary import left_out_lines
 from vee_spark.api.writing import Writing
 from vee_spark.exports import catalogue
 from vee_spark.model.errors import VeeError
@@ -45,6 +46,9 @@ def estimate(
     meter: str | None = None,
     timezone: str | None = None,
     date_order: str | None = None,
+    direction: str | None = None,
+    period_minutes: int | None = None,
+    ignore: Sequence[str] = (),
     spark: SparkSession | None = None,
 ) -> DataFrame:
     """Settle DataFrames or files with no store, and give their periods.
@@ -61,10 +65,15 @@ def estimate(
         meter=meter,
         timezone=timezone,
         date_order=date_order,
+        direction=direction,
+        period_minutes=period_minutes,
+        ignore=ignore,
     )
     for delivery in summary.deliveries:
         if delivery["state"] == "refused":
             raise VeeError(f"{delivery['file']} was refused. {delivery['cause']}")
+    for line in left_out_lines(summary):
+        log.warning("%s", line)
     if summary.rejected_rows:
         log.warning(
             "%s rows were rejected. A store would keep them, with their causes.",

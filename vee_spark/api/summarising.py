@@ -17,6 +17,7 @@ from vee_spark.model.tally import Count, Tally
 from vee_spark.pipeline.read.store_view import Selection, StoreView
 from vee_spark.rules.rulebook.rulebook import Rulebook
 from vee_spark.store import views
+from vee_spark.store.conditions import of_kinds
 from vee_spark.store.ledger import Delivery, Entry, Run
 from vee_spark.store.store import Attempt
 
@@ -36,7 +37,7 @@ def add_entry(summary: Summary, entry: Entry, rulebook: Rulebook) -> None:
 
 def add_meter_counts(summary: Summary, attempt: Attempt) -> None:
     """How many meters each delivery has. It costs a query, so only a dry run asks."""
-    rows = attempt.own("inputs").where(F.col("kind") != InputKind.REJECT)
+    rows = attempt.own("inputs").where(~of_kinds(InputKind.REJECT, InputKind.NAMESAKE))
     for file, meters in rows.groupBy("file").agg(F.count_distinct("meter")).collect():
         summary.deliveries[file]["meters"] = meters
 
@@ -69,6 +70,9 @@ def _delivery_row(delivery: Delivery) -> DeliveryRow:
         zone=delivery.zone,
         rows=counts,
         rejects=rejects,
+        ignored_columns=delivery.ignored_columns,
+        ignored_sheets=delivery.ignored_sheets,
+        passed_over=dict(delivery.passed_over),
     )
     if delivery.first <= delivery.last:
         row["first_date"] = to_date(delivery.first)

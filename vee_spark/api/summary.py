@@ -51,6 +51,9 @@ class DeliveryRow(TypedDict):
     zone: str
     rows: dict[str, int]  # by kind; for intervals, values
     rejects: int
+    ignored_columns: list[str]
+    ignored_sheets: list[str]
+    passed_over: dict[str, int]  # rows and messages with nothing to store, by what they are
     first_date: NotRequired[dt.date]  # if it has meter data
     last_date: NotRequired[dt.date]
     meters: NotRequired[int]  # counted only in a dry run
@@ -140,6 +143,7 @@ class Summary:
 def renderable(summary: Summary) -> RenderableType:
     """Every part is `Text` or a table of it, so that users' text is never taken for markup."""
     parts: list[RenderableType] = [*_stored_lines(summary)]
+    parts += map(Text, left_out_lines(summary))
     parts += _not_stored_lines(summary, "repeat", "Already stored", style="")
     parts += _not_stored_lines(summary, "refused", "Refused", style="red")
     parts += [Text(f"Withdrawn: {name}. It stays on record.") for name in summary.withdrawn]
@@ -188,6 +192,24 @@ def _delivery_line(delivery: DeliveryRow) -> Text:
         f"{delivery['id']}  {delivery['file']}: {', '.join(filter(None, read_as))}; "
         f"{', '.join(holds)}; {delivery['rejects']:,} rejected"
     )
+
+
+def left_out_lines(summary: Summary) -> Iterator[str]:
+    """What the readers left out of the stored files. Each name comes once, and none is cut."""
+    columns: dict[str, None] = {}
+    sheets: dict[str, None] = {}
+    passed_over: Counter[str] = Counter()
+    for delivery in _in_state(summary, "stored"):
+        columns |= dict.fromkeys(delivery["ignored_columns"])
+        sheets |= dict.fromkeys(delivery["ignored_sheets"])
+        passed_over.update(delivery["passed_over"])
+    if columns:
+        yield f"Ignored columns: {', '.join(map(repr, columns))}."
+    if sheets:
+        yield f"Ignored sheets: {', '.join(map(repr, sheets))}."
+    if passed_over:
+        counts = [f"{what} ({count:,})" for what, count in passed_over.most_common()]
+        yield f"Passed over: {', '.join(counts)}."
 
 
 def _not_stored_lines(summary: Summary, state: str, label: str, style: str) -> Iterator[Text]:

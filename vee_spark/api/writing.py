@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 
 from vee_spark.api import summarising
-from vee_spark.api.arguments import Date, Input, Time, to_day, to_days
+from vee_spark.api.arguments import Date, Input, Time, to_day, to_days, to_names
 from vee_spark.api.arrival import Arrival
 from vee_spark.api.base import Base
 from vee_spark.api.summary import Summary
@@ -39,13 +39,24 @@ class Writing(Base):
         meter: str | None = None,
         timezone: str | None = None,
         date_order: str | None = None,
+        direction: str | None = None,
+        period_minutes: int | None = None,
+        ignore: Sequence[str] = (),
         dry_run: bool = False,
     ) -> Summary:
         """The main job: `ingest`, `settle` and `reconcile` as one run. It takes their arguments."""
         as_of_day = to_day(as_of, "--as-of")
         first_day, last_day = to_days(first, last)
         options = RunOptions(as_of_day, first_day, last_day, Request(look_back))
-        read_options = ReadOptions(dict(columns or {}), meter, timezone, date_order)
+        read_options = ReadOptions(
+            dict(columns or {}),
+            meter,
+            timezone,
+            date_order,
+            direction,
+            period_minutes,
+            to_names(ignore),
+        )
         arrival = Arrival(inputs, tables, received_at, delivery_id, read_options)
         return self._write("run", dry_run, arrival, options, before_final)
 
@@ -59,6 +70,9 @@ class Writing(Base):
         meter: str | None = None,
         timezone: str | None = None,
         date_order: str | None = None,
+        direction: str | None = None,
+        period_minutes: int | None = None,
+        ignore: Sequence[str] = (),
         dry_run: bool = False,
     ) -> Summary:
         """Recognise each input by its content and store it. Nothing is published until a run.
@@ -72,9 +86,21 @@ class Writing(Base):
             meter: For an input that names none.
             timezone: For times with no offset; by default, the market's.
             date_order: "dmy" or "mdy", for dates that could be either.
+            direction: "import", "export" or "net", for meter data that gives none. By default it
+                is the registration's. A net value is import above zero, and export below.
+            period_minutes: The length of the input's own periods, if it is not the store's.
+            ignore: The names of columns that do not change what a row means. `*` fits any text.
             dry_run: Keep nothing, and show what the next run would do.
         """
-        read_options = ReadOptions(dict(columns or {}), meter, timezone, date_order)
+        read_options = ReadOptions(
+            dict(columns or {}),
+            meter,
+            timezone,
+            date_order,
+            direction,
+            period_minutes,
+            to_names(ignore),
+        )
         arrival = Arrival(inputs, tables, received_at, delivery_id, read_options)
         return self._write("ingest", dry_run, arrival)
 
@@ -150,7 +176,7 @@ class Writing(Base):
     ) -> Summary:
         """Ingest an arrival, carry out a run, or both, as one attempt."""
         if arrival and self._given_rulebook:
-            arrival.received_at(self._given_rulebook)  # refuses a mistyped time before Spark starts
+            arrival.context(self._given_rulebook)  # refuses a slip before Spark starts
         with self._attempt(command, dry_run, creating=arrival is not None) as (attempt, rulebook):
             summary = self._summary(attempt, dry_run)
             if options:

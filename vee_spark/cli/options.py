@@ -135,6 +135,33 @@ DateOrder = Annotated[
         rich_help_panel=_READING,
     ),
 ]
+FileDirection = Annotated[
+    str | None,
+    Option(
+        "--direction",
+        metavar="import|export|net",
+        help="The direction of meter data that gives none. Default: the registration's.",
+        rich_help_panel=_READING,
+    ),
+]
+PeriodMinutes = Annotated[
+    int | None,
+    Option(
+        "--period-minutes",
+        metavar="N",
+        help="The length of the files' own periods, if it is not the store's.",
+        rich_help_panel=_READING,
+    ),
+]
+Ignore = Annotated[
+    list[str] | None,
+    Option(
+        "--ignore",
+        metavar="COLUMN,...",
+        help="Columns that do not change what a row means. * fits any text.",
+        rich_help_panel=_READING,
+    ),
+]
 
 DryRun = Annotated[
     bool,
@@ -165,6 +192,11 @@ def open_store(store: str, rules: str | None = None, udf: Udf = Udf.ARROW) -> "V
     from vee_spark.api import Vee  # only now, so that --help is quick
 
     return Vee(store, rules, udf=udf.value)
+
+
+def listed_names(texts: list[str] | None) -> list[str]:
+    """The names in an option that may be repeated, or have commas between them."""
+    return [name for text in texts or () for name in text.split(",")]
 
 
 def column_names(text: str | None) -> dict[str, str]:

@@ -29,6 +29,9 @@ def run(
     meter: options.FileMeter = None,
     timezone: options.Timezone = None,
     date_order: options.DateOrder = None,
+    direction: options.FileDirection = None,
+    period_minutes: options.PeriodMinutes = None,
+    ignore: options.Ignore = None,
     dry_run: options.DryRun = False,
     strict: options.Strict = False,
     as_json: options.Json = False,
@@ -50,6 +53,9 @@ def run(
         meter=meter,
         timezone=timezone,
         date_order=date_order,
+        direction=direction,
+        period_minutes=period_minutes,
+        ignore=options.listed_names(ignore),
         dry_run=dry_run,
     )
     finish(vee, summary, as_json=as_json, summary_uri=summary_uri, strict=strict)
@@ -71,6 +77,9 @@ def ingest(
     meter: options.FileMeter = None,
     timezone: options.Timezone = None,
     date_order: options.DateOrder = None,
+    direction: options.FileDirection = None,
+    period_minutes: options.PeriodMinutes = None,
+    ignore: options.Ignore = None,
     dry_run: options.DryRun = False,
     strict: options.Strict = False,
     as_json: options.Json = False,
@@ -87,6 +96,9 @@ def ingest(
         meter=meter,
         timezone=timezone,
         date_order=date_order,
+        direction=direction,
+        period_minutes=period_minutes,
+        ignore=options.listed_names(ignore),
         dry_run=dry_run,
     )
     finish(vee, summary, as_json=as_json, summary_uri=summary_uri, strict=strict)

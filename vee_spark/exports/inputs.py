@@ -9,6 +9,7 @@ from pyspark.sql import functions as F
 
 from vee_spark.exports.columns import CHANNEL_DAY, kwh
 from vee_spark.exports.ledger import attempt_of_run
+from vee_spark.exports.registrations import with_direction
 from vee_spark.model.codes import FLAGS, Mark
 from vee_spark.model.inputs import InputKind
 from vee_spark.pipeline.read.store_view import Selection, StoreView
@@ -31,8 +32,9 @@ _AS_DELIVERED = ("attempt", "file", "line_of_file")
 def originals(view: StoreView, selection: Selection) -> DataFrame:
     """A row for each interval value of each delivery, as it was delivered."""
     days = selection.of(_delivered(view, InputKind.INTERVALS))
+    days = with_direction(view, selection, days)
     values = _interval_values(_with_delivery(view, selection, days))
-    values = values.orderBy(*CHANNEL_DAY, "period", "received", "attempt", "milliwh")
+    values = values.orderBy(*CHANNEL_DAY, "period", "received", "attempt", "detail", "milliwh")
 
     is_blank = _is_marked(Mark.BLANK)
     status = F.when(_is_marked(Mark.ESTIMATED), "estimated").otherwise("actual")
@@ -48,6 +50,11 @@ def originals(view: StoreView, selection: Selection) -> DataFrame:
         F.timestamp_seconds("received").alias("received_at"),
         "delivery",
         state.alias("state"),
+        _detail("status").alias("status_code"),
+        _detail("minutes").cast("int").alias("minutes"),
+        _detail("offset").cast("int").alias("offset_minutes"),
+        _detail("sender"),
+        "sequence",
     )
 
 

@@ -51,6 +51,9 @@ _DELIVERIES = pa.schema(
         ("withdrawn_why", pa.string()),
         ("withdrawn_at", pa.string()),
         ("digest", pa.string()),
+        ("ignored_columns", pa.string()),
+        ("ignored_sheets", pa.string()),
+        ("passed_over", pa.string()),
     ]
 )
 
@@ -132,6 +135,9 @@ def _delivery_cells(entry: Entry, delivery: Delivery) -> _Cells:
         "recorded_at": entry.recorded_at,
         "user": entry.user,
         "digest": delivery.digest,
+        "ignored_columns": "|".join(delivery.ignored_columns),
+        "ignored_sheets": "|".join(delivery.ignored_sheets),
+        "passed_over": "|".join(f"{what}={n}" for what, n in delivery.passed_over.items()),
     }
 
 

@@ -2,9 +2,10 @@
 
 import numpy as np
 import pyarrow as pa
-from pyspark.sql import DataFrame
+from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
+from vee_spark.model.codes import DIRECTIONS
 from vee_spark.model.columns import to_table
 from vee_spark.model.energy import Ints, Texts
 from vee_spark.model.inputs import InputKind
@@ -42,23 +43,42 @@ def with_registration(view: StoreView, selection: Selection, rows: DataFrame) ->
         The rows, with `valid_from` (an instant), `serial`, `supplier`, `gsp_group`,
         `connection_type`, and `connection_from`, the instant since which that type has held.
     """
+    is_in_force = _is_on_registered_date() & (F.col("direction") == F.col("registered_direction"))
+    joined = rows.join(_registered(view, selection), is_in_force, "left")
+    return joined.drop("registered_meter", "registered_direction", "first", "last")
+
+
+def with_direction(view: StoreView, selection: Selection, rows: DataFrame) -> DataFrame:
+    """A day's meter data with no direction is export where only that is registered (C1)."""
+    registered = _registered(view, selection)
+    for direction in DIRECTIONS:
+        spans = registered.where(F.col("registered_direction") == direction).select(
+            "registered_meter", "first", "last", F.lit(True).alias(f"has_{direction}")
+        )
+        joined = rows.join(spans, _is_on_registered_date(), "left")
+        rows = joined.drop("registered_meter", "first", "last")
+    is_export = F.col("has_export") & F.col("has_import").isNull()
+    by_registration = F.when(is_export, "export").otherwise("import")
+    rows = rows.withColumn("direction", F.coalesce("direction", by_registration))
+    return rows.drop("has_import", "has_export")
+
+
+def _is_on_registered_date() -> Column:
+    is_of_meter = F.col("meter") == F.col("registered_meter")
+    return is_of_meter & F.col("date").between(F.col("first"), F.col("last"))
+
+
+def _registered(view: StoreView, selection: Selection) -> DataFrame:
     inputs = view.reader.inputs(standing_rows(InputKind.REGISTRATION, meter=selection.meter))
     one_date = Selection(first=0, last=0, meter=selection.meter)
     channel_count = view.channel_days(one_date)
-    registered = view.map(
+    return view.map(
         _registered_dates,
         _REGISTERED_DATES,
         inputs,
         earlier=None,
         channel_days=channel_count // _REGISTRATIONS_A_DAY,
     )
-    is_in_force = (
-        (F.col("meter") == F.col("registered_meter"))
-        & (F.col("direction") == F.col("registered_direction"))
-        & F.col("date").between(F.col("first"), F.col("last"))
-    )
-    joined = rows.join(registered, is_in_force, "left")
-    return joined.drop("registered_meter", "registered_direction", "first", "last")
 
 
 def _registered_dates(batch: Batch) -> pa.Table:

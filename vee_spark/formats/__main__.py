@@ -46,11 +46,17 @@ def _parse_arguments() -> argparse.Namespace:
     parser = argparse.ArgumentParser(prog="python -m vee_spark.formats", description=__doc__)
     parser.add_argument("file", type=Path)
     parser.add_argument("--market-zone", default="UTC", help="where the market's days begin")
-    parser.add_argument("--period-minutes", type=int, default=30, choices=(15, 30))
+    parser.add_argument("--civil-zone", default="Europe/London", help="the country's clocks")
+    parser.add_argument(
+        "--period-minutes", type=int, default=30, choices=(15, 30), help="the store's"
+    )
+    parser.add_argument("--file-minutes", type=int, help="as --period-minutes of `vee ingest`")
     parser.add_argument("--columns", default="", help="ours=theirs, with commas between")
     parser.add_argument("--meter")
     parser.add_argument("--timezone")
     parser.add_argument("--date-order")
+    parser.add_argument("--direction")
+    parser.add_argument("--ignore", default="", help="columns, with commas between")
     return parser.parse_args()
 
 
@@ -59,11 +65,21 @@ def _context(arguments: argparse.Namespace) -> ReadContext:
     for pair in filter(None, arguments.columns.split(",")):
         ours, _, theirs = pair.partition("=")
         columns[ours] = theirs
+    options = ReadOptions(
+        columns=columns,
+        meter=arguments.meter,
+        timezone=arguments.timezone,
+        date_order=arguments.date_order,
+        direction=arguments.direction,
+        period_minutes=arguments.file_minutes,
+        ignore=tuple(filter(None, arguments.ignore.split(","))),
+    )
     return ReadContext(
         calendar=MarketCalendar(arguments.market_zone, arguments.period_minutes),
         received_at=int(time.time()),
-        options=ReadOptions(columns, arguments.meter, arguments.timezone, arguments.date_order),
+        options=options,
         annual_milliwh=_ANNUAL_MILLIWH,
+        civil_zone=arguments.civil_zone,
     )
 
 
@@ -85,11 +101,11 @@ def _lines(row: InputRow, calendar: MarketCalendar) -> Iterator[str]:
 
 
 def _single_cells(row: InputRow) -> str:
-    """The cells that hold one value, but for the line's number."""
+    """The cells that hold one value, but for where the row was in its file."""
     texts = []
     for name, cell in row.items():
         is_empty = cell is None or cell == "{}"
-        if name != "line" and not is_empty and not isinstance(cell, list):
+        if name not in ("line", "line_step") and not is_empty and not isinstance(cell, list):
             spell = _SPELLINGS.get(name, str)
             texts.append(str(spell(cell)))
     return " ".join(texts)

@@ -41,6 +41,8 @@ class Store:
     def delivered(self) -> DataFrame:
         """Every stored input, withdrawn ones too."""
         written = self._written_by("inputs", self.ledger.input_attempts)
+        if "sequence" not in written.columns:  # nothing has been added to it since format 1
+            written = written.unionByName(self.tables.empty("inputs"), allowMissingColumns=True)
         return written.where(~at_places(self.ledger.void_places()))
 
     def inputs(self) -> DataFrame:

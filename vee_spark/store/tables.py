@@ -112,9 +112,7 @@ class Tables:
             in_order = _with_month(rows).sortWithinPartitions("kind", "month", "date")
             writer = in_order.write.partitionBy("kind", "month")
             writer = writer.option("delta.dataSkippingStatsColumns", _SKIPPING_COLUMNS)
-            writer = writer.option(
-                "mergeSchema", "true"
-            )  # a table of an earlier format gains columns
+            writer = writer.option("mergeSchema", "true")  # an earlier format gains columns
         writer = writer.format("delta").mode("append").options(**_PROPERTIES, **options)
         if self.in_catalog:
             self.spark.sql(f"CREATE SCHEMA IF NOT EXISTS {self.location}")

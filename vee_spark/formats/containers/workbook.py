@@ -1,21 +1,22 @@
-"""Excel workbooks. Every visible sheet with a known header is read, and the others are notes."""
+"""Excel workbooks. Every visible sheet with a known header is read, and the others are named."""
 
 import datetime as dt
 import re
 import warnings
 import zipfile
-from collections.abc import Callable, Iterator
+from collections import deque
+from collections.abc import Callable, Container, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 from itertools import islice
-from typing import TYPE_CHECKING, BinaryIO
+from typing import TYPE_CHECKING, Any, BinaryIO, NamedTuple
 
 from vee_spark.formats import limits
 from vee_spark.formats.cells.batch import CellBatch
-from vee_spark.formats.containers import grid
+from vee_spark.formats.containers import formulas, grid
 from vee_spark.formats.context import ReadContext, Report
-from vee_spark.formats.layout import Layout, Table
+from vee_spark.formats.layout import SPARE, Layout, Table
 from vee_spark.formats.layouts import tables
 from vee_spark.model.errors import RefusedFile
 
@@ -26,6 +27,12 @@ _MOST_ROWS_IN_A_SHEET = 1 << 20
 _ROWS_AT_A_TIME = 1000
 _LAST_MOMENT = dt.datetime(9999, 12, 31)
 _HALF_A_SECOND = dt.timedelta(milliseconds=500)
+
+
+class _Sheet(NamedTuple):
+    results: "Worksheet"  # each formula's cell holds its stored result
+    written: "Worksheet | None"  # each holds its formula; None if the workbook has none
+    stand_ins: tuple[object, ...]  # the results that mean "not calculated"
 
 
 def is_workbook(archive: zipfile.ZipFile) -> bool:
@@ -41,20 +48,25 @@ def sheets(
         stream: The workbook's bytes.
         archive: The same bytes, opened as the zip that a workbook is.
         context: Its options may name the columns.
-        report: Gains the number of the last row that was read.
+        report: Gains the number of the last row that was read, and the other sheets' names.
     """
     _check_unpacked_size(archive)
     unknown_headers = []
     any_known = False
-    for sheet in _visible_sheets(stream):
-        first_lines = list(islice(_lines(sheet, _cell_text), limits.TITLE_ROWS + 1))
-        for index, line in enumerate(first_lines[: limits.TITLE_ROWS]):
+    for sheet in _sheets(stream, archive):
+        first_lines = list(islice(_lines(sheet.results, _cell_text), limits.TITLE_ROWS + 1))
+        is_visible = sheet.results.sheet_state == "visible"
+        for index, line in enumerate(first_lines[: limits.TITLE_ROWS] if is_visible else []):
             cells = line.cells or []
             if layout := tables.recognise(cells, context):
                 any_known = True
+                layout = _with_notes(layout, sheet.results, titles=first_lines[:index])
                 yield _table(sheet, layout, first_lines[index:], report)
                 break
             unknown_headers.append(cells)
+        else:
+            if first_lines:
+                report.ignored_sheets.append(sheet.results.title)
     if not any_known:
         raise tables.unknown_table(unknown_headers, context)
 
@@ -65,59 +77,94 @@ def _check_unpacked_size(archive: zipfile.ZipFile) -> None:
         raise RefusedFile(f"The workbook unpacks to over {limit_mb} MB. Save it as CSV.")
 
 
-def _visible_sheets(stream: BinaryIO) -> list["Worksheet"]:
+def _sheets(stream: BinaryIO, archive: zipfile.ZipFile) -> list[_Sheet]:
     import openpyxl
 
+    load = partial(openpyxl.load_workbook, stream, read_only=True, keep_links=False)
     with _refusing_damage():
-        book = openpyxl.load_workbook(stream, read_only=True, data_only=True, keep_links=False)
-        return [sheet for sheet in book.worksheets if sheet.sheet_state == "visible"]
+        results = load(data_only=True).worksheets
+        stand_ins = formulas.stand_in_results(archive)
+        written = load(data_only=False).worksheets if stand_ins else [None] * len(results)
+    return [_Sheet(*pair, stand_ins) for pair in zip(results, written, strict=True)]
 
 
-def _table(
-    sheet: "Worksheet", layout: Layout, from_header: list[grid.Line], report: Report
-) -> Table:
+def _with_notes(layout: Layout, sheet: "Worksheet", titles: list[grid.Line]) -> Layout:
+    last_lines = deque(_lines(sheet, _cell_text), maxlen=grid.FOOTER_ROWS)
+    return grid.with_notes(layout, list(map(_as_note, titles)), list(map(_as_note, last_lines)))
+
+
+def _as_note(line: grid.Line) -> str:
+    return ",".join(line.cells or [])
+
+
+def _table(sheet: _Sheet, layout: Layout, from_header: list[grid.Line], report: Report) -> Table:
     """The rows under a header. `from_header` is the header's line and those just under it."""
-    # A numeric cell says nothing of how the cells of text write their numbers.
-    text_cells = [line.cells or [] for line in islice(_lines(sheet, _only_text), grid.SAMPLE_ROWS)]
-    layout = replace(layout, notation=grid.notation(layout, text_cells))
-
     header, *under_header = from_header
     if under_header:
         next_line = under_header[0]
         if with_units := grid.with_units_row(layout, next_line.cells or []):
             layout = with_units
             header = next_line
+
+    # A numeric cell says nothing of how the cells of text write their numbers.
+    texts = islice(_lines(sheet.results, _only_text), grid.SAMPLE_ROWS)
+    layout = replace(layout, notation=grid.notation(layout, [line.cells or [] for line in texts]))
     read_rows = partial(_batches, sheet, header.number, layout)
     return Table(layout, read_rows(report), whole_file=partial(read_rows, Report()))
 
 
 def _batches(
-    sheet: "Worksheet", last_header_row: int, layout: Layout, report: Report
+    sheet: _Sheet, last_header_row: int, layout: Layout, report: Report
 ) -> Iterator[CellBatch]:
+    faults = _formula_faults(sheet, layout)
+
     def lines_of_data() -> Iterator[grid.Line]:
-        for line in _lines(sheet, _cell_text):
+        for line in _lines(sheet.results, _cell_text, even_if_blank=faults):
             report.lines = line.number
             if line.number > last_header_row:
                 cells = line.cells or []
                 blanks = [""] * (layout.width - len(cells))  # a sheet does not store them
-                yield line._replace(cells=[*cells, *blanks])
+                yield line._replace(cells=[*cells, *blanks], fault=faults.get(line.number, ""))
 
     return grid.batches(lines_of_data(), layout)
 
 
-def _lines(sheet: "Worksheet", as_text: Callable[[object], str]) -> Iterator[grid.Line]:
+def _formula_faults(sheet: _Sheet, layout: Layout) -> dict[int, str]:
+    """By row's number, the fault of each that has an uncalculated formula in a column we use."""
+    if sheet.written is None:
+        return {}
+    used = {place for name, place in layout.columns.items() if not name.startswith(SPARE)}
+    rows = zip(
+        _rows(sheet.written, as_cells=True), _rows(sheet.results, as_cells=True), strict=True
+    )
+    faults = {}
+    for number, (written_row, result_row) in enumerate(rows, 1):
+        for place, (written, result) in enumerate(zip(written_row, result_row, strict=True)):
+            if place in used and formulas.is_uncalculated(written, result, sheet.stand_ins):
+                faults[number] = (
+                    f"cell {written.coordinate} has a formula that was never calculated. "
+                    "Open the workbook in a spreadsheet, and save it again"
+                )
+                break
+    return faults
+
+
+def _lines(
+    sheet: "Worksheet", as_text: Callable[[object], str], even_if_blank: Container[int] = ()
+) -> Iterator[grid.Line]:
     """The rows that are not blank, each up to its last cell that is not."""
-    for number, values in enumerate(_rows_of_values(sheet), 1):
+    for number, values in enumerate(_rows(sheet), 1):
         cells = [as_text(value) for value in values]
         while cells and not cells[-1].strip():
             cells.pop()
-        if cells:
+        if cells or number in even_if_blank:
             yield grid.Line(number, cells, f"{sheet.title}: {','.join(cells)}")
 
 
-def _rows_of_values(sheet: "Worksheet") -> Iterator[tuple[object, ...]]:
+def _rows(sheet: "Worksheet", *, as_cells: bool = False) -> Iterator[tuple[Any, ...]]:
+    """Each row's values, or its cells."""
     sheet.reset_dimensions()  # some programs state them wrongly
-    rows = islice(sheet.iter_rows(values_only=True), _MOST_ROWS_IN_A_SHEET)
+    rows = islice(sheet.iter_rows(values_only=not as_cells), _MOST_ROWS_IN_A_SHEET)
     while True:
         with _refusing_damage():
             some_rows = list(islice(rows, _ROWS_AT_A_TIME))

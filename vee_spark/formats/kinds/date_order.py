@@ -1,23 +1,25 @@
 """Whether 03/02/2025 is in February or in March.
 
 The user's option says, or else the format, or else a day above 12 somewhere in the file. It is
-never guessed.
+never guessed, and one stray date does not decide for many others.
 """
 
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from itertools import chain
 
-import pyarrow as pa
+import numpy as np
 import pyarrow.compute as pc
 
 from vee_spark.formats.cells.batch import CellBatch
+from vee_spark.formats.cells.column import mask_of
 from vee_spark.formats.cells.stamps import NUMERIC_DATE, stamp
 from vee_spark.formats.context import ReadContext
 from vee_spark.formats.layout import Layout, Table
 from vee_spark.model.calendar import DAY, to_date
 from vee_spark.model.errors import RefusedFile
+from vee_spark.model.inputs import InputKind
 
 DAY_FIRST = "dmy"
 MONTH_FIRST = "mdy"
@@ -25,6 +27,8 @@ MONTH_FIRST = "mdy"
 _DATED_COLUMNS = ("start", "end", "date", "read_at", "valid_from", "valid_to", "cutoff")
 _MOST_ROWS_AHEAD = 4_000_000
 """How far a stream that cannot be read twice is searched for a day above 12."""
+_ROWS_FOR_EACH_STRAY = 20
+"""A day above 12 may be a slip if over this many rows have a doubtful date for each that has one."""
 
 
 def with_date_order(
@@ -48,27 +52,34 @@ def with_date_order(
 
 @dataclass(frozen=True)
 class _Evidence:
-    """The distinct dates of one batch whose meaning depends on the order."""
+    """The dates whose meaning depends on the order, each with its count of rows."""
 
-    day_first_only: list[str] = field(default_factory=list)  # such as 13/02/2025
-    month_first_only: list[str] = field(default_factory=list)  # such as 02/13/2025
-    doubtful: list[str] = field(default_factory=list)  # such as 03/02/2025
+    day_first_only: Counter[str] = field(default_factory=Counter)  # such as 13/02/2025
+    month_first_only: Counter[str] = field(default_factory=Counter)  # such as 02/13/2025
+    doubtful: Counter[str] = field(default_factory=Counter)  # such as 03/02/2025
 
     @classmethod
     def of(cls, rows: CellBatch) -> "_Evidence":
         evidence = cls()
-        for date in _numeric_dates(rows):
+        for date, count in _numeric_dates(rows).items():
             if_day_first = stamp(date, DAY_FIRST)
             if_month_first = stamp(date, MONTH_FIRST)
             if if_day_first == if_month_first:
                 continue  # such as 03/03/2025, or no date either way
             if if_month_first is None:
-                evidence.day_first_only.append(date)
+                evidence.day_first_only[date] = count
             elif if_day_first is None:
-                evidence.month_first_only.append(date)
+                evidence.month_first_only[date] = count
             else:
-                evidence.doubtful.append(date)
+                evidence.doubtful[date] = count
         return evidence
+
+    def __add__(self, more: "_Evidence") -> "_Evidence":
+        return _Evidence(
+            self.day_first_only + more.day_first_only,
+            self.month_first_only + more.month_first_only,
+            self.doubtful + more.doubtful,
+        )
 
     @property
     def needs_an_order(self) -> bool:
@@ -80,6 +91,29 @@ class _Evidence:
         if len(self.month_first_only) > len(self.day_first_only):
             return MONTH_FIRST
         return DAY_FIRST if self.day_first_only else None
+
+    @property
+    def deciding(self) -> Counter[str]:
+        """The dates that demand that order."""
+        return self.month_first_only if self.order == MONTH_FIRST else self.day_first_only
+
+    def sure_order(self, kind: InputKind) -> str | None:
+        """That order, unless only a few rows demand it and their dates do not join the others.
+
+        Every market here puts the day first, so a few such dates are believed, unless the file has
+        intervals whose dates would run on better with the month first.
+        """
+        order = self.order
+        if not order or self.deciding.total() * _ROWS_FOR_EACH_STRAY >= self.doubtful.total():
+            return order
+        doubtful = _days(self.doubtful, order)
+        if any({day - 1, day + 1} & doubtful for day in _days(self.deciding, order)):
+            return order
+        if order == MONTH_FIRST:
+            return None
+        otherwise = _days(self.doubtful, MONTH_FIRST)
+        runs_on_better = max(otherwise) - min(otherwise) < max(doubtful) - min(doubtful)
+        return None if kind == InputKind.INTERVALS and runs_on_better else order
 
     def check_agrees_with(self, order: str) -> None:
         """A stray impossible date is only a reject, but as many against as for put all in doubt."""
@@ -94,53 +128,67 @@ class _Evidence:
         if against and len(against) >= len(agreeing):
             raise RefusedFile(
                 f"Its format or its other dates put the {first_part} first, "
-                f"but {against[0]} does not. "
+                f"but {next(iter(against))} does not. "
                 "Say which is right with --date-order dmy or --date-order mdy."
             )
 
 
-def _numeric_dates(rows: CellBatch) -> list[str]:
-    """The distinct dates that give day and month in digits before the year, without their times."""
-    columns = [rows[name].values for name in _DATED_COLUMNS if name in rows]
-    texts = pa.chunked_array(columns, pa.string())
-    numeric = texts.filter(pc.match_substring_regex(texts, NUMERIC_DATE))
-    parts = pc.extract_regex(numeric, NUMERIC_DATE).flatten()
-    return pc.unique(pc.binary_join_element_wise(*parts, "/")).to_pylist()
+def _numeric_dates(rows: CellBatch) -> Counter[str]:
+    """The dates that give day and month in digits before the year, without their times."""
+    counts: Counter[str] = Counter()
+    for column in (rows[name] for name in _DATED_COLUMNS if name in rows):
+        is_numeric = mask_of(pc.match_substring_regex(column.values, NUMERIC_DATE))
+        if not is_numeric.any():
+            continue
+        rows_with_text = np.bincount(column.codes, minlength=len(column.values))[is_numeric]
+        parts = pc.extract_regex(column.values.filter(is_numeric), NUMERIC_DATE).flatten()
+        dates = pc.binary_join_element_wise(*parts, "/").dictionary_encode()
+        rows_with_date = np.bincount(dates.indices, weights=rows_with_text).astype(np.int64)
+        counts.update(dict(zip(dates.dictionary.to_pylist(), rows_with_date.tolist(), strict=True)))
+    return +counts  # a column may keep texts that none of its rows holds
 
 
 def _find_order(evidence: _Evidence, table: Table, batches: "_Lookahead") -> str:
-    """The order that the file's first day above 12 shows.
+    """The order that the file's first days above 12 show.
 
     Args:
         evidence: That of the table's first batch to need an order.
         table: The range being read.
         batches: The table's batches, of which those after that one are still to come.
     """
+    kind = table.layout.kind
     # A later range takes its order from the start of the file if it can, so that all ranges agree.
-    if evidence.order and (table.first or not table.whole_file):
-        return evidence.order
+    if (table.first or not table.whole_file) and (order := evidence.sure_order(kind)):
+        return order
 
+    so_far = _Evidence() if table.whole_file else evidence
     elsewhere = table.whole_file() if table.whole_file else chain(table.opening, batches.ahead())
     for rows in elsewhere:
-        order = _Evidence.of(rows).order
-        if order:
+        so_far += _Evidence.of(rows)
+        if order := so_far.sure_order(kind):
             return order
-    if evidence.order:
-        return evidence.order
 
-    example = evidence.doubtful[0]
+    example = next(iter(so_far.doubtful))
+    unsettled = "no day above 12 settles it"
+    if so_far.order:
+        unsettled = f"only {next(iter(so_far.deciding))} says which, and that may be a slip"
     raise RefusedFile(
         f"{example} could be {_spelt_out(example, DAY_FIRST)} "
-        f"or {_spelt_out(example, MONTH_FIRST)}, and no day above 12 settles it. "
+        f"or {_spelt_out(example, MONTH_FIRST)}, and {unsettled}. "
         "Give --date-order dmy or --date-order mdy."
     )
 
 
+def _days(dates: Iterable[str], order: str) -> set[int]:
+    """Some dates as days since 1970. Each must be a date in that order."""
+    stamps = [stamp(date, order) for date in dates]
+    return {written.clock // DAY for written in stamps if written}
+
+
 def _spelt_out(doubtful_date: str, order: str) -> str:
     """Such as "3 February 2025 (2025-02-03)"."""
-    written = stamp(doubtful_date, order)
-    assert written is not None  # a doubtful date is a date in both orders
-    date = to_date(written.clock // DAY)
+    (day,) = _days([doubtful_date], order)
+    date = to_date(day)
     return f"{date.day} {date:%B %Y} ({date})"
 
 

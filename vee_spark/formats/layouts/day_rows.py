@@ -32,13 +32,11 @@ from vee_spark.formats.kinds.spare_cells import flags_column
 from vee_spark.formats.layout import CIVIL_ZONE, Layout
 from vee_spark.formats.layouts.header import Header
 from vee_spark.formats.layouts.own_files import INTERVAL_DETAILS
-from vee_spark.formats.layouts.period_columns import AGAIN, PeriodColumns, period_columns
+from vee_spark.formats.layouts.period_columns import PeriodColumns, period_columns
 from vee_spark.formats.layouts.value_names import value_name
 from vee_spark.model.calendar import MINUTE, MarketCalendar
 from vee_spark.model.energy import Ints, Mask
 from vee_spark.model.inputs import InputKind
-
-__all__ = ["AGAIN", "recognise"]
 
 _HOUR = 3600
 _FLAG = "flag "

@@ -12,7 +12,7 @@ from functools import partial
 import numpy as np
 import pyarrow as pa
 
-from vee_spark.formats.layouts.day_rows import AGAIN
+from vee_spark.formats.layouts.period_columns import AGAIN
 from vee_spark.formats.writers.csv import csv_cells, csv_lines
 from vee_spark.formats.writers.days import DAY_KEYS, ChannelDays
 from vee_spark.formats.writers.text import decimal_text, spell_each

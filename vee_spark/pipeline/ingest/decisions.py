@@ -72,7 +72,8 @@ def _why_unfit(decision: DecisionEvidence, rulebook: Rulebook) -> str:
 def _is_owed(decision: DecisionEvidence) -> bool:
     """A channel is owed values where it is registered, or among its data if it never is (C1)."""
     if decision.is_registered:
-        return decision.registration is not None
+        details = map(json.loads, decision.registrations)
+        return any("change" not in detail or "direction" in detail for detail in details)
     return decision.is_among_data
 
 
@@ -83,7 +84,7 @@ def _most_milliwh(decision: DecisionEvidence, rulebook: Rulebook) -> int | None:
     """
     registration = {
         **rulebook.settings.defaults,
-        **json.loads(decision.registration or "{}"),
+        **_last_stated(decision.registrations),
         "direction": decision.direction,
     }
     most_a_period = rulebook.most(registration)
@@ -91,6 +92,16 @@ def _most_milliwh(decision: DecisionEvidence, rulebook: Rulebook) -> int | None:
         return most_a_period
     periods = (decision.ends - decision.starts) // rulebook.calendar.period_seconds
     return most_a_period * periods
+
+
+def _last_stated(details: list[str]) -> dict[str, str]:
+    """Each column as the last of some registrations to state it has it (C1)."""
+    columns: dict[str, str] = {}
+    for detail in map(json.loads, details):
+        stated = detail["columns"].split("|") if "columns" in detail else list(columns)
+        kept = {name: value for name, value in columns.items() if name not in stated}
+        columns = kept | detail
+    return columns
 
 
 def _count_as_reject(delivery: Delivery, line: int) -> None:

@@ -1,5 +1,6 @@
 """Carry out queries on Arrow tables, in this process and with no Spark."""
 
+import json
 from collections.abc import Iterable, Sequence
 from functools import cached_property
 from typing import Any
@@ -9,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from vee_spark.model.calendar import FIRST_DATE, LAST_DATE, NO_END, MarketCalendar, date_number
-from vee_spark.model.columns import numbers, single_chunk, to_table
+from vee_spark.model.columns import numbers, single_chunk, texts, to_table
 from vee_spark.model.energy import Ints, Mask
 from vee_spark.model.inputs import METER_DATA, STANDING, InputKind
 from vee_spark.model.ranges import Dates
@@ -55,7 +56,8 @@ class ArrowReader:
 
     @cached_property
     def _registrations(self) -> pa.Table:
-        return _only(self._inputs, InputKind.REGISTRATION)
+        """A row that only changes a registration has no direction."""
+        return _only(self._inputs, InputKind.REGISTRATION).filter(pc.field("direction").is_valid())
 
     # Inputs.
 
@@ -172,6 +174,10 @@ class ArrowReader:
         meter_data = _only(self._inputs, *METER_DATA).select([*channel, "date"])
         registered = self._registrations.select(channel)
         unregistered = meter_data.join(registered, channel, join_type="left anti")
+        takes_registered = pc.field("direction").is_null() & pc.field("meter").isin(
+            registered["meter"]
+        )
+        unregistered = unregistered.filter(~takes_registered)
         meters = unregistered.group_by("meter").aggregate([("date", "min"), ("date", "max")])
         begins_before = numbers(meters["date_min"]) < dates.first
         goes_past = numbers(meters["date_max"]) >= dates.last
@@ -183,10 +189,20 @@ class ArrowReader:
         rows = _only(self._inputs, InputKind.REGISTRATION, *METER_DATA)
         evidence = []
         for decision in decisions.to_pylist():
-            of_meter = _among(rows["meter"], [decision["meter"]])
-            channel = rows.filter(of_meter & _among(rows["direction"], [decision["direction"]]))
+            of_meter = rows.filter(_among(rows["meter"], [decision["meter"]]))
+            channel = of_meter.filter(_may_have_direction(of_meter, decision["direction"]))
             evidence.append(_evidence(decision, channel, calendar))
         return evidence
+
+
+def _may_have_direction(rows: pa.Table, direction: str) -> Mask:
+    """A row with no direction counts for each that its meter is registered for, or else import."""
+    stated = texts(rows["direction"])
+    is_registration = of_kinds(rows, InputKind.REGISTRATION)
+    for change in np.flatnonzero(is_registration & (stated == "")).tolist():
+        stated[change] = json.loads(rows["detail"][change].as_py()).get("direction", "")
+    registered_for = set(stated[is_registration]) - {""} or {"import"}
+    return (stated == direction) | ((stated == "") & (direction in registered_for))
 
 
 def _evidence(
@@ -211,7 +227,7 @@ def _evidence(
         has_data=_has_reading(channel, starts, ends) or _has_values(channel, dates),
         is_registered=len(registrations) > 0,
         is_among_data=_is_among_rows(channel, dates.first),
-        registration=_last_detail(registrations, starts, ends),
+        registrations=_details_touching(registrations, starts, ends),
     )
 
 
@@ -232,12 +248,11 @@ def _is_among_rows(channel: pa.Table, date: int) -> bool:
     return bool(begins_by_next_day and lasts_until_then)
 
 
-def _last_detail(registrations: pa.Table, starts: int, ends: int) -> str | None:
-    """The `detail` of the last delivered among the registrations that touch a span."""
+def _details_touching(registrations: pa.Table, starts: int, ends: int) -> list[str]:
+    """The `detail` of each registration that touches a span, in the order received."""
     touches = (numbers(registrations["starts"]) < ends) & (_ends(registrations) > starts)
-    order = [(name, "ascending") for name in ("received", "attempt", "starts")]
-    details = registrations.filter(touches).sort_by(order)["detail"]
-    return details[-1].as_py() if len(details) else None
+    order = [(name, "ascending") for name in ("received", "attempt", "starts", "detail")]
+    return registrations.filter(touches).sort_by(order)["detail"].to_pylist()
 
 
 def _ends(registrations: pa.Table) -> Ints:

@@ -52,7 +52,7 @@ class DecisionEvidence(NamedTuple):
     has_data: bool  # it has meter data in the span
     is_registered: bool  # it has a registration, for whatever dates
     is_among_data: bool  # its rows begin by the day after the span does, and do not end before it
-    registration: str | None  # the `detail` of the last delivered among those that touch the span
+    registrations: list[str]  # the `detail` of each that touches the span, in the order received
 
 
 class Reader(Protocol[Rows]):

@@ -7,7 +7,7 @@ only the columns that it uses. The methods that give a DataFrame run no job, and
 from functools import cached_property, reduce
 
 import pyarrow as pa
-from pyspark.sql import Column, DataFrame
+from pyspark.sql import Column, DataFrame, Window
 from pyspark.sql import functions as F
 
 from vee_spark.model.calendar import FIRST_DATE, LAST_DATE, NO_END, MarketCalendar
@@ -44,10 +44,10 @@ SELECT d.file, d.block, d.line, d.meter, d.direction, d.name, d.starts, d.ends,
        ) > 0 AS has_data,
        count_if(i.kind = 'registration') > 0 AS is_registered,
        coalesce(min(i.date) <= d.date + 1 AND max(i.date) >= d.date, false) AS is_among_data,
-       max_by(i.detail, struct(i.received, i.attempt, i.starts)) FILTER (
+       array_sort(collect_list(struct(i.received, i.attempt, i.starts, i.detail)) FILTER (
          WHERE i.kind = 'registration' AND i.starts < d.ends
            AND coalesce(i.ends, {NO_END}L) > d.starts
-       ) AS registration
+       )).detail AS registrations
 FROM {{decisions}} d LEFT JOIN {{inputs}} i ON i.meter = d.meter AND i.direction = d.direction
 GROUP BY d.file, d.block, d.line, d.meter, d.direction, d.name, d.starts, d.ends, d.value, d.date
 """
@@ -119,7 +119,8 @@ class SparkReader:
         return rows.drop("owner").join(links.distinct(), "meter", "inner")
 
     def _registrations(self) -> DataFrame:
-        return self._inputs.where(of_kinds(InputKind.REGISTRATION))
+        """A row that only changes a registration has no direction."""
+        return self._inputs.where(of_kinds(InputKind.REGISTRATION) & F.col("direction").isNotNull())
 
     # Results.
 
@@ -208,7 +209,14 @@ class SparkReader:
 
     def has_unregistered_data_across(self, dates: Dates) -> bool:
         meter_data = self._inputs.where(of_kinds(*METER_DATA))
-        unregistered = meter_data.join(self._registrations(), ["meter", "direction"], "left_anti")
+        registered = self._registrations().select(
+            F.col("meter").alias("whose"), F.col("direction").alias("registered_for")
+        )
+        fits_direction = F.col("direction").isNull() | (
+            F.col("direction") == F.col("registered_for")
+        )
+        is_registered = (F.col("meter") == F.col("whose")) & fits_direction
+        unregistered = meter_data.join(registered, is_registered, "left_anti")
         begins_before = F.min("date") < stored_date(dates.first)
         goes_past = F.max("date") >= stored_date(dates.last)
         meters = unregistered.groupBy("meter").agg((begins_before & goes_past).alias("is_across"))
@@ -218,12 +226,28 @@ class SparkReader:
         last_second = F.expr(utc_clock("timestamp_seconds(ends - 1)"))
         on_market_clock = F.convert_timezone(F.lit("UTC"), F.lit(calendar.zone), last_second)
         decisions = self._inputs.where(of_kinds(InputKind.DECISION) & of_attempts([attempt]))
+        of_decided_meters = self._inputs.where(of_kinds(InputKind.REGISTRATION, *METER_DATA)).join(
+            F.broadcast(decisions.select("meter")), "meter", "left_semi"
+        )
         rows = run_sql(
             _EVIDENCE,
             decisions=decisions.withColumn("last_date", F.to_date(on_market_clock)),
-            inputs=self._inputs.where(of_kinds(InputKind.REGISTRATION, *METER_DATA)),
+            inputs=_in_each_possible_direction(of_decided_meters),
         )
         return [DecisionEvidence(**row.asDict()) for row in rows.collect()]
+
+
+def _in_each_possible_direction(rows: DataFrame) -> DataFrame:
+    """A row with no direction counts for each that its meter is registered for, or else import."""
+    stated = F.coalesce("direction", F.get_json_object("detail", "$.direction"))
+    of_registration = F.when(of_kinds(InputKind.REGISTRATION), stated)
+    registered_for = F.collect_set(of_registration).over(Window.partitionBy("meter"))
+    possible = (
+        F.when(stated.isNotNull(), F.array(stated))
+        .when(F.size(registered_for) > 0, registered_for)
+        .otherwise(F.array(F.lit("import")))
+    )
+    return rows.withColumn("possible", possible).withColumn("direction", F.explode("possible"))
 
 
 def _union(frames: list[DataFrame]) -> DataFrame:

@@ -99,8 +99,8 @@ def running_total(work: Work, p: RunningTotal) -> None:
         own = days[work.timeline.day[rising[[n]]]].members
         return (
             f"From {work.value_at(rising[n])} the day's values rise steadily to "
-            f"{kwh_text(work.value[own].max())}, so they look cumulative, like a register's running "
-            "total."
+            f"{kwh_text(work.value[own].max())}, so they look cumulative, like a register's "
+            "running total."
         )
 
     advice = (

@@ -152,9 +152,10 @@ class PlacedValues:
         self._of_row = Spans.of_sizes(self._of_row.sum(covered.size))
 
     def _place_strays(self) -> Ints:
-        """Where the market has a time tolerance, a stray is marked and goes to the nearest boundary.
+        """The values whose stamps lie between the boundaries of their own length.
 
-        It is then no stray, but is left to that check (Y1).
+        Where the market has a time tolerance there are none. Each is marked instead, goes to the
+        nearest boundary, and is left to that check (Y1).
         """
         own_step = np.minimum(self.lengths.minutes, self._period_minutes)
         strays = self.of_rows(self.rows.offset % own_step != 0)

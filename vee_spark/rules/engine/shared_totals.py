@@ -30,9 +30,10 @@ def share_totals(values: Values) -> None:
     amounts = totals.sum(shares.milliwh)
     if work.rulebook.settings.shapes.steps:
         estimate = share_by_shape(gaps, totals.owner, amounts)
-        work.shape_source[shares.position] = estimate.shape_source
     else:
         estimate = share_by_weights(gaps, totals, amounts, weights=np.ones(len(gaps), np.int64))
+    if estimate.shape_source is not None:
+        work.shape_source[shares.position] = estimate.shape_source
     work.value[shares.position] = estimate.values
     work.first_value[shares.position] = estimate.values
     if work.trace:

@@ -1,4 +1,4 @@
-"""Which of the valid values that bear on a period counts (C4), and what it gives the period (C11)."""
+"""Which of a period's valid values counts (C4), and what it gives the period (C11)."""
 
 from dataclasses import replace
 from typing import NamedTuple

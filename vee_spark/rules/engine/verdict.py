@@ -62,9 +62,8 @@ class Verdict:
         """Of several with one id, the first open one stands for all."""
         findings = _tabulated(self.work, self.work.notes.findings)
         can_be_accepted = np.array([one.can_be_accepted for one in self.work.notes.findings], bool)
-        findings.is_accepted[can_be_accepted & _is_covered_by_acceptance(self.work, findings)] = (
-            True
-        )
+        is_covered = _is_covered_by_acceptance(self.work, findings)
+        findings.is_accepted[can_be_accepted & is_covered] = True
         identity = stable_hash(findings.channel, findings.date, findings.check, findings.about)
         open_first = np.lexsort((findings.is_accepted, identity))
         return findings[open_first[changes(identity[open_first])]]

@@ -5,7 +5,8 @@ readings, in docs/rules-ireland.md.
 
 | rule | module |
 |---|---|
-| Sum Demand, time error, consecutive zeros | checks |
+| Sum Demand, consecutive zeros | checks |
+| interval tolerance, time error | ../common/series_checks |
 | estimation steps 1 and 9 | ../common/zero_and_shape |
 | step 2 | ../common/interpolation |
 | steps 3 to 8 | ../common/earlier_days |

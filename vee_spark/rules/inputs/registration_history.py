@@ -1,8 +1,8 @@
 """What a meter is registered as over time, from all that was ever said of it (C1).
 
-Each registration, and each message that amends or closes one, is a *statement* about a span of time.
-The statements are laid over each other in order. Wherever a span begins or ends, a meter's time is
-cut into *pieces*, and in each piece every column has the value of the last statement to state it.
+Each registration, and each message that amends or closes one, is a *statement* about a span of
+time. The statements are laid over each other in order. Wherever a span begins or ends, a meter's
+time is cut into *pieces*, and in each piece every column has the value of the last to state it.
 
     the first registration    |-- supplier A, group _C -------------------------->
     a later file                          |-- supplier B --|
@@ -221,9 +221,8 @@ def _overlaid(statements: _Statements) -> RegistrationSpans:
 
     meter = statements.meter[opened_by]
     was_export = statements.is_export[opened_by]
-    directed_by = pieces.last_of((statements.change == "") | (statements.new_direction != ""))[
-        piece
-    ]
+    states_direction = (statements.change == "") | (statements.new_direction != "")
+    directed_by = pieces.last_of(states_direction)[piece]
     new_direction = statements.new_direction[directed_by]
     is_export = np.where(new_direction == "", was_export, new_direction == "export")
 
@@ -258,7 +257,7 @@ def _states(rows: _Statements, column: str) -> Mask:
 def _merged_details(statements: _Statements, stated_by: list[Ints]) -> Texts:
     """By piece, its details as JSON. `stated_by` has each detail's statement for each piece."""
     codes, distinct = coded(pa.array(statements.detail, pa.string()))
-    details = [*map(json.loads, distinct), {}]
+    details: list[dict[str, str]] = [*map(json.loads, distinct), {}]
     sources = np.stack([take_or(codes, one, NOT_FOUND) for one in stated_by], axis=1)
     mixtures, mixture_of_piece = np.unique(sources, axis=0, return_inverse=True)
     merged = []
