@@ -161,6 +161,7 @@ def test_an_event_gives_its_reason_until_it_ends(serve, messages, reason):
 def test_an_appointment_may_begin_de_energised(serve):
     appointed = POINT.appointed(MONDAY, "USP", B025=dated("energisationStatus", "D", "2024-01-01"))
     store = serve(appointed, POINT.energisation("E", WEDNESDAY), data=readings(POINT, MIDNIGHTS[2:]))
+    store.settle(AS_OF, first=MONDAY)
     assert store.day(POINT.mpan, TUESDAY)[0] == (0, "ZE3", "method-11", "De-Energised")
     assert store.day(POINT.mpan, WEDNESDAY)[0] == (Decimal("0.2"), "E2", "method-2", "Missing")
 

@@ -25,9 +25,12 @@ def instant(text):
     return int(dt.datetime.fromisoformat(text).replace(tzinfo=dt.UTC).timestamp())
 
 
-def context(zone="UTC", minutes=30, received="2026-08-01", tolerance=0, formats=(), **options):
+def context(zone="UTC", minutes=30, received="2026-08-01", tolerance=0, formats=(), market=None, **options):
+    """`market` has further fields of the context, such as `civil_zone`."""
     calendar = MarketCalendar(zone, minutes)
-    return ReadContext(calendar, instant(received), ReadOptions(**options), tolerance, 4200 * 10**6, formats)
+    return ReadContext(
+        calendar, instant(received), ReadOptions(**options), tolerance, 4200 * 10**6, formats, **(market or {})
+    )
 
 
 @dataclass

@@ -132,8 +132,8 @@ def test_a_day_row_keeps_its_past_and_is_rejected_once_for_its_future():
     assert len(result.kind("reject")) == 1
 
 
-def test_day_rows_of_another_period_length_are_refused():
-    assert "period_minutes = 15" in refusal(f"meter,date,{labels(1, 96, 15)}\n")
+def test_day_rows_whose_periods_fit_none_of_the_stores_are_refused():
+    assert "step by 20 minutes" in refusal(f"meter,date,{labels(1, 72, 20)}\n")
 
 
 @pytest.mark.parametrize(

@@ -157,7 +157,7 @@ def test_a_range_owns_the_lines_that_start_in_it(start, end, expected):
 
 
 def test_ragged_lines_and_stray_quotes_cost_only_themselves():
-    rows = ["m,2025-01-15T08:00Z", "m,2025-01-15T08:30Z,0,5", 'm,2025-01-15T09:00Z,"1', "Total,,9"]
+    rows = ["m,2025-01-15T08:00Z", "m,2025-01-15T08:30Z,0,5", 'm,2025-01-15T09:00Z,"1', "Subject to audit,,9"]
     result = read(TEXT.replace("kwh\n", "\n".join(["kwh", *rows, ""])) + 'm,2025-01-15T11:00Z,1"\n')
     assert result.values == [*VALUES, ("2025-01-15 11:00", "0")]
     assert result.kind("reject", "line", "text") == list(enumerate(rows, 2))
@@ -184,9 +184,9 @@ def test_small_blocks_give_what_one_block_gives(monkeypatch):
 
 
 def test_the_step_is_judged_on_the_whole_file_not_on_a_range():
-    hourly = "meter,start,kwh\n" + "".join(f"m,{t},1\n" for t in stepped(60, 30))
-    assert "period_minutes" in refusal(hourly, cuts=(100, 200))
-    assert len(read(hourly + "m,2025-01-15 00:30:00,1\n", cuts=(len(hourly),)).values) == 31
+    daily = "meter,start,kwh\n" + "".join(f"m,{t},1\n" for t in stepped(1440, 30))
+    assert "--period-minutes 1440" in refusal(daily, cuts=(50, 200))
+    assert len(read(daily + "m,2025-01-15 00:30:00,1\n", cuts=(len(daily),)).values) == 31
 
 
 def test_a_split_takes_its_format_and_date_order_from_the_head():
@@ -248,7 +248,7 @@ def test_typed_dates_booleans_and_nulls():
     }
     result = read(parquet(columns))
     assert result.kind("registration", "starts", "ends", "detail") == [
-        (instant("2025-01-01"), None, '{"domestic": "true"}')
+        (instant("2025-01-01"), None, '{"columns": "meter|domestic", "domestic": "true"}')
     ]
     assert result.kind("reject", "line", "text") == [(2, ",2025-01-01,,true")]
 
@@ -272,7 +272,10 @@ def test_every_known_sheet_of_a_workbook_is_read():
             usage=[["meter", "start", "kwh"], ["m", TIMES[0], 0.1 + 0.7], ["m", "soon", 1]],
         )
     )
-    assert result.kind("registration", "meter", "detail", "line") == [("1298000000022", '{"multiplier": "1.125"}', 3)]
+    assert result.kind("registration", "meter", "detail", "line") == [
+        ("1298000000022", '{"columns": "meter|supplier|multiplier", "multiplier": "1.125"}', 3)
+    ]
+    assert result.report.ignored_sheets == ["notes"]
     assert result.values == [("2025-07-15 10:00", "0.8")]
     assert result.kind("reject", "line", "text") == [(3, "usage: m,soon,1")]
 
@@ -330,7 +333,8 @@ def test_a_row_of_units_under_the_header_is_believed():
     assert "MWh" in refusal(text.replace("Wh", "MWh"), columns=columns)
 
 
-def test_quarter_hours_in_time_order_are_refused_however_few_fit_in_a_block(monkeypatch):
+def test_quarter_hours_in_time_order_are_kept_however_few_fit_in_a_block(monkeypatch):
     monkeypatch.setattr(lines, "BLOCK_BYTES", 72)
     text = "meter,start,kwh\n" + "".join(f"{m},{t},1\n" for t in stepped(15, 96) for m in "ab")
-    assert "period_minutes" in refusal(text, cuts=(200,))
+    result = read(text, cuts=(200,))
+    assert (len(result.values), result.rejects) == (192, {})

@@ -75,7 +75,6 @@ def test_another_market_refuses_even_a_message_of_no_use():
         (changed(POINT.notice("[SN-Vacant]", DATE), "[SN-Vacant]", ""), "it lacks CommonBlock.S0.eventCode"),
         (POINT.consent("Q", DATE), "consentGranularity is 'Q'"),
         ({"payload": None}, "it lacks CommonBlock.S0.interfaceID"),
-        ("junk", "it lacks CommonBlock.S0.interfaceID"),
     ],
 )
 def test_a_malformed_message_is_rejected_whole_and_alone(message, cause):
@@ -84,7 +83,11 @@ def test_a_malformed_message_is_rejected_whole_and_alone(message, cause):
     ((told, text),) = result.kind("reject", "name", "text")
     assert told.startswith("message 1 of the file")
     assert cause in told
-    assert json.loads(text).keys() == message.keys() if isinstance(message, dict) else text == '"junk"'
+    assert json.loads(text).keys() == message.keys()
+
+
+def test_a_value_among_messages_that_is_none_is_rejected():
+    assert read_messages(READING, "junk").kind("reject", "text") == [('"junk"',)]
 
 
 def paths(value, path=()):

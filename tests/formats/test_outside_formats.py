@@ -229,13 +229,13 @@ def test_343mm_is_mean_power_from_each_start():
 
 
 def test_343mm_gives_its_version_status_and_period_length():
-    """0.001 kW for a quarter of an hour is 250 milliwatt-hours."""
+    """0.001 kW is stored as the 500 milliwatt-hours of a whole period, for the rules to scale."""
     text = MM343.replace('l="30"', 'l="15"').replace(" MPRN=", ' ReadingReplacementVersionNumber="10" MPRN=')
     ((direction, values, version, detail),) = read(text, zone=DUBLIN).kind(
         "intervals", "direction", "values", "sequence", "detail"
     )
-    assert (direction, values, version) == ("import", [250], 10)
-    assert json.loads(detail) == {"minutes": "15", "sender": "343MM", "status": "VCHG"}
+    assert (direction, values, version) == ("import", [500], 10)
+    assert json.loads(detail) == {"minutes": "15", "sender": "343MM", "status": "VCHG", "unit": "kW"}
 
 
 @pytest.mark.parametrize(

@@ -18,15 +18,16 @@ DAY = dt.date(2025, 1, 15)
 def test_intervals_are_packed_by_channel_day_with_repeats_and_conflicts_kept():
     result = read(
         "meter,direction,start,kwh,status,flags\n"
-        "b,,2025-01-15T00:30:00Z,0.2,,\n"
+        "b,import,2025-01-15T00:30:00Z,0.2,,\n"
         "a,Export,2025-01-15T10:00:00Z,-1,estimated,crc|power-off\n"
         "b,import,2025-01-15T00:00:00+00:00,0.1,actual,\n"
         "a,export,2025-01-15T10:00:00Z,3,,\n"
         "b,import,2025-01-16T00:00:00Z,0.3,,\n"
     )
     assert result.kind("intervals", "meter", "direction", "date", "slots", "values", "marks") == [
-        ("a", "export", DAY, [20, 20], [-1_000_000, 3_000_000], [Mark.ESTIMATED | Mark.CRC | Mark.POWER_OFF, 0]),
+        ("a", "export", DAY, [20], [-1_000_000], [Mark.ESTIMATED | Mark.CRC | Mark.POWER_OFF]),
         ("b", "import", DAY, [], [100_000, 200_000], []),
+        ("a", "export", DAY, [20], [3_000_000], []),  # a row of its own, which keeps its line
         ("b", "import", dt.date(2025, 1, 16), [], [300_000], []),
     ]
     assert result.report.format == "intervals"
@@ -87,7 +88,7 @@ def test_devices_and_sources_keep_their_own_rows():
         ("status", "maybe", "actual or estimated"),
         ("flags", "crc|odd", "power-off"),
         ("unit", "kVArh", "kWh, Wh or kW"),
-        ("end", "2025-01-15T11:00:00Z", "not one period"),
+        ("end", "2025-01-15T10:40:00Z", "not one period"),
         ("fuel", "Gas", "gas"),
     ],
 )
@@ -114,10 +115,21 @@ def stepping(minutes, count):
 
 
 @pytest.mark.parametrize(
-    ("minutes", "count", "store_minutes"), [(15, 96, 30), (60, 24, 30), (30, 48, 15), (1440, 5, 30), (5, 300, 30)]
+    ("minutes", "count", "store_minutes"), [(15, 96, 30), (60, 24, 30), (30, 48, 15), (5, 300, 30)]
 )
-def test_another_period_length_for_a_day_is_refused(minutes, count, store_minutes):
-    assert "period_minutes" in refusal(stepping(minutes, count), minutes=store_minutes)
+def test_intervals_of_another_length_are_kept_for_the_rules_to_judge(minutes, count, store_minutes):
+    result = read(stepping(minutes, count), minutes=store_minutes)
+    assert (len(result.values), result.rejects) == (count, {})
+
+
+def test_daily_totals_are_intervals_only_if_the_user_says_so():
+    assert "--period-minutes 1440" in refusal(stepping(1440, 5))
+    assert len(read(stepping(1440, 5), period_minutes=1440).values) == 5
+
+
+def test_load_shapes_of_another_length_are_refused():
+    shapes = "start,shape_kwh\n" + "".join(f"{start},1\n" for start in stepped(15, 96))
+    assert "period_minutes = 15" in refusal(shapes)
 
 
 def test_sparse_stamps_are_only_gaps():
@@ -127,7 +139,7 @@ def test_sparse_stamps_are_only_gaps():
 
 def test_one_meter_of_another_length_does_not_stop_the_others():
     others = "".join(f"{meter},{start},1\n" for meter in "abc" for start in stepped(30, 48))
-    assert len(read(stepping(15, 96) + others).rejects) == 48
+    assert len(read(stepping(15, 96) + others).values) == 96 + 3 * 48
 
 
 def test_readings_take_defaults_keep_unreadable_text_and_may_not_lie_ahead():
@@ -147,7 +159,7 @@ def test_readings_take_defaults_keep_unreadable_text_and_may_not_lie_ahead():
 
 def test_a_daily_value_must_be_for_a_finished_date_since_2000():
     result = read("meter,date,daily_kwh\nm,2026-07-31T00:00:00Z,9.8\nm,2026-08-01,1\nm,1999-12-31,1\n")
-    assert result.kind("daily", "direction", "date", "value") == [("import", dt.date(2026, 7, 31), 9_800_000)]
+    assert result.kind("daily", "direction", "date", "value") == [(None, dt.date(2026, 7, 31), 9_800_000)]
     assert list(result.rejects) == [3, 4]
 
 
@@ -161,6 +173,7 @@ def test_registrations_are_normalised_and_far_dates_clamped():
     assert row["direction"] == "import"
     assert row["name"] == "other"
     assert json.loads(row["detail"]) == {
+        "columns": "meter|check_meter|digits|multiplier|gsp_group|domestic|meter_type|profile_class|mcc",
         "digits": "5",
         "multiplier": "40",
         "gsp_group": "_C",
@@ -178,7 +191,8 @@ def test_registrations_are_normalised_and_far_dates_clamped():
 def test_a_bad_detail_rejects_its_registration(column, text):
     result = read(f"meter,valid_from,{column}\na,2025-01-01,{text}\nb,2030-01-01\n")
     assert column in result.rejects[2]
-    assert result.kind("registration", "meter", "detail") == [("b", "{}")]
+    ((meter, detail),) = result.kind("registration", "meter", "detail")
+    assert (meter, list(json.loads(detail))) == ("b", ["columns"])
 
 
 def test_events_and_their_values_take_their_standard_spelling():

@@ -30,7 +30,8 @@ class Twins(Memory):
 
     def ingest(self, *texts, received_at):
         attempt = super().ingest(*texts, received_at=received_at)
-        paths = [self.folder / f"{attempt}-{n}.csv" for n in range(len(texts))]
+        (self.folder / str(attempt)).mkdir()
+        paths = [self.folder / str(attempt) / f"{n}.csv" for n in range(len(texts))]
         for path, text in zip(paths, texts, strict=True):
             path.write_text(text)
         deliveries = self.vee.ingest(*paths, received_at=received_at).deliveries if paths else []

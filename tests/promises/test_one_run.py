@@ -3,12 +3,13 @@
 import random
 
 import numpy as np
+import pyarrow.compute as pc
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from tests.support.cases import intervals, registered, told
-from tests.support.histories import DAYS, FIRST, RULEBOOKS, date, few, files, population, seeds, shapes
+from tests.support.histories import DAYS, FIRST, RULEBOOKS, date, few, files, odd_population, population, seeds, shapes
 from tests.support.memory import Memory
 from vee_spark.model.spans import Spans
 from vee_spark.rules.engine.work import Work
@@ -29,12 +30,20 @@ def periods(store, meter, direction):
     }
 
 
+def without_places(results):
+    """The rows in order, less the files and lines that a conflict names, and so the digests of their texts."""
+    text = pc.replace_substring_regex(results["text"], r"\d\.csv, (in the day that starts on )?line \d+", "")
+    digest = pc.if_else(pc.equal(text, results["text"]).fill_null(True), results["digest"], 0)
+    rows = results.drop_columns(["text", "digest"]).append_column("text", text).append_column("digest", digest)
+    return rows.sort_by([(name, "ascending") for name in ("kind", "meter", "direction", "date", "key")])
+
+
 @pytest.mark.parametrize("rules", RULEBOOKS)
 @settings(few, max_examples=2)
 @given(seed=seeds)
 def test_complete_and_repeatable(rules, seed):
     rng = random.Random(seed)
-    records = population(rng, rules, 6)
+    records = population(rng, rules, 6) + odd_population(rng, rules)
     store = Memory(rules).run(*files(records), as_of=AS_OF)
     days, unfilled = store.days(), {(f["meter"], f["direction"], str(f["date"])) for f in store.findings("unfilled")}
     assert unfilled == {key for key, day in days.items() if any(period.kwh is None for period in day)}
@@ -50,8 +59,7 @@ def test_complete_and_repeatable(rules, seed):
 
     rng.shuffle(records)
     other = Memory(rules, buckets=2).run(*files(records), as_of=AS_OF)
-    order = [(name, "ascending") for name in ("kind", "meter", "direction", "date", "key")]
-    assert other.results.sort_by(order).equals(store.results.sort_by(order))
+    assert without_places(other.results).equals(without_places(store.results))
     before = len(store.results)
     store.reconcile(AS_OF, first=date(0))
     assert len(store.results) == before

@@ -144,5 +144,5 @@ def test_a_date_is_owed_if_a_registration_covers_any_of_it():
 
 
 def test_a_registration_replaced_from_its_own_start_leaves_nothing():
-    store = Memory().run(registered(MON, segment="A"), intervals(MON)).run(registered(MON))
+    store = Memory().run(registered(MON, segment="A"), intervals(MON)).run(registered(MON, segment=""))
     assert not store.findings()

@@ -44,9 +44,9 @@ def test_strict_registration_holds_data_back_until_the_registration_comes():
     assert told(store, MON) == "48×0.5 measured" and not store.findings()
 
 
-def test_a_later_registration_replaces_from_its_start_and_a_day_no_longer_owed_is_withdrawn():
+def test_a_registration_is_closed_by_one_with_its_start_and_a_day_no_longer_owed_is_withdrawn():
     store = Memory().run(registered(MON), intervals(MON, days=3))
-    store.run(registered(TUE, WED))
+    store.run(registered(MON, WED))
     assert [versions(store, date) for date in (MON, TUE, WED)] == [[1], [1], [1, "withdrawn"]]
     assert found(store, "not-registered") == [(WED, "open")]
     store.run(registered(WED))

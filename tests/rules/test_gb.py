@@ -151,6 +151,15 @@ def test_the_outgoing_service_deems_forwards():
     assert deemed(store.run(reading(FRI, 150))) == {}
 
 
+def test_the_outgoing_service_deems_at_the_midnight_that_ends_its_registration():
+    change = event("change-of-data-service", FRI, value="outgoing")
+    standing = registered(MON, FRI, meter_type="non-smart")
+    store = Memory().run(standing, shape(MON, days=5), midnights(MON, 100, None, 124), change, last=FRI)
+    assert deemed(store) == {"total": 148}
+    assert deemed(store.run(reading(f"{FRI}T10:00", 150))) == {}
+    assert store.recomputed() == []
+
+
 def test_the_incoming_service_deems_backwards_once_it_has_an_advance():
     change = event("change-of-data-service", MON, value="incoming")
     store = Memory().run(

@@ -9,6 +9,7 @@ from typing import NamedTuple
 from hypothesis import Phase, settings
 from hypothesis import strategies as st
 
+from tests.support import odd_meters
 from tests.support.memory import Memory, day
 from vee_spark.model.calendar import instant_text, to_date
 from vee_spark.rules.inputs.context import Request
@@ -27,6 +28,7 @@ HEADERS = {
     "events": "meter,event,start,end,value",
     "decisions": "decision,meter,start,end,by,why,kwh,check",
     "shapes": "start,shape_kwh,direction",
+    **odd_meters.HEADERS,
 }
 EVENTS = (
     *("vacant", "disabled", "de-energised", "disconnected", "outage", "opt-out", "comms-fault", "alarm"),
@@ -206,6 +208,19 @@ def population(rng, rules, meters):
     return records
 
 
+def odd_population(rng, rules):
+    """A meter whose files say less than ours do, and in Britain one that is known from messages alone."""
+    calendar = load_rulebook(rules).calendar
+
+    def time(n, minutes=0):
+        return instant_text(calendar.midnight(FIRST + n) + minutes * 60)
+
+    makers = {"odd": odd_meters.from_files}
+    if rules == "mhhs":
+        makers["2000056535971"] = odd_meters.from_messages
+    return [Record(name, *made) for name, make in makers.items() for made in make(rng, name, DAYS, time)]
+
+
 def shapes(rules):
     calendar = load_rulebook(rules).calendar
     periods = range(calendar.first_period(FIRST - 8), calendar.first_period(FIRST + DAYS + 1))
@@ -216,7 +231,7 @@ def shapes(rules):
 def history(seed, rules, *, binding=False, meters=6):
     """With `binding`, earlier runs leave derived shapes, smears and frozen days, which later ones must respect."""
     rng = random.Random(seed)
-    records, count = population(rng, rules, meters), rng.randint(4, 7)
+    records, count = population(rng, rules, meters) + odd_population(rng, rules), rng.randint(4, 7)
     ends = [*sorted(rng.sample([*range(1, DAYS), *[7, 38] * 5], count - 2)), DAYS, DAYS]
     if rng.random() < 0.6:  # daily runs
         ends[:-2] = [min(ends[0] + n, DAYS) for n in range(count - 2)]

@@ -97,7 +97,8 @@ class Memory:
             block = Block(file, 0, context)
             rows.append(pa.Table.from_batches(block.rows(_read(source, block))))
             receipt = Receipt(**json.loads(rows[-1]["detail"][-1].as_py()))
-            entry.deliveries.append(describe(file, str(file), {0: receipt}, self.rulebook, context))
+            name = source.name if isinstance(source, Path) else f"{file}.csv"
+            entry.deliveries.append(describe(file, name, {0: receipt}, self.rulebook, context))
             assert entry.deliveries[-1].is_stored, entry.deliveries[-1].cause
         sort_out(entry.deliveries, self.ledger, delivery_id)
         received = latest if received_at else self._usual_receipt(after)

@@ -35,6 +35,7 @@ def originals(view: StoreView, selection: Selection) -> DataFrame:
     days = with_direction(view, selection, days)
     values = _interval_values(_with_delivery(view, selection, days))
     values = values.orderBy(*CHANNEL_DAY, "period", "received", "attempt", "detail", "milliwh")
+    values = values.withColumn("milliwh", _over_own_length(view.rulebook.calendar.period_minutes))
 
     is_blank = _is_marked(Mark.BLANK)
     status = F.when(_is_marked(Mark.ESTIMATED), "estimated").otherwise("actual")
@@ -131,6 +132,14 @@ def _interval_values(days: DataFrame) -> DataFrame:
     slot = F.coalesce(F.get("slots", position), position)
     marks = F.coalesce(F.get("marks", position), F.lit(0))
     return values.withColumns({"period": slot + 1, "marks_of_value": marks})
+
+
+def _over_own_length(period_minutes: int) -> Column:
+    """A mean power is stored as the energy of a whole period, whatever its own length."""
+    minutes = _detail("minutes").cast("long")
+    is_power = (_detail("unit") == "kW") & minutes.isNotNull()
+    scaled = F.call_function("div", F.col("milliwh") * minutes, F.lit(period_minutes))
+    return F.when(is_power, scaled).otherwise(F.col("milliwh"))
 
 
 def _is_marked(mark: Mark) -> Column:

@@ -112,7 +112,7 @@ class StrayRows:
         second = tables.recognise(cells, self._context)
         if second and _meaning(second) == _meaning(layout):
             return True
-        if second or sum(own in keys for own, _ in pairs) >= 2:
+        if second or sum(own in keys and not own.isdigit() for own, _ in pairs) >= 2:
             raise RefusedFile(
                 f"It has a second header, {shown(text)}, and the rows under that would be misread. "
                 "Give each table as a file of its own."

@@ -163,8 +163,11 @@ def notation_of(
         whole_units: Its unit is so small that thousands are likelier than thousandths.
     """
     surely_decimal, doubtful = _count_marks(samples)
-    if doubtful and not surely_decimal and (whole_units or _are_among_hundreds(samples)):
-        return Notation.CONFLICTING
+    if doubtful and not surely_decimal:
+        has_unmarked = any(re.fullmatch(r"[1-9]\d{0,2}", text) for text in samples)
+        may_be_thousands = whole_units and (has_unmarked or (semicolons and doubtful["."]))
+        if may_be_thousands or _are_among_hundreds(samples):
+            return Notation.CONFLICTING
     if semicolons and not surely_decimal and doubtful[","]:
         surely_decimal[","] = doubtful[","]
 

@@ -28,7 +28,7 @@ _DATED_COLUMNS = ("start", "end", "date", "read_at", "valid_from", "valid_to", "
 _MOST_ROWS_AHEAD = 4_000_000
 """How far a stream that cannot be read twice is searched for a day above 12."""
 _ROWS_FOR_EACH_STRAY = 20
-"""A day above 12 may be a slip if over this many rows have a doubtful date for each that has one."""
+"""A day above 12 may be a slip if each row with one has over this many with a doubtful date."""
 
 
 def with_date_order(

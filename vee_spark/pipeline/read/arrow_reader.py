@@ -174,13 +174,12 @@ class ArrowReader:
         meter_data = _only(self._inputs, *METER_DATA).select([*channel, "date"])
         registered = self._registrations.select(channel)
         unregistered = meter_data.join(registered, channel, join_type="left anti")
-        takes_registered = pc.field("direction").is_null() & pc.field("meter").isin(
-            registered["meter"]
-        )
+        meters = single_chunk(registered["meter"])
+        takes_registered = pc.field("direction").is_null() & pc.field("meter").isin(meters)
         unregistered = unregistered.filter(~takes_registered)
-        meters = unregistered.group_by("meter").aggregate([("date", "min"), ("date", "max")])
-        begins_before = numbers(meters["date_min"]) < dates.first
-        goes_past = numbers(meters["date_max"]) >= dates.last
+        extents = unregistered.group_by("meter").aggregate([("date", "min"), ("date", "max")])
+        begins_before = numbers(extents["date_min"]) < dates.first
+        goes_past = numbers(extents["date_max"]) >= dates.last
         return bool((begins_before & goes_past).any())
 
     def decision_evidence(self, attempt: int, calendar: MarketCalendar) -> list[DecisionEvidence]:

@@ -30,6 +30,7 @@ class _Change(NamedTuple):
     channel: Ints  # an array of one, as the look-ups take it
     time: int
     date: int
+    owed_at: int  # that time; or the second before, if the registration ends with it
     side: str  # "outgoing", "incoming", or anything else if it is not stated
     reading_before: int  # a position among the valid readings, or NOT_FOUND
     reading_after: int
@@ -70,7 +71,7 @@ def deemed_readings(work: Work, p: Deeming) -> None:
     bounding = []
     for change in _changes_without_reading(work):
         basis = _basis(work, change, p)
-        work.notes.watch(Watch.REGISTERS, change.channel, change.time, basis.may_change_until)
+        work.notes.watch(Watch.REGISTERS, change.channel, change.owed_at, basis.may_change_until)
         movement = _movement(work, change, basis)
         if movement is None:
             _report_not_deemed(work, change)
@@ -99,11 +100,13 @@ def _changes_without_reading(work: Work) -> list[_Change]:
     events = events[~is_read_that_date & ~is_read_at_change]
     before = by_time.last_before(events.channel, events.starts)
     after = by_time.first_at_or_after(events.channel, events.starts)
+    owed_at = _owed_at(work, events)
     return [
         _Change(
             channel=events.channel[[n]],
             time=int(events.starts[n]),
             date=int(events.date[n]),
+            owed_at=int(owed_at[n]),
             side=events.value[n].lower(),
             reading_before=int(before[n]),
             reading_after=int(after[n]),
@@ -115,11 +118,18 @@ def _changes_without_reading(work: Work) -> list[_Change]:
 def _change_events(work: Work) -> Events:
     """Those of import channels on the timeline's dates. Of two at once, an incoming one wins."""
     events = work.batch.events(*CHANGES)
-    is_on_timeline = work.timeline.day_of(events.channel, events.date) != NOT_FOUND
+    dates = work.calendar.date_of(_owed_at(work, events))
+    is_on_timeline = work.timeline.day_of(events.channel, dates) != NOT_FOUND
     applies = work.check_holds_at(events.channel, events.starts)
     events = events[is_on_timeline & applies & ~work.batch.is_export[events.channel]]
     events = events.sorted_by(events.channel, events.starts, events.value != "incoming")
     return events[changes(events.channel, events.starts)]
+
+
+def _owed_at(work: Work, events: Events) -> Ints:
+    """An outgoing service's change comes as its registration ends, and belongs to its last date."""
+    _, is_registered = work.registrations.during(events.channel, events.starts, events.starts + 1)
+    return np.where(is_registered, events.starts, events.starts - 1)
 
 
 def _basis(work: Work, change: _Change, p: Deeming) -> _Basis:
@@ -242,5 +252,5 @@ def _report_not_deemed(work: Work, change: _Change) -> None:
     )
     channel = int(change.channel[0])
     work.report(
-        Finding("deemed-reading", channel, change.time, change.time + 1, message, "warning")
+        Finding("deemed-reading", channel, change.owed_at, change.owed_at + 1, message, "warning")
     )

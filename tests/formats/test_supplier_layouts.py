@@ -1,0 +1,161 @@
+"""The ways in which suppliers lay out a day. Period n holds n kWh, so that any shift shows."""
+
+import pytest
+
+from tests.formats.reading import labels, read, refusal
+from vee_spark.model.codes import Mark
+
+LONDON = "Europe/London"
+BRITAIN = {"civil_zone": LONDON}
+
+
+def day_row(names, date="2025-01-15", cells=None):
+    cells = cells or range(1, len(names) + 1)
+    return f"MPAN,Date,{','.join(names)}\nm,{date},{','.join(map(str, cells))}\n"
+
+
+def numbered(form, count=48, first=1):
+    return [form.format(n) for n in range(first, first + count)]
+
+
+def ends(result):
+    """The count of values, and the first and the last."""
+    return len(result.values), result.values[0], result.values[-1]
+
+
+WHOLE_DAY = 48, ("2025-01-15 00:00", "1"), ("2025-01-15 23:30", "48")
+SUMMER_DAY = 48, ("2025-07-14 23:00", "1"), ("2025-07-15 22:30", "48")
+
+
+@pytest.mark.parametrize(
+    "names",
+    [
+        *map(numbered, ["{}", "HH{}", "hh{:02}", "P{}", "kWh_{}", "Period {} (kWh)", "interval_{}", "SP {}"]),
+        numbered("{}", first=0),
+        ["H" + label.replace(":", "") for label in labels(0).split(",")],
+        [label.replace(":", "").lstrip("0") for label in labels(1).split(",")],
+        [*labels(1, 47).split(","), "00:00"],
+        [f"{start}-{end}" for start, end in zip(labels(0).split(","), labels(1).split(","), strict=True)],
+        [f"{label} kWh" for label in labels(0).split(",")],
+    ],
+    ids=lambda names: names[0],
+)
+def test_period_columns_in_any_usual_spelling(names):
+    assert ends(read(day_row(names))) == WHOLE_DAY
+
+
+def test_numbered_columns_go_by_their_numbers_and_not_their_places():
+    numbers = sorted(range(1, 49), key=str)
+    assert read(day_row([f"HH{n}" for n in numbers], cells=numbers)).values == read(day_row(numbered("{}"))).values
+
+
+@pytest.mark.parametrize("arrangement", ["after each", "before each", "after all"])
+@pytest.mark.parametrize("flag_name", ["Flag {}", "HH{}_indicator", "Type", "UT{}"])
+def test_a_flag_belongs_to_its_own_value(arrangement, flag_name):
+    values = [(f"HH{n}", n) for n in range(1, 49)]
+    flags = [(flag_name.format(n), "E" if n == 21 else "A") for n in range(1, 49)]
+    columns = {
+        "after each": [one for pair in zip(values, flags, strict=True) for one in pair],
+        "before each": [one for pair in zip(flags, values, strict=True) for one in pair],
+        "after all": values + flags,
+    }[arrangement]
+    result = read(day_row([name for name, _ in columns], cells=[cell for _, cell in columns]))
+    assert ends(result) == WHOLE_DAY
+    assert [kwh for kwh, mark in result.each("kwh", "mark") if mark == Mark.ESTIMATED] == ["21"]
+
+
+def test_two_sets_of_periods_are_read_one_at_a_time():
+    text = day_row(numbered("Import {}") + numbered("Export {}"))
+    assert "--ignore 'Export*'" in refusal(text)
+    assert set(read(text, ignore=("Import*",)).each("direction")) == {("export",)}
+
+
+def test_columns_of_another_quantity_are_ignored_beside_energy_and_refused_alone():
+    assert ends(read(day_row(numbered("kWh{}") + numbered("kVArh{}")))) == WHOLE_DAY
+    assert "not active energy" in refusal(day_row(numbered("kVArh{}")))
+
+
+@pytest.mark.parametrize("padding", ["", "0"])
+def test_fifty_columns_mean_the_local_clock(padding):
+    text = day_row(numbered("HH{}", 50), "2025-07-15", [*range(1, 49), padding, padding])
+    assert ends(read(text, market=BRITAIN)) == SUMMER_DAY
+    assert "--timezone" in refusal(text)
+
+
+@pytest.mark.parametrize("names", [numbered("HH{}", 50), [*labels(0).split(","), "DST 1", "DST 2"]])
+def test_the_long_day_fills_them_in_running_order(names):
+    result = read(day_row(names, "2025-10-26"), timezone=LONDON)
+    assert ends(result) == (50, ("2025-10-25 23:00", "1"), ("2025-10-26 23:30", "50"))
+
+
+def test_a_value_in_the_fiftieth_column_of_an_ordinary_day_rejects_its_row():
+    assert "50 values for 48 periods" in read(day_row(numbered("HH{}", 50)), timezone=LONDON).rejects[2]
+
+
+def by_period(date, numbers):
+    return "MPAN,Settlement Date,Settlement Period,kWh\n" + "".join(f"m,{date},{n},{n}\n" for n in numbers)
+
+
+def test_a_date_with_a_period_number():
+    assert ends(read(by_period("2025-01-15", range(48, 0, -1)))) == WHOLE_DAY
+    assert ends(read(by_period("2025-07-15", range(1, 49)), timezone=LONDON)) == SUMMER_DAY
+
+
+@pytest.mark.parametrize(
+    ("date", "numbers", "cause"),
+    [
+        ("2025-01-15", range(48), "period 0"),
+        ("2025-01-15", range(1, 97), "--period-minutes"),
+        ("2025-10-26", range(1, 51), "--timezone Europe/London"),
+    ],
+)
+def test_numbers_that_count_otherwise_than_ours_refuse_the_file(date, numbers, cause):
+    assert cause in refusal(by_period(date, numbers), market=BRITAIN)
+
+
+def test_period_numbers_take_the_files_own_length():
+    result = read(by_period("2025-01-15", [3, 4]), period_minutes=15)
+    assert result.values == [("2025-01-15 00:30", "3"), ("2025-01-15 00:30", "4")]
+
+
+@pytest.mark.parametrize(
+    ("name", "times"),
+    [
+        ("Start Time", labels(0).split(",")),
+        ("End Time", labels(1).split(",")),
+        ("End Time", [*labels(1, 47).split(","), "00:00"]),
+        ("Time Slot", [f"{a} - {b}" for a, b in zip(labels(0).split(","), labels(1).split(","), strict=True)]),
+    ],
+)
+def test_a_date_and_a_time_in_two_columns(name, times):
+    rows = "".join(f"m,15/01/2025,{time},{n}\n" for n, time in enumerate(times, 1))
+    assert ends(read(f"MPAN,Date,{name},kWh\n{rows}")) == WHOLE_DAY
+
+
+def test_an_end_of_midnight_under_the_next_date_is_as_it_is_written():
+    text = "MPAN,Date,End Time,kWh\nm,2025-01-15,23:30,1\nm,2025-01-16,00:00,2\nm,2025-01-16,00:30,3\n"
+    assert [at for at, _ in read(text).values] == ["2025-01-15 23:00", "2025-01-15 23:30", "2025-01-16 00:00"]
+
+
+@pytest.mark.parametrize("note", ["Time zone: Europe/London", "All times are local (GMT/BST)", "Timezone: UTC+1"])
+@pytest.mark.parametrize("form", ["{note}\n{table}", "{table}\n{note}\n"])
+def test_a_zone_in_a_title_or_a_footer(note, form):
+    result = read(form.format(note=note, table=day_row(numbered("{}"), "2025-07-15")), market=BRITAIN)
+    assert (ends(result), result.rejects) == (SUMMER_DAY, {})
+
+
+def test_the_option_overrules_a_note():
+    text = day_row(numbered("{}"), "2025-07-15") + "Time zone: UTC\n"
+    assert ends(read(text, timezone=LONDON)) == SUMMER_DAY
+
+
+@pytest.mark.parametrize(("name", "first"), [("Date (UTC)", "2025-07-15 00:00"), ("Date (local)", "2025-07-14 23:00")])
+def test_a_zone_in_a_columns_name(name, first):
+    text = day_row(numbered("{}"), "2025-07-15").replace("Date", name)
+    assert read(text, market=BRITAIN).values[0] == (first, "1")
+
+
+@pytest.mark.parametrize("opening", ["Total,2025-01-15", "Grand Total,", ",Total", "TOTALS:,"])
+def test_a_total_row_is_counted_and_not_settled(opening):
+    result = read(day_row(numbered("{}")) + opening + ",9" * 48 + "\n")
+    assert (ends(result), result.rejects, result.report.passed_over) == (WHOLE_DAY, {}, {"total rows": 1})

@@ -1,0 +1,114 @@
+"""C1: how registrations lie over each other, and the direction of data that gives none."""
+
+import pytest
+
+from tests.support.cases import daily, dates, found, intervals, midnights, reading, registered, shape, told
+from tests.support.memory import Memory
+
+MON, TUE, WED, THU, FRI = WEEK = dates("2025-01-06", 5)
+
+
+def in_force(store, column):
+    """Each registration's first and stop dates, and one of its columns."""
+    batch = store.batch()
+    spans = batch.registrations.spans
+    midnight = {int(batch.calendar.instant(date)): date for date in WEEK}
+    cells = batch.registrations.each(lambda profile: profile.get(column), object)
+    return [
+        (midnight[starts], midnight.get(ends), cell)
+        for starts, ends, cell in zip(spans.starts, spans.ends, cells, strict=True)
+    ]
+
+
+def after(*files):
+    store = Memory().run(intervals(MON, days=5), files[0])
+    for file in files[1:]:
+        store.run(file)
+    assert store.recomputed() == []
+    return store
+
+
+def test_a_later_registration_replaces_only_its_own_span():
+    store = after(registered(MON, supplier="A"), registered(TUE, THU, supplier="B"))
+    assert in_force(store, "supplier") == [(MON, TUE, "A"), (TUE, THU, "B"), (THU, None, "A")]
+    assert len(store.days()) == 5
+
+
+def test_one_with_an_earlier_ones_start_replaces_it_whole():
+    store = after(registered(MON, supplier="A"), registered(MON, WED, supplier="B"))
+    assert in_force(store, "supplier") == [(MON, WED, "B")]
+
+
+def test_closing_one_registration_leaves_a_later_one_standing():
+    store = after(registered(MON, supplier="A") + registered(THU, supplier="B"), registered(MON, TUE, supplier="A"))
+    assert in_force(store, "supplier") == [(MON, TUE, "A"), (THU, None, "B")]
+
+
+def test_a_column_that_is_left_out_keeps_its_value_and_a_blank_cell_clears_it():
+    first = registered(MON, supplier="A", multiplier=40)
+    assert in_force(after(first, registered(WED, supplier="B")), "multiplier") == [(MON, WED, "40"), (WED, None, "40")]
+    assert in_force(after(first, registered(WED, multiplier="")), "multiplier") == [(MON, WED, "40"), (WED, None, None)]
+
+
+def test_two_that_differ_with_one_start_and_receipt_raise_a_finding_until_one_is_sent_again():
+    store = after(registered(MON, supplier="A") + registered(MON, supplier="B"))
+    assert found(store, "registration") == [(MON, "open")]
+    store.run(registered(MON, supplier="B"))
+    assert (found(store, "registration"), in_force(store, "supplier")) == ([], [(MON, None, "B")])
+
+
+def test_two_files_of_one_call_may_each_give_some_columns():
+    store = Memory().run(intervals(MON), registered(MON, supplier="A"), registered(MON, multiplier=40))
+    assert not store.findings()
+    assert in_force(store, "supplier") + in_force(store, "multiplier") == [(MON, None, "A"), (MON, None, "40")]
+
+
+@pytest.mark.parametrize(
+    ("directions", "settled"), [(["export"], "export"), (["import"], "import"), (["import", "export"], "import")]
+)
+def test_data_with_no_direction_is_export_where_only_export_is_registered(directions, settled):
+    store = Memory().run(intervals(MON), *(registered(MON, direction=one) for one in directions))
+    measured = [one for one in directions if told(store, MON, direction=one) == "48×0.5 measured"]
+    assert (measured, len(store.days())) == ([settled], len(directions))
+
+
+def test_data_that_says_it_is_import_stays_import():
+    store = Memory().run(intervals(MON, direction="import"), registered(MON, direction="export"))
+    assert told(store, MON) == "48×0.5 measured"
+
+
+def test_a_registration_that_comes_later_turns_the_data_round():
+    store = Memory().run(intervals(MON)).run(registered(MON, direction="export"))
+    assert list(store.days()) == [("m", "export", MON)]
+    assert told(store, MON, direction="export") == "48×0.5 measured"
+    assert store.recomputed() == []
+
+
+def test_each_date_takes_the_direction_of_its_own_time():
+    store = Memory().run(intervals(MON, days=2), registered(MON, TUE), registered(TUE, direction="export"))
+    assert [told(store, MON), told(store, TUE, direction="export")] == ["48×0.5 measured"] * 2
+
+
+def test_an_export_meters_readings_are_export_to_the_last():
+    """9.6 kWh over 48 periods is 0.2."""
+    standing = registered(MON, TUE, direction="export")
+    store = Memory().run(standing, shape(MON, direction="export"), midnights(MON, 100, 109.6))
+    assert list(store.days()) == [("m", "export", MON)]
+    assert told(store, MON, direction="export") == "48×0.2 method-2"
+
+
+def test_a_daily_value_is_never_taken_for_export():
+    store = Memory().run(registered(MON, direction="export"), daily(MON, 9.6), reading(MON, 1))
+    (finding,) = store.findings("reading")
+    assert "registered only for export" in finding["text"]
+
+
+@pytest.mark.parametrize(("sent", "known"), [("123", "00123"), ("00123", "123")])
+def test_ids_that_differ_in_leading_zeros_raise_a_finding(sent, known):
+    store = Memory().run(intervals(MON, meter=sent)).run(registered(MON, meter=known))
+    (finding,) = store.findings("similar-id")
+    assert (finding["meter"], f" {known}" in finding["text"]) == (sent, True)
+
+
+def test_a_padded_id_that_is_registered_is_not_suspect():
+    assert not Memory().run(intervals(MON, meter="00123"), registered(MON, meter="00123")).findings()
