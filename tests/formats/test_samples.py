@@ -190,3 +190,18 @@ def test_files_that_are_awkward_only_for_the_rules_go_in_whole(case):
 def test_awkward_files_without_their_options_name_them():
     assert "--columns" in refusal((DATA / "awkward/start_or_end.csv").read_bytes())
     assert "--date-order" in refusal((DATA / "awkward/decimal_commas.csv").read_bytes(), meter="m")
+
+
+HEADER_OPTIONS = {
+    "data_type": {"meter": "Meter Number"},
+    "entrust": {"meter": "Meter Reference"},
+    "wme_combined": {"meter": "SupplyNumber", "date": "DateOfReading"},
+}
+
+
+@pytest.mark.parametrize("path", sorted(DATA.glob("feeds/headers/*.csv")), ids=lambda path: path.stem)
+def test_each_suppliers_header_gives_the_same_day(path):
+    """The data's README gives each file's total as 20.682 kWh."""
+    settings = {"columns": HEADER_OPTIONS.get(path.stem, {}), "market": {"civil_zone": "Europe/London"}}
+    settings["ignore"] = ("Actual or Estimate",)  # which one file answers with "No"
+    assert totals(f"feeds/headers/{path.name}", **settings) == Totals(48, 20_682_000)

@@ -64,6 +64,21 @@ def test_a_flag_belongs_to_its_own_value(arrangement, flag_name):
     assert [kwh for kwh, mark in result.each("kwh", "mark") if mark == Mark.ESTIMATED] == ["21"]
 
 
+def test_a_second_set_with_the_same_names_can_only_be_flags():
+    result = read(day_row(numbered("HH{}") * 2, cells=[*range(1, 49), "E", *"A" * 47]))
+    assert ends(result) == WHOLE_DAY
+    assert [kwh for kwh, mark in result.each("kwh", "mark") if mark] == ["1"]
+    assert "all come twice" in refusal(day_row(numbered("HH{}") * 2))
+
+
+def test_the_long_days_own_columns_have_their_own_flags():
+    names = [f"{what} {label}" for label in labels(0).split(",") for what in ("Consumption", "Status")]
+    names += [f"Time Change {n} {what}" for n in (1, 2) for what in ("Cons", "Est")]
+    cells = [cell for n in range(1, 51) for cell in (n, "E" if n == 50 else "A")]
+    result = read(day_row(names, "2025-10-26", cells), market=BRITAIN)
+    assert (len(result.values), [kwh for kwh, mark in result.each("kwh", "mark") if mark]) == (50, ["50"])
+
+
 def test_two_sets_of_periods_are_read_one_at_a_time():
     text = day_row(numbered("Import {}") + numbered("Export {}"))
     assert "--ignore 'Export*'" in refusal(text)

@@ -160,6 +160,12 @@ def test_the_outgoing_service_deems_at_the_midnight_that_ends_its_registration()
     assert store.recomputed() == []
 
 
+def test_a_reading_that_is_deemed_a_day_back_bounds_no_daily_advance():
+    change = event("change-of-data-service", MON, value="incoming")
+    store = Memory().run(registered(MON), shape(MON, days=5), midnights(TUE, 100, 112, 124), change, first=MON)
+    assert (deemed(store), told(store, MON)) == ({"total": 88}, "48×0.25 method-3")
+
+
 def test_the_incoming_service_deems_backwards_once_it_has_an_advance():
     change = event("change-of-data-service", MON, value="incoming")
     store = Memory().run(

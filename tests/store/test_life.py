@@ -154,9 +154,9 @@ def test_verify_catches_a_row_altered_behind_its_back(spark, own_store, capsys):
 
 def test_a_store_of_a_newer_format_is_refused(spark, tiny_store, tmp_path, capsys):
     shutil.copytree(tiny_store / "ledger", tmp_path / "ledger")
-    spark.sql(f"UPDATE delta.`{tmp_path}/ledger` SET format_version = 2, entry = 'anything'")
+    spark.sql(f"UPDATE delta.`{tmp_path}/ledger` SET format_version = 99, entry = 'anything'")
     status, _, message = command(capsys, "settle", "--store", tmp_path)
-    assert (status, "has format 2" in message, "Upgrade" in message) == (1, True, True)
+    assert (status, "has format 99" in message, "Upgrade" in message) == (1, True, True)
 
 
 @pytest.mark.slow

@@ -6,27 +6,23 @@ from dataclasses import replace
 import pyarrow as pa
 
 from vee_spark.formats.cells.batch import CellBatch
-from vee_spark.formats.cells.column import Column
 from vee_spark.formats.context import ReadContext, Report
 from vee_spark.formats.kinds.channel_days import ChannelDayPacker
 from vee_spark.formats.kinds.cutoffs import read_cutoffs
-from vee_spark.formats.kinds.date_order import with_date_order
 from vee_spark.formats.kinds.decisions import read_decisions
 from vee_spark.formats.kinds.events import read_events
 from vee_spark.formats.kinds.input_rows import rejected_rows
 from vee_spark.formats.kinds.intervals import read_intervals
 from vee_spark.formats.kinds.load_shapes import read_shape_totals, read_shapes
-from vee_spark.formats.kinds.meter_choice import with_best_meter
 from vee_spark.formats.kinds.period_length import PeriodLengthCheck
 from vee_spark.formats.kinds.readings import read_daily_consumption, read_readings
 from vee_spark.formats.kinds.registrations import read_registrations
 from vee_spark.formats.kinds.repeated_hour import RepeatedHour
-from vee_spark.formats.kinds.spare_cells import with_spare_cells
 from vee_spark.formats.kinds.value_lengths import parted_by_length
 from vee_spark.formats.layout import Layout, Table
-from vee_spark.formats.stray_rows import StrayRows
+from vee_spark.formats.own_rows import as_own_rows
 from vee_spark.model.errors import RefusedFile
-from vee_spark.model.inputs import MARKET_DATA, InputKind
+from vee_spark.model.inputs import InputKind
 
 _STORED_BY_DAY = {
     InputKind.INTERVALS: read_intervals,
@@ -64,7 +60,7 @@ def convert(table: Table, context: ReadContext, report: Report) -> Iterator[pa.T
     _report_layout(layout, report, first=table.first)
 
     periods = _PeriodRows(table, layout, context)
-    for rows, known_layout in _as_own_rows(table, layout, context, report):
+    for rows, known_layout in as_own_rows(table, layout, context, report):
         _report_units(rows, report)
         kind = InputKind(rows.kind or layout.kind)
         if kind in _STORED_BY_ROW:
@@ -109,46 +105,6 @@ def _report_units(rows: CellBatch, report: Report) -> None:
     if "unit" in rows:
         seen = {*report.unit.split(", "), *rows["unit"].values.to_pylist()}
         report.unit = ", ".join(unit for unit in _UNITS if unit in seen)
-
-
-def _as_own_rows(
-    table: Table, layout: Layout, context: ReadContext, report: Report
-) -> Iterator[tuple[CellBatch, Layout]]:
-    """Rows as our own files would have them, each batch with the layout as known by then.
-
-    The layout gains its date order when the first date that needs one is met.
-    """
-    batches = StrayRows(table.layout, context, report).taken_from(table.batches)
-    table = replace(table, batches=layout.sift(batches) if layout.sift else batches)
-    for given, known_layout in with_date_order(table, layout, context):
-        rows = with_best_meter(_with_meter(given, layout, context), layout, report)
-        adapted = layout.adapt(rows, known_layout, context) if layout.adapt else [rows]
-        for part in adapted:
-            if len(part):
-                part = with_spare_cells(part, layout, context, report)
-                yield _with_what_header_says(part, layout, context), known_layout
-
-
-def _with_what_header_says(rows: CellBatch, layout: Layout, context: ReadContext) -> CellBatch:
-    """A direction in the name of the values' column yields to a row's own, and to `--direction`."""
-    if layout.direction and not context.options.direction:
-        named = Column.constant(layout.direction, len(rows))
-        rows = rows.having(direction=rows["direction"].or_else(named))
-    if layout.doubt:
-        rows = rows.with_doubts(Column.constant(layout.doubt, len(rows)))
-    return rows
-
-
-def _with_meter(rows: CellBatch, layout: Layout, context: ReadContext) -> CellBatch:
-    """Give `--meter` to rows that need a meter and have no column for one."""
-    if "meter" in rows or layout.kind in MARKET_DATA:
-        return rows
-    if not context.options.meter:
-        raise RefusedFile(
-            f"It is {layout.format}, but names no meter. "
-            "Give --meter ID, or --columns meter=COLUMN."
-        )
-    return rows.having(meter=Column.constant(context.options.meter.strip(), len(rows)))
 
 
 class _PeriodRows:
@@ -202,9 +158,8 @@ class _PeriodRows:
         if not check.passed and not table.complete and table.whole_file:
             check = PeriodLengthCheck(self._layout.kind, self._context)
             whole_file = replace(table, batches=table.whole_file())
-            for rows, known_layout in _as_own_rows(
-                whole_file, self._layout, self._context, Report()
-            ):
+            batches = as_own_rows(whole_file, self._layout, self._context, Report())
+            for rows, known_layout in batches:
                 check.see(rows, known_layout)
                 if check.passed:
                     break

@@ -83,7 +83,7 @@ _NO = ("no", "n", "false", "f", "0")
 _AROUND = r"(data|read|reading|value|interval|period|consumption|energy|col|kwh|hh|is|or|code|\d)*"
 _ROLE_OF_NAME = {
     Role.QUALITY: re.compile(
-        f"{_AROUND}((quality|status|flag|indicator|marker|est|estimated?|actual|dq){_AROUND})+"
+        f"{_AROUND}((quality|status|flags?|indicator|marker|est|estimated?|actual|dq){_AROUND})+"
     ),
     Role.READ_TYPE: re.compile(r"(meter)?(read|reading|value|consumption)(type|method|source).*"),
     Role.DESCRIBES: re.compile(

@@ -23,6 +23,9 @@ from vee_spark.formats.zone_notes import zone_of_cell
 from vee_spark.model.errors import RefusedFile
 from vee_spark.model.inputs import InputKind
 
+UNNAMED_FLAGS = "quality flags"
+"""Stands for a second set of period columns that have the same names as the first."""
+
 _FLAGS = " (one for each period)"
 _LONGEST_MEANING = 60
 _ZONE_COLUMNS = ("timezone", "tz")
@@ -170,6 +173,11 @@ class _SpareColumn:
 
     def _refusal(self, text: str, why: str) -> RefusedFile:
         name = self.name.removesuffix(_FLAGS)
+        if name == UNNAMED_FLAGS:
+            return RefusedFile(
+                f"Its columns of periods all come twice, and the second set holds {shown(text)}, "
+                f"{why}. Remove or rename one set."
+            )
         pattern = f"*{name}*" if self.name.endswith(_FLAGS) else name
         return RefusedFile(
             f"Its column {name!r} holds {shown(text)}, {why}. If it does not bear on the values, "

@@ -3,14 +3,16 @@
 A *family* is the columns whose names differ only in a time or a number, such as `HH1` to `HH48`,
 `H0030` to `H2400`, or `00:00 Flag` to `23:30 Flag`. What they share is its *stem*. Columns that all
 have one name, such as `Type`, are a family too. One family holds the values, and one of the same
-size may hold their flags.
+size may hold their flags. So may a second set of columns with the values' very names.
 """
 
 import re
+from collections import defaultdict
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from vee_spark.formats.cells.words import key
+from vee_spark.formats.kinds.spare_cells import UNNAMED_FLAGS
 from vee_spark.formats.layouts.header import Header
 from vee_spark.formats.layouts.time_labels import as_one_day, time_of_label
 from vee_spark.formats.layouts.value_names import value_name
@@ -29,11 +31,15 @@ _TIME_IN_NAME = re.compile(
     re.IGNORECASE,
 )
 _NUMBER_IN_NAME = re.compile(r"(?<!\d)(\d{1,4})(?:\.0)?(?=\D*$)")
-_FLAG_STEM = re.compile("flag|indicator|status|type|quality|marker|estimat|actual|^(ut|dq|qf|est)$")
+_FLAG_STEM = re.compile(
+    r"flag|indicator|status|type|quality|marker|estimat|actual|^(ut|dq|qf)$|(^|\d)est$"
+)
 _VALUE_STEM = re.compile(
     "k?wh|kw|hh|consum|usage|energy|reading|value|interval|period|import|export|^(p|sp|h|hr|hour)$"
 )
-_CLOCK_CHANGE_COLUMN = re.compile(r"(dst|bst|clock ?change|extra)\b[ +]*\d.*|24:(?!00)\d\d|25:00")
+_CLOCK_CHANGE_COLUMN = re.compile(
+    r"(dst|bst|(clock|time) ?change|extra)\b[ +]*\d.*|24:(?!00)\d\d|25:00"
+)
 
 
 @dataclass(frozen=True)
@@ -76,9 +82,9 @@ def period_columns(header: Header) -> PeriodColumns | None:
     Raises:
         RefusedFile: Its bare times do not make up a day, or two families could be the values.
     """
-    again = _positions_named(header, re.compile(f".*{AGAIN}"))
-    clock_change = _positions_named(header, _CLOCK_CHANGE_COLUMN)
-    families = _families(header, leaving_out={*again, *clock_change})
+    again, _ = _values_and_flags_named(header, re.compile(f".*{AGAIN}"))
+    clock_change, change_flags = _values_and_flags_named(header, _CLOCK_CHANGE_COLUMN)
+    families = _families(header, leaving_out={*again, *clock_change, *change_flags})
     days = {}
     for family in families:
         if not _FLAG_STEM.search(key(family.stem)) and (day := _as_day(family)):
@@ -90,16 +96,20 @@ def period_columns(header: Header) -> PeriodColumns | None:
     if not day.extra:
         day = replace(day, extra=again or clock_change, extra_are_repeats=bool(again))
     others = [family for family in families if family.stem != day.stem]
-    return _with_flags(day, others)
+    day = _with_flags(day, others)
+    if day.flags and len(change_flags) == len(day.extra):
+        day = replace(day, flags=day.flags | dict(zip(day.extra, change_flags, strict=True)))
+    return day
 
 
-def _positions_named(header: Header, pattern: re.Pattern[str]) -> list[int]:
+def _values_and_flags_named(
+    header: Header, pattern: re.Pattern[str]
+) -> tuple[list[int], list[int]]:
+    """The positions of the columns whose names fit a pattern: those of values, and of flags."""
     names = [name.lower() for name in header.usable_names]
-    return [
-        position
-        for position, name in enumerate(names)
-        if pattern.fullmatch(name) and not _FLAG_STEM.search(key(name))
-    ]
+    positions = [position for position, name in enumerate(names) if pattern.fullmatch(name)]
+    flags = [position for position in positions if _FLAG_STEM.search(key(names[position]))]
+    return [position for position in positions if position not in flags], flags
 
 
 def _families(header: Header, leaving_out: set[int]) -> list[_Family]:
@@ -117,7 +127,24 @@ def _families(header: Header, leaving_out: set[int]) -> list[_Family]:
             family.times[position] = time_of_label(time[0])
         elif number:
             family.numbers[position] = int(number[1])
-    return [family for family in families.values() if len(family.positions) >= _FEWEST_COLUMNS]
+    large = [family for family in families.values() if len(family.positions) >= _FEWEST_COLUMNS]
+    return [one for family in large for one in _parted_if_doubled(family)]
+
+
+def _parted_if_doubled(family: _Family) -> list[_Family]:
+    """A family in which every label comes twice is two, and the second can only be flags."""
+    positions_of_label = defaultdict(list)
+    for position, label in (family.times | family.numbers).items():
+        positions_of_label[label].append(position)
+    if {len(positions) for positions in positions_of_label.values()} != {2}:
+        return [family]
+    firsts, seconds = zip(*positions_of_label.values(), strict=True)
+    times = {at: time for at, time in family.times.items() if at in firsts}
+    numbers = {at: number for at, number in family.numbers.items() if at in firsts}
+    return [
+        _Family(family.stem, times, numbers, sorted(firsts)),
+        _Family(UNNAMED_FLAGS, {}, {}, sorted(seconds)),
+    ]
 
 
 def _without_label(name: str, label: re.Match[str]) -> str:

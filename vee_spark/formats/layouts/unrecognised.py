@@ -38,7 +38,10 @@ def _nearest_file_hint(header: Header) -> str:
     def share_lacking(file: own_files.OwnFile) -> float:
         return len(file.lacking(header)) / len(file.required)
 
-    nearest = min(own_files.possible_files(header), key=share_lacking)
+    files = own_files.possible_files(header)
+    if not header.own_columns(["period"]):  # a date beside values is likelier to lack its time
+        files = tuple(file for file in files if "period" not in file.required)
+    nearest = min(files, key=share_lacking)
     lacking = nearest.lacking(header)
     if len(lacking) == len(nearest.required):
         return ""
