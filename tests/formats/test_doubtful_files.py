@@ -85,6 +85,10 @@ def test_what_stands_for_no_id_is_no_meter(meter):
     assert (result.values, list(result.rejects)) == ([], [2])
 
 
+def test_decisions_that_have_lost_a_column_do_not_pass_for_intervals():
+    assert "lacks decision" in refusal("meter,start,end,kwh,by,why\nm,2025-01-15,2025-01-16,1,ann,checked\n")
+
+
 def test_a_zone_that_is_stated_only_at_the_end_of_a_packed_file_refuses_it():
     text = HEADER + "".join(rows(*[1] * 48, meter=f"m{n}") for n in range(2000)) + "Time zone: Europe/London\n"
     assert "--timezone Europe/London" in refusal(gzip.compress(text.encode()))

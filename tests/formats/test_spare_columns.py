@@ -43,6 +43,7 @@ def test_a_column_that_changes_nothing_is_named_as_ignored(name, cell):
         ("Description", "Active Energy (kWh)", ("2", 0, None)),
         ("Channel", "Active Export", ("2", 0, "export")),
         ("MQ", "AE", ("2", 0, "export")),
+        ("MQ", "\uff21\uff25", ("2", 0, "export")),  # in full-width letters
         ("Flow", "I", ("2", 0, "import")),
         ("OBIS", "2.29.0", ("2", 0, "export")),
         ("Type", "KW", ("1", 0, None)),

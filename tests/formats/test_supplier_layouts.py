@@ -147,6 +147,10 @@ def test_a_date_and_a_time_in_two_columns(name, times):
     assert ends(read(f"MPAN,Date,{name},kWh\n{rows}")) == WHOLE_DAY
 
 
+def test_a_spreadsheets_serial_date_beside_a_time():
+    assert read("MPAN,Date,Start Time,kWh\nm,45672,01:00,1\n").values == [("2025-01-15 01:00", "1")]
+
+
 def test_an_end_of_midnight_under_the_next_date_is_as_it_is_written():
     text = "MPAN,Date,End Time,kWh\nm,2025-01-15,23:30,1\nm,2025-01-16,00:00,2\nm,2025-01-16,00:30,3\n"
     assert [at for at, _ in read(text).values] == ["2025-01-15 23:00", "2025-01-15 23:30", "2025-01-16 00:00"]

@@ -124,7 +124,7 @@ class _SpareColumn:
         is_in_use &= mask_of(pc.not_equal(values, ""))
         if self._role not in (Role.QUALITY, Role.READ_TYPE):
             is_in_use &= mask_of(pc.less_equal(pc.binary_length(values), _LONGEST_MEANING))
-            is_in_use &= mask_of(pc.match_substring_regex(values, r"[A-Za-z]|\.\d+\."))
+            is_in_use &= mask_of(pc.match_substring_regex(values, r"\pL|\.\d+\."))
             is_in_use &= ~mask_of(pc.match_substring_regex(values, r"\d{4}"))  # an id or a time
         return pc.unique(values.filter(pa.array(is_in_use))).to_pylist()
 

@@ -146,11 +146,13 @@ def is_named_by_user(header: Header) -> bool:
 
 
 def possible_files(header: Header) -> tuple[OwnFile, ...]:
-    """The files that a header might be. One with a `decision` column can only be decisions.
+    """The files that a header might be. One with `decision`, or `by` and `why`, is decisions.
 
     Decisions have all the columns of intervals, and faulty ones must not pass for measured values.
     """
-    return (_DECISIONS,) if header.own_columns(["decision"]) else FILES
+    found = header.own_columns(["decision", "by", "why"])
+    is_signed = "by" in found and "why" in found
+    return (_DECISIONS,) if "decision" in found or is_signed else FILES
 
 
 def _layout(file: OwnFile, header: Header) -> Layout:

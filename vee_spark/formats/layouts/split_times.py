@@ -17,15 +17,16 @@ import pyarrow.compute as pc
 
 from vee_spark.formats.cells.batch import CellBatch
 from vee_spark.formats.cells.column import Column
-from vee_spark.formats.cells.stamps import instants
+from vee_spark.formats.cells.stamps import instants, stamp
 from vee_spark.formats.context import ReadContext
 from vee_spark.formats.layout import Layout
-from vee_spark.model.calendar import DAY, NO_END
+from vee_spark.model.calendar import DAY, NO_END, to_date
 from vee_spark.model.energy import Mask
 
 _TIME_OF_DAY = r"^\d\d?:\d\d"
 _HAS_A_TIME = r"\d:\d\d|^\d{9,}|^\d{5}[.,]\d"
 _MIDNIGHT = re.compile(r"[T ]00:00(:00)?$")
+_SERIAL_DATE = re.compile(r"\d{5}([.,]0+)?")
 _RANGE = re.compile(r"(?P<start>\d\d?:\d\d) ?(?:-|–|to) ?(?P<end>\d\d?:\d\d)")
 _ZERO_HOURS = ("00:00", "0:00", "00:00:00", "0:00:00")
 
@@ -33,9 +34,9 @@ _ZERO_HOURS = ("00:00", "0:00", "00:00:00", "0:00:00")
 def joined(rows: CellBatch, layout: Layout, context: ReadContext) -> Iterator[CellBatch]:
     """The rows with their date and time in one column. Beside a start, any end is then ignored."""
     name = layout.stamps or "read_at"
-    dates = rows[name].map(_without_midnight) if "time" in rows else rows[name]
+    dates = rows[name].map(_date_alone) if "time" in rows else rows[name]
     if "date" in rows and _any_match(rows[name], _TIME_OF_DAY):
-        dates = rows["date"].map(_without_midnight)
+        dates = rows["date"].map(_date_alone)
         times = rows[name]
     elif _any_match(rows["time"], _TIME_OF_DAY) and not _any_match(dates, _HAS_A_TIME):
         times = rows["time"]
@@ -59,8 +60,10 @@ def _any_match(column: Column, pattern: str) -> bool:
     return bool(pc.any(pc.match_substring_regex(column.values, pattern)).as_py())
 
 
-def _without_midnight(date: str) -> str:
-    """A workbook gives every date a time."""
+def _date_alone(date: str) -> str:
+    """A workbook gives every date a time, or else a serial number that no time can follow."""
+    if _SERIAL_DATE.fullmatch(date) and (written := stamp(date, None)):
+        return str(to_date(written.clock // DAY))
     return _MIDNIGHT.sub("", date)
 
 
