@@ -73,6 +73,7 @@ def test_another_market_refuses_even_a_message_of_no_use():
         (changed(POINT.appointed(DATE), '"I"', '"B"'), "energyDirection is 'B', but must be one of I, E"),
         (changed(POINT.appointed(DATE), "B015", "B016"), "it lacks B015.incomingDataServiceEffectiveFromDate"),
         (changed(POINT.notice("[SN-Vacant]", DATE), "[SN-Vacant]", ""), "it lacks CommonBlock.S0.eventCode"),
+        (changed(POINT.site_reading(DATE, Decimal(1)), "OnSite", "Guessed"), "'[ReadingGuessed]' is none of IF-041's"),
         (POINT.consent("Q", DATE), "consentGranularity is 'Q'"),
         ({"payload": None}, "it lacks CommonBlock.S0.interfaceID"),
     ],
@@ -133,6 +134,12 @@ def test_every_q_but_a_is_an_estimate(quality, status):
     result = read_messages(changed(PERIODS, '"q": "A"', f'"q": "{quality}"'))
     ((marks, detail),) = result.kind("intervals", "marks", "detail")
     assert (marks, json.loads(detail).get("status")) == ([Mark.ESTIMATED] * 48, status)
+
+
+def test_an_event_needs_no_brackets_and_an_appointment_no_consent():
+    assert len(read_messages(changed(PERIODS, "[MDRConsumption]", "MDRConsumption")).values) == 48
+    appointed = POINT.appointed(DATE, B068={"consentGranularity": None})
+    assert read_messages(appointed).kind("registration", "meter") == [(POINT.mpan,)]
 
 
 def test_a_reading_has_no_direction():

@@ -33,6 +33,15 @@ def test_another_header_refuses_the_file(second, cuts):
     assert "second header" in refusal(HEADER + rows(1, 1) + second + "\n" + rows(2, meter="n"), cuts=cuts)
 
 
+@pytest.mark.parametrize(
+    "names", [("start,kwh,Note", "start,kwh,Unit Name"), ("start (GMT),kwh,a", "start (local),kwh,a")]
+)
+def test_so_does_one_that_differs_in_a_spare_column_or_in_its_clock(names):
+    assert "second header" in refusal(
+        "".join(f"meter,{one}\nm,2025-07-15 10:00,400,Wh\n" for one in names).replace("Wh", "", 1)
+    )
+
+
 @pytest.mark.parametrize(("last", "doubted"), [("1", ["1"]), ("12.3", ["12.3"]), ("12.346", []), ("1\n", [])])
 def test_a_last_cell_that_is_cut_short_is_in_doubt(last, doubted):
     assert doubts(read(HEADER + rows("12.345", "12.345", last)[:-1])) == doubted
@@ -65,8 +74,10 @@ def test_one_day_first_date_decides_for_readings():
 
 
 @pytest.mark.parametrize("unit", ["wh", "kwh"])
-def test_a_mark_among_hundreds_is_not_taken_for_a_decimal_point(unit):
-    result = read(f"meter,start,{unit}\n" + rows(980, 975, "1.250"))
+def test_a_mark_among_hundreds_is_in_doubt_and_between_semicolons_rejects_its_row(unit):
+    text = f"meter,start,{unit}\n" + rows(980, 975, "1.250")
+    assert len(doubts(read(text))) == 3
+    result = read(text.replace(",", ";"))
     assert (len(result.values), "thousand" in result.rejects[4]) == (2, True)
 
 

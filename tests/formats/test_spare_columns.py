@@ -28,6 +28,13 @@ def ignored(result):
         ("solar_spill", "0.2"),
         ("Type", "School"),
         ("Band", "E"),
+        ("Measurement Class", "G"),
+        ("Connection Type", "E"),
+        ("Meter Type", "Import/Export"),
+        ("Actual kWh", "0"),
+        ("Actual", "4.0"),
+        ("Estimated kWh", "0.0"),
+        ("Read Type (latest)", "1"),
         ("Description", "Main hall"),
         ("Loaded", "2025-01-16 06:00"),
     ],
@@ -47,6 +54,8 @@ def test_a_column_that_changes_nothing_is_named_as_ignored(name, cell):
         ("Flow", "I", ("2", 0, "import")),
         ("OBIS", "2.29.0", ("2", 0, "export")),
         ("Type", "KW", ("1", 0, None)),
+        ("Unit Name", "Wh", ("0.002", 0, None)),
+        ("Estimated kWh", "2", ("2", Mark.ESTIMATED, None)),
         ("Data Type", "Wh", ("0.002", 0, None)),
         ("Quality", "Estimated", ("2", Mark.ESTIMATED, None)),
         ("Est", "Y", ("2", Mark.ESTIMATED, None)),
@@ -100,6 +109,22 @@ def test_a_column_of_zones_must_agree_with_the_clock():
     text = "meter,start,kwh,Time Zone\nm,2025-07-15 10:00,1,Europe/London\n"
     assert "--timezone Europe/London" in refusal(text)
     assert read(text, timezone="Europe/London").values == [("2025-07-15 09:00", "1")]
+
+
+def test_it_may_give_offsets_and_is_not_asked_of_times_that_have_their_own():
+    text = "meter,start,kwh,Time Zone\nm,2025-07-15 10:00,1,+01:00\n"
+    assert "--timezone" in refusal(text)
+    assert read(text, zone="Europe/Dublin").values == [("2025-07-15 09:00", "1")]
+    assert read(with_column("Time Zone", "Europe/London")).values == [("2025-01-15 10:00", "2")]
+
+
+def test_a_value_that_is_flagged_as_missing_is_not_measured():
+    assert list(read(with_column("flags", "missing")).rejects) == [2]
+
+
+def test_an_mpan_with_a_bad_check_digit_is_still_the_meter():
+    result = read(f"MPAN,Meter Number,start,kwh\n2000056535970,10123456789,{START},1\n")
+    assert result.each("meter") == [("2000056535970",)]
 
 
 def test_columns_wins_over_ignore_and_over_our_own_names():

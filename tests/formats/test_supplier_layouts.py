@@ -1,5 +1,7 @@
 """The ways in which suppliers lay out a day. Period n holds n kWh, so that any shift shows."""
 
+import json
+
 import pytest
 
 from tests.formats.reading import labels, read, refusal
@@ -62,6 +64,55 @@ def test_a_flag_belongs_to_its_own_value(arrangement, flag_name):
     result = read(day_row([name for name, _ in columns], cells=[cell for _, cell in columns]))
     assert ends(result) == WHOLE_DAY
     assert [kwh for kwh, mark in result.each("kwh", "mark") if mark == Mark.ESTIMATED] == ["21"]
+
+
+@pytest.mark.parametrize("stem", ["RI", "RE", "Generation ", "Forecast ", "Rate ", "Temp "])
+def test_columns_that_are_named_for_something_else_are_never_settled(stem):
+    assert "not active energy" in refusal(day_row(numbered(stem + "{}")))
+    beside = day_row(["daily_kwh", *numbered(stem + "{}")])
+    assert read(beside).kind("daily", "value") == [(1_000_000,)]
+
+
+@pytest.mark.parametrize("stem", ["AE", "Exp ", "Exported "])
+def test_columns_that_are_named_for_export(stem):
+    assert set(read(day_row(numbered(stem + "{}"))).each("direction")) == {("export",)}
+    assert "two sets" in refusal(day_row(numbered("{}") + numbered(stem + "{}")))
+
+
+def test_columns_whose_names_say_nothing_are_in_doubt():
+    assert "'Widget 1'" in read(day_row(numbered("Widget {}"))).rows[0]["detail"]
+
+
+@pytest.mark.parametrize("others", [["Extra 1", "Extra 2"], ["DST 1"]])
+def test_other_columns_after_the_periods_do_not_move_the_clock(others):
+    result = read(day_row(labels(1).split(",") + others, "2025-07-15"), market=BRITAIN)
+    assert result.values[0] == ("2025-07-15 00:00", "1")
+
+
+@pytest.mark.parametrize(
+    "names",
+    [
+        sorted(numbered("HH{}")) + numbered("Flag{}"),
+        numbered("HH{}") + numbered("Flag{}", 50),
+        numbered("HH{}") + numbered("Type{}") + numbered("Flag{}"),
+    ],
+)
+def test_flags_go_by_their_labels(names):
+    cells = [
+        name[2:] if name.startswith("HH") else {"Flag2": "E", "Flag50": "Missing"}.get(name, "A") for name in names
+    ]
+    result = read(day_row(names, cells=cells))
+    assert ends(result) == WHOLE_DAY
+    assert [kwh for kwh, mark in result.each("kwh", "mark") if mark] == ["2"]
+
+
+def test_flags_that_match_no_periods_refuse_the_file():
+    assert "--ignore '*Flag*'" in refusal(day_row(numbered("HH{}") + numbered("Flag{}", 30)))
+
+
+@pytest.mark.parametrize("name", ["Last Updated", "Invoice Date"])
+def test_another_date_is_not_taken_for_that_of_the_values(name):
+    assert "--columns" in refusal(day_row(numbered("{}")).replace("Date", name))
 
 
 def test_a_second_set_with_the_same_names_can_only_be_flags():
@@ -147,6 +198,26 @@ def test_a_date_and_a_time_in_two_columns(name, times):
     assert ends(read(f"MPAN,Date,{name},kWh\n{rows}")) == WHOLE_DAY
 
 
+@pytest.mark.parametrize("last_date", ["2025-01-15", "2025-01-16"])
+def test_an_end_of_midnight_is_placed_alike_however_the_file_is_split(last_date):
+    opening = "meter,date,end,kwh\na,2025-01-15,23:30,1\nb,2025-01-15,23:30,1\n"
+    result = read(f"{opening}a,{last_date},00:00,2\nb,{last_date},00:00,2\n", cuts=(len(opening),))
+    assert result.values[2:] == [("2025-01-15 23:30", "2")] * 2
+
+
+def test_one_that_nothing_places_is_rejected():
+    assert "Write 24:00" in read("meter,date,end,kwh\na,2025-01-15,00:00,1\n").rejects[2]
+
+
+@pytest.mark.parametrize(
+    ("names", "times", "minutes"),
+    [("start,end", "22:00,00:00", "120"), ("Time Slot", "00:00-01:00", "60"), ("start,end", "00:00,00:29", None)],
+)
+def test_an_end_beside_a_start_gives_the_length(names, times, minutes):
+    ((detail,),) = read(f"meter,date,{names},kwh\nm,2025-01-15,{times},4\n").kind("intervals", "detail")
+    assert json.loads(detail).get("minutes") == minutes
+
+
 def test_a_spreadsheets_serial_date_beside_a_time():
     assert read("MPAN,Date,Start Time,kWh\nm,45672,01:00,1\n").values == [("2025-01-15 01:00", "1")]
 
@@ -161,6 +232,42 @@ def test_an_end_of_midnight_under_the_next_date_is_as_it_is_written():
 def test_a_zone_in_a_title_or_a_footer(note, form):
     result = read(form.format(note=note, table=day_row(numbered("{}"), "2025-07-15")), market=BRITAIN)
     assert (ends(result), result.rejects) == (SUMMER_DAY, {})
+
+
+@pytest.mark.parametrize(
+    ("note", "is_doubted"),
+    [
+        ("All times are UTC (not local time)", False),
+        ("All times GMT - daylight saving is not applied", False),
+        ("Time zone: UTC (UK)", False),
+        ("Time zone: GMT (clock changes ignored)", False),
+        ("Settlement periods for UK sites", False),
+        ("All times are GMT. Add one hour for BST", True),
+        ("Time zone: CET", True),
+    ],
+)
+def test_a_note_moves_the_clock_only_if_it_names_one_that_is_not_utc(note, is_doubted):
+    result = read(f"{note}\nmeter,start,kwh\nm,2025-07-15 00:00,1\n", market=BRITAIN)
+    ((at, detail),) = result.each("at", "detail")
+    assert (at, "doubt" in detail) == ("2025-07-15 00:00", is_doubted)
+
+
+def test_a_row_of_data_is_no_footer_and_a_comment_may_state_the_zone():
+    text = "meter,start,kwh,Note\nm,15 Jul 2025 00:30,1,times in BST checked\n"
+    assert read(text, market=BRITAIN).values == [("2025-07-15 00:30", "1")]
+    text = "meter,start,kwh\n# All times are local\n" + "m,2025-07-15 00:30,1\n" * 20
+    assert "--timezone Europe/London" in refusal(text, market=BRITAIN)
+
+
+@pytest.mark.parametrize(("name", "cell"), [("Date (local)", "2025-07-15"), ("End (local)", "2025-07-15 01:30")])
+def test_a_column_beside_a_whole_start_does_not_set_its_clock(name, cell):
+    result = read(f"meter,start,kwh,{name}\nm,2025-07-15 00:00,1,{cell}\n", market=BRITAIN)
+    assert (result.values, result.report.spare_columns) == ([("2025-07-15 00:00", "1")], {name: False})
+
+
+def test_a_date_on_another_clock_beside_a_time_of_day_asks_for_the_zone():
+    text = "meter,Date (local),Start Time,kwh\nm,2025-07-15,00:00,1\n"
+    assert "--timezone Europe/London" in refusal(text, market=BRITAIN)
 
 
 def test_the_option_overrules_a_note():

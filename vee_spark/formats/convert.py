@@ -119,7 +119,7 @@ class _PeriodRows:
         self._layout = layout
         self._known_layout = layout
         self._context = context
-        gives_ends = {"start", "end"} <= layout.columns.keys() and not layout.adapt
+        gives_ends = {"start", "end"} <= layout.columns.keys() and not layout.splits_times
         is_told = gives_ends or bool(context.options.period_minutes)
         states_length = layout.states_length or (layout.kind == InputKind.INTERVALS and is_told)
         needs_no_check = states_length or not table.first

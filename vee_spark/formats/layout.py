@@ -57,6 +57,7 @@ class Layout:
         period_minutes: The length of all its periods, if it has one of its own.
         gap: A value that stands for no row at all, in lower case and without punctuation.
         ragged: A row may have more or fewer cells than the header, and `adapt` judges its count.
+        splits_times: A date or a time of day may stand in a column beside the stamp's.
         sift: A first step that weighs all the file's rows against each other.
         adapt: A step that rewrites each batch of the format's rows as those of our own files.
     """
@@ -83,6 +84,7 @@ class Layout:
     period_minutes: int = 0
     gap: str = ""
     ragged: bool = False
+    splits_times: bool = False
     sift: Sifter | None = None
     adapt: Adapter | None = None
 

@@ -10,6 +10,7 @@ from vee_spark.formats.kinds.date_order import with_date_order
 from vee_spark.formats.kinds.meter_choice import with_best_meter
 from vee_spark.formats.kinds.spare_cells import with_spare_cells
 from vee_spark.formats.layout import Layout, Table
+from vee_spark.formats.split_times import SplitTimes
 from vee_spark.formats.stray_rows import StrayRows
 from vee_spark.model.errors import RefusedFile
 from vee_spark.model.inputs import MARKET_DATA
@@ -22,14 +23,24 @@ def as_own_rows(
 
     The layout gains its date order when the first date that needs one is met.
     """
+
+    def with_meters(rows: CellBatch) -> CellBatch:
+        return with_best_meter(_with_meter(rows, layout, context), layout, report)
+
+    def whole_file() -> Iterator[CellBatch]:
+        return map(with_meters, table.whole_file() if table.whole_file else ())
+
+    split_times = SplitTimes(whole_file, context, report)
     batches = StrayRows(table.layout, context, report).taken_from(table.batches)
     table = replace(table, batches=layout.sift(batches) if layout.sift else batches)
     for given, known_layout in with_date_order(table, layout, context):
-        rows = with_best_meter(_with_meter(given, layout, context), layout, report)
+        rows = with_meters(given)
+        if layout.splits_times:
+            rows = split_times.joined(rows, known_layout)
         adapted = layout.adapt(rows, known_layout, context) if layout.adapt else [rows]
         for part in adapted:
             if len(part):
-                part = with_spare_cells(part, layout, context, report)
+                part = with_spare_cells(part, layout, report)
                 yield _with_what_header_says(part, layout, context), known_layout
 
 

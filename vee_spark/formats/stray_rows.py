@@ -1,11 +1,13 @@
 """Rows of a table that are no data: totals, a header that comes again, and a note of its zone.
 
-They are found among the few rows whose time has no digit, or whose meter is called a total.
+They are found among the few rows whose time has no digit, or whose meter is called a total. A
+column of zones is held to the table's clock here too, as a note is.
 """
 
 import re
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pyarrow.compute as pc
@@ -15,9 +17,15 @@ from vee_spark.formats.cells.column import Column, mask_of
 from vee_spark.formats.cells.stamps import has_offset
 from vee_spark.formats.cells.words import key
 from vee_spark.formats.context import ReadContext, Report
-from vee_spark.formats.layout import RIVAL_METER, SPARE, Layout
+from vee_spark.formats.layout import SPARE, Layout
 from vee_spark.formats.layouts import tables
-from vee_spark.formats.zone_notes import UNKNOWN_ZONE, zone_in_note
+from vee_spark.formats.zone_notes import (
+    UNKNOWN_ZONE,
+    cell_fits_zone,
+    doubt_of_zone,
+    zone_in_note,
+    zone_named,
+)
 from vee_spark.model.energy import Mask
 from vee_spark.model.errors import RefusedFile
 from vee_spark.model.inputs import STANDING
@@ -27,6 +35,7 @@ _TOTAL = (
     r"(?i)^((grand|sub|overall|daily|site)[ -]?)?(totals?|sum|average)"
     r"(:| \(.*\)| (for|of) .*| kwh)?$"
 )
+_ZONE_COLUMNS = ("timezone", "tz")
 _CLOCK_CHANGE_CELLS = 4
 """A day-row may be so many cells longer or shorter than its header, and still be read."""
 
@@ -55,7 +64,7 @@ class StrayRows:
         """
         for rows in batches:
             if self._layout.names and self._time_name:
-                rows = self._without_strays(rows)
+                rows = self._with_zones_checked(self._without_strays(rows))
             if len(rows):
                 yield rows
 
@@ -98,7 +107,9 @@ class StrayRows:
         is_near_width |= self._layout.kind in STANDING
         if fits_header and is_near_width and self._is_header_again(cells, text):
             return "repeated headers"
-        return "total rows" if any(re.match(_TOTAL, cell) for cell in cells) else ""
+        meter = cells[self._layout.columns["meter"]] if "meter" in self._layout.columns else ""
+        is_total = any(re.match(_TOTAL, cell) for cell in cells) and not re.search(r"\d", meter)
+        return "total rows" if is_total else ""
 
     def _is_header_again(self, cells: list[str], text: str) -> bool:
         """Whether a row is a header that means the same as the first. Any other is a refusal."""
@@ -110,7 +121,8 @@ class StrayRows:
         if all(own == first for own, first in pairs):
             return True
         second = tables.recognise(cells, self._context)
-        if second and _meaning(second) == _meaning(layout):
+        has_same_clock = second and second.likely_zone in ("", layout.likely_zone)
+        if second and has_same_clock and _meaning(second) == _meaning(layout):
             return True
         if second or sum(own in keys and not own.isdigit() for own, _ in pairs) >= 2:
             raise RefusedFile(
@@ -127,6 +139,31 @@ class StrayRows:
         if noted != self._layout.zone_of_times(self._context):
             raise RefusedFile(f"It says {shown(text)} of its times. Give --timezone {noted}.")
 
+    def _with_zones_checked(self, rows: CellBatch) -> CellBatch:
+        """A column of zones must not contradict the clock on which the times are read."""
+        context = self._context
+        is_told = context.options.timezone or self._layout.zone or self._times_have_offsets
+        if is_told or not len(rows):
+            return rows
+        for name in [name for name in rows.columns if key(name) in _ZONE_COLUMNS]:
+            cells = Column.of(rows[name].blank_where(~rows.ok).texts())
+            rows = rows.with_doubts(cells.map(partial(self._doubt_of_zone_cell, name)))
+        return rows
+
+    def _doubt_of_zone_cell(self, name: str, text: str) -> str:
+        """Blank if the cell agrees with the table's clock. One that contradicts it is a refusal."""
+        named = zone_named(text)
+        if not text or named == UNKNOWN_ZONE:
+            return doubt_of_zone(text) if text else ""
+        zone = self._layout.zone_of_times(self._context)
+        if cell_fits_zone(text, zone, self._context):
+            return ""
+        named = replace(self._layout, likely_zone=named).zone_of_times(self._context)
+        raise RefusedFile(
+            f"Its column {name.removeprefix(SPARE)!r} holds {shown(text)}, but its times would be "
+            f"read in {zone}. Give --timezone, as in --timezone {named}."
+        )
+
 
 def _is_total(meters: Column) -> Mask:
     if pc.all(pc.ascii_is_decimal(meters.values)).as_py():  # the fast path
@@ -136,9 +173,5 @@ def _is_total(meters: Column) -> Mask:
 
 def _meaning(layout: Layout) -> tuple[object, ...]:
     """All that decides how the rows under a header are read."""
-    used = {
-        name: position
-        for name, position in layout.columns.items()
-        if not name.startswith((SPARE, RIVAL_METER))
-    }
-    return layout.format, used, layout.unit, layout.stamps, layout.direction, layout.zone
+    columns = {key(name): position for name, position in layout.columns.items()}
+    return layout.format, columns, layout.unit, layout.stamps, layout.direction, layout.zone

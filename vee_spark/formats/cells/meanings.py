@@ -39,9 +39,9 @@ def _words(text: str) -> frozenset[str]:
     return frozenset(text.split())
 
 
-_EXPORT = _words("export exports exported exp")
-_IMPORT = _words("import imports imported imp")
-_UNITS = {"kwh": "kWh", "wh": "Wh", "kw": "kW"}
+EXPORT = _words("export exports exported exp")
+IMPORT = _words("import imports imported imp")
+UNITS = {"kwh": "kWh", "wh": "Wh", "kw": "kW"}
 _ESTIMATED = _words(
     "estimate estimated estimates est substitute substituted interpolated calculated profiled "
     "deemed synthesised forecast"
@@ -57,6 +57,7 @@ _UNSETTLED = {
     "generation, which is neither import nor export": _words("generation generated production"),
     "adjusted for losses": _words("gsp nbp"),
 }
+NOT_SETTLED = _REACTIVE.union(*_UNSETTLED.values())
 _RUNNING_TOTAL = _words("cumulative register")
 _NEUTRAL = _words(
     "active energy electricity electric electrical elec power consumption usage demand natural "
@@ -79,6 +80,9 @@ _QUANTITY_CODES = {
 _LETTERS_OF_DIRECTION = {"i": Meaning(direction="import"), "e": Meaning(direction="export")}
 _YES = ("yes", "y", "true", "t", "1")
 _NO = ("no", "n", "false", "f", "0")
+_AMOUNT = re.compile(r"-?[\d.,]+")
+_OF_ENERGY = re.compile("kwh|consumption|energy|value")
+_SURELY_QUALITY = re.compile("quality|status|flag|indicator|marker|dq|^is")
 
 _AROUND = r"(data|read|reading|value|interval|period|consumption|energy|col|kwh|hh|is|or|code|\d)*"
 _ROLE_OF_NAME = {
@@ -87,8 +91,9 @@ _ROLE_OF_NAME = {
     ),
     Role.READ_TYPE: re.compile(r"(meter)?(read|reading|value|consumption)(type|method|source).*"),
     Role.DESCRIBES: re.compile(
-        ".*(name|site|address|customer|company|client|supplier|tariff|heating|note|comment|remark|"
-        "cost|price|rate|demand|capacity|building|property|account).*"
+        ".*(site|address|customer|company|client|supplier|tariff|heating|note|comment|remark|"
+        "cost|price|rate|demand|capacity|building|property|account|business|department|"
+        "measurementclass|connection|gspgroup|profile).*"
     ),
     Role.DIRECTION: re.compile(".*(direction|flow|importexport|^mq).*"),
     Role.CLASSIFIES: re.compile(
@@ -100,8 +105,20 @@ _ROLE_OF_NAME = {
 
 
 def role_of(name: str) -> Role:
+    """`Channel Name` is as `Channel`, but any other name, such as `Meter Name`, only describes."""
     fitting = (role for role, pattern in _ROLE_OF_NAME.items() if pattern.fullmatch(key(name)))
-    return next(fitting, Role.UNKNOWN)
+    return next(fitting, Role.DESCRIBES if "name" in key(name) else Role.UNKNOWN)
+
+
+def asks_if_estimated(name: str) -> bool:
+    return any(word.startswith("est") for word in words_of(name)) or "estimat" in key(name)
+
+
+def holds_amounts(name: str, texts: list[str]) -> bool:
+    """Whether a column such as `Actual kWh` holds energy, though it is named like a quality."""
+    if _SURELY_QUALITY.search(key(name)) or not all(map(_AMOUNT.fullmatch, texts)):
+        return False
+    return bool(_OF_ENERGY.search(key(name))) or not set(texts) <= {"0", "1"}
 
 
 @lru_cache(maxsize=4096)
@@ -117,17 +134,21 @@ def meaning_of(text: str, role: Role, name: str) -> Meaning | None:
         return quality
     if role not in (Role.DESCRIBES, Role.UNKNOWN) and (coded := _coded(text, role)):
         return coded
-    return _spelt_out(frozenset(words_of(text)))
+    words = frozenset(words_of(text))
+    is_two_way = words & IMPORT and words & EXPORT
+    if is_two_way and key(name) == "metertype":  # which says what the meter can count
+        return None
+    return _spelt_out(words)
 
 
 def _quality(text: str, name: str) -> Meaning | None:
     word = key(text)
-    asks_if_estimated = "est" in key(name)
-    asks_if_actual = "actual" in key(name)
-    if word in _YES + _NO and (asks_if_estimated or asks_if_actual):
-        if asks_if_estimated and asks_if_actual:
+    yes_is_estimated = asks_if_estimated(name)
+    yes_is_actual = "actual" in key(name)
+    if word in _YES + _NO and (yes_is_estimated or yes_is_actual):
+        if yes_is_estimated and yes_is_actual:
             return Meaning(is_ambiguous=True)
-        is_estimated = (word in _YES) == asks_if_estimated
+        is_estimated = (word in _YES) == yes_is_estimated
         return Meaning(status="estimated" if is_estimated else "")
     if estimate_code(text):
         return Meaning(status=text)
@@ -151,17 +172,15 @@ def _coded(text: str, role: Role) -> Meaning | None:
 def _spelt_out(words: frozenset[str]) -> Meaning | None:
     if words & _REACTIVE:
         return Meaning(unsettled="reactive energy")
-    known = _NEUTRAL.union(
-        _EXPORT, _IMPORT, _UNITS, _ESTIMATED, _RUNNING_TOTAL, *_UNSETTLED.values()
-    )
+    known = _NEUTRAL.union(EXPORT, IMPORT, UNITS, _ESTIMATED, _RUNNING_TOTAL, *_UNSETTLED.values())
     if not words or not words <= known:
         return None
     for unsettled, telling in _UNSETTLED.items():
         if words & telling:
             return Meaning(unsettled=unsettled)
 
-    directions = [name for name, own in (("import", _IMPORT), ("export", _EXPORT)) if words & own]
-    units = [unit for word, unit in _UNITS.items() if word in words]
+    directions = [name for name, own in (("import", IMPORT), ("export", EXPORT)) if words & own]
+    units = [unit for word, unit in UNITS.items() if word in words]
     return Meaning(
         direction=directions[0] if directions else "",
         unit=units[0] if units else "",

@@ -163,10 +163,8 @@ def notation_of(
         whole_units: Its unit is so small that thousands are likelier than thousandths.
     """
     surely_decimal, doubtful = _count_marks(samples)
-    if doubtful and not surely_decimal:
-        has_unmarked = any(re.fullmatch(r"[1-9]\d{0,2}", text) for text in samples)
-        may_be_thousands = whole_units and (has_unmarked or (semicolons and doubtful["."]))
-        if may_be_thousands or _are_among_hundreds(samples):
+    if semicolons and doubtful and not surely_decimal:
+        if looks_like_thousands(samples) or (whole_units and doubtful["."]):
             return Notation.CONFLICTING
     if semicolons and not surely_decimal and doubtful[","]:
         surely_decimal[","] = doubtful[","]
@@ -184,15 +182,17 @@ def notation_of(
     return Notation.UNGROUPED if semicolons else Notation.UNKNOWN
 
 
-def _are_among_hundreds(samples: Collection[str]) -> bool:
+def looks_like_thousands(samples: Collection[str]) -> bool:
     """Whether the numbers look like 980 beside 1.250: hundreds, and a few thousands marked.
 
     One whole number of three digits among many others may be an error code.
     """
+    surely_decimal, _ = _count_marks(samples)
     hundreds = [text for text in samples if re.fullmatch(r"[1-9]\d\d", text)]
     marked = [text for text in samples if _DOUBTFUL.fullmatch(text)]
     all_are_small = all(len(text) < len("10.000") for text in marked)
-    return all_are_small and len(hundreds) >= min(len(marked), _FEWEST_HUNDREDS)
+    has_hundreds = len(hundreds) >= min(len(marked), _FEWEST_HUNDREDS)
+    return bool(marked) and not surely_decimal and all_are_small and has_hundreds
 
 
 def _count_marks(samples: Iterable[str]) -> tuple[Counter[str], Counter[str]]:

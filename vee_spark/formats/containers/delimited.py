@@ -18,6 +18,7 @@ from vee_spark.formats.containers.cut_short import with_doubt_if_cut
 from vee_spark.formats.containers.dialect import Dialect, split_line
 from vee_spark.formats.context import Report
 from vee_spark.formats.layout import SPARE
+from vee_spark.formats.zone_notes import zone_in_note
 from vee_spark.model.energy import Ints, Mask
 
 _MOST_LINES_IN_A_ROW = 50
@@ -134,7 +135,7 @@ def _rows_of_mixed_lines(
 ) -> Iterator[CellBatch]:
     """The rows of lines of any sort. Arrow parses the regular lines, and Python the rest.
 
-    A line that starts with # is a comment, unless it has the cells of a row.
+    A line that starts with # is a comment, unless it has the cells of a row or states a zone.
     """
     is_regular = _which_are_regular(lines, dialect)
     irregular_rows = []
@@ -146,7 +147,8 @@ def _rows_of_mixed_lines(
         next_unread = index + 1 + row.text.count("\n")
         is_regular[index:next_unread] = False
         is_marked = row.text.lstrip(PADDING).startswith(_COMMENT_MARKS)
-        if is_marked and len(row.cells or ()) not in (dialect.cell_count, dialect.layout.width):
+        has_cells_of_row = len(row.cells or ()) in (dialect.cell_count, dialect.layout.width)
+        if is_marked and not has_cells_of_row and not zone_in_note(row.text):
             report.passed_over["comments"] += 1
         else:
             irregular_rows.append(row)

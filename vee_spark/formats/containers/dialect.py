@@ -3,7 +3,7 @@
 import codecs
 import csv
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import islice
 from typing import NamedTuple
 
@@ -97,8 +97,7 @@ def _dialect_under(header: _PossibleHeader, layout: Layout, lines: list[str]) ->
     if sample and (with_units := grid.with_units_row(layout, sample[0])):
         layout = with_units
         header_lines += 1
-    notation = grid.notation(layout, sample, semicolons=header.separator == ";")
-    layout = replace(layout, notation=notation)
+    layout = grid.with_notation(layout, sample, semicolons=header.separator == ";")
     return Dialect(layout, header.separator, len(header.cells), header_lines, sample)
 
 

@@ -11,12 +11,12 @@ import pyarrow.compute as pc
 
 from vee_spark.formats.cells.batch import FAULT, CellBatch, Record, batched
 from vee_spark.formats.cells.column import PADDING
-from vee_spark.formats.cells.numbers import Notation, notation_of
+from vee_spark.formats.cells.numbers import Notation, looks_like_thousands, notation_of
 from vee_spark.formats.cells.words import key, unit
 from vee_spark.formats.layout import Layout
 from vee_spark.formats.zone_notes import with_noted_zone
 from vee_spark.model.errors import RefusedFile
-from vee_spark.model.inputs import STANDING
+from vee_spark.model.inputs import METER_DATA, STANDING
 
 SAMPLE_ROWS = 500
 """At most this many of a table's first rows show how it writes numbers."""
@@ -25,7 +25,12 @@ FOOTER_ROWS = 10
 _SAMPLE_CELLS = 5000
 _BATCH_CELLS = 200_000
 _NUMBER_COLUMNS = ("value", "multiplier", "resolution", "ct_ratio", "pt_ratio")
-_DATE = re.compile(r"\d[-/.]\w+[-/.]\d")
+_DATE_OR_ID = re.compile(r"\d[-/.]\w+[-/.]\d|\d{4}")
+"""A row that has one is data, and no footer."""
+_MAY_BE_THOUSANDS = (
+    "Its file has numbers such as 1.250 beside whole hundreds. The point is taken for a decimal "
+    "one, but may mark thousands."
+)
 _FIRST_PERIOD_COLUMN = "0"
 _ANY_UNIT = re.compile("[kmg]?(wh?|var?h?)|m3")
 """Units that are not taken are known too, so that their values are not read as kWh."""
@@ -40,10 +45,10 @@ class Line(NamedTuple):
     fault: str = ""  # why its container cannot give all its cells
 
 
-def notation(
+def with_notation(
     layout: Layout, sample: Sequence[Sequence[str]], *, semicolons: bool = False
-) -> Notation:
-    """How a table writes its numbers.
+) -> Layout:
+    """The layout with how its table writes numbers, and a doubt if that is not sure.
 
     Args:
         layout: Says which columns hold numbers. A period's column is named by digits.
@@ -53,7 +58,10 @@ def notation(
     places = number_places(layout)
     rows = sample[: _SAMPLE_CELLS // (len(places) + 1)]
     texts = {row[place].strip(PADDING) for row in rows for place in places if place < len(row)}
-    return notation_of(texts, semicolons=semicolons, whole_units=layout.unit == "Wh")
+    notation = notation_of(texts, semicolons=semicolons, whole_units=layout.unit == "Wh")
+    is_unsure = notation != Notation.CONFLICTING and looks_like_thousands(texts)
+    doubt = _MAY_BE_THOUSANDS if is_unsure and layout.kind in METER_DATA else ""
+    return replace(layout, notation=notation, doubt=layout.doubt or doubt)
 
 
 def number_places(layout: Layout) -> list[int]:
@@ -64,7 +72,9 @@ def number_places(layout: Layout) -> list[int]:
 
 def with_notes(layout: Layout, titles: Sequence[str], last_rows: Sequence[str]) -> Layout:
     """The layout with the count of the titles above its header, and any zone that is stated."""
-    footers = [row for row in last_rows if not _DATE.search(row) and not _is_header(row, layout)]
+    footers = [
+        row for row in last_rows if not _DATE_OR_ID.search(row) and not _is_header(row, layout)
+    ]
     return replace(with_noted_zone(layout, [*titles, *footers]), title_rows=len(titles))
 
 

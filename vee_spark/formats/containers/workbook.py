@@ -7,7 +7,6 @@ import zipfile
 from collections import deque
 from collections.abc import Callable, Container, Iterator
 from contextlib import contextmanager
-from dataclasses import replace
 from functools import partial
 from itertools import islice
 from typing import TYPE_CHECKING, Any, BinaryIO, NamedTuple
@@ -108,7 +107,7 @@ def _table(sheet: _Sheet, layout: Layout, from_header: list[grid.Line], report: 
 
     # A numeric cell says nothing of how the cells of text write their numbers.
     texts = islice(_lines(sheet.results, _only_text), grid.SAMPLE_ROWS)
-    layout = replace(layout, notation=grid.notation(layout, [line.cells or [] for line in texts]))
+    layout = grid.with_notation(layout, [line.cells or [] for line in texts])
     read_rows = partial(_batches, sheet, header.number, layout)
     return Table(layout, read_rows(report), whole_file=partial(read_rows, Report()))
 

@@ -34,12 +34,12 @@ def with_best_meter(rows: CellBatch, layout: Layout, report: Report) -> CellBatc
 
 
 def _likeness(column: Column) -> Ints:
-    """By row: 3 for a valid MPAN, 2 for an Irish MPRN, 1 for any 13 digits, and otherwise 0."""
+    """By row: 2 for a valid MPAN, 1 for an Irish MPRN or any 13 digits, and otherwise 0."""
     ids = pc.replace_substring_regex(column.values, _ADDED_BY_SPREADSHEETS, "")
     has_13_digits = mask_of(pc.match_substring_regex(ids, r"^\d{13}$"))
     is_mprn = mask_of(pc.match_substring_regex(ids, r"^10\d{9}$"))
     is_mpan = has_13_digits & ~bad_check_digit(ids)
-    return column.spread(np.select([is_mpan, is_mprn, has_13_digits], [3, 2, 1], 0))
+    return column.spread(np.select([is_mpan, is_mprn | has_13_digits], [2, 1], 0))
 
 
 def _either(if_true: Column, if_false: Column, which: Ints) -> Column:

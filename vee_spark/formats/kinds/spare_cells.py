@@ -9,6 +9,8 @@
 Any other cell is passed over, but for an unknown code in a column of quality.
 """
 
+import re
+
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -16,10 +18,16 @@ import pyarrow.compute as pc
 from vee_spark.formats.cells import words
 from vee_spark.formats.cells.batch import CellBatch, shown
 from vee_spark.formats.cells.column import Column, mask_of
-from vee_spark.formats.cells.meanings import Meaning, Role, meaning_of, role_of
-from vee_spark.formats.context import ReadContext, Report
+from vee_spark.formats.cells.meanings import (
+    Meaning,
+    Role,
+    asks_if_estimated,
+    holds_amounts,
+    meaning_of,
+    role_of,
+)
+from vee_spark.formats.context import Report
 from vee_spark.formats.layout import SPARE, Layout
-from vee_spark.formats.zone_notes import zone_of_cell
 from vee_spark.model.errors import RefusedFile
 from vee_spark.model.inputs import InputKind
 
@@ -28,7 +36,6 @@ UNNAMED_FLAGS = "quality flags"
 
 _FLAGS = " (one for each period)"
 _LONGEST_MEANING = 60
-_ZONE_COLUMNS = ("timezone", "tz")
 
 
 def flags_column(stem: str) -> str:
@@ -36,9 +43,7 @@ def flags_column(stem: str) -> str:
     return f"{SPARE}{stem}{_FLAGS}"
 
 
-def with_spare_cells(
-    rows: CellBatch, layout: Layout, context: ReadContext, report: Report
-) -> CellBatch:
+def with_spare_cells(rows: CellBatch, layout: Layout, report: Report) -> CellBatch:
     """The rows with the direction, unit, status, fault or doubt that their spare cells give.
 
     Raises:
@@ -48,8 +53,6 @@ def with_spare_cells(
     # Qualities come last, since a row that is not to be settled may have any.
     for name in sorted(names, key=lambda name: _role(name).value):
         column = _SpareColumn(rows, name, layout)
-        if words.key(column.name) in _ZONE_COLUMNS:
-            column.check_zones(context)
         rows = column.applied()
         report.note_column(column.name, heeded=column.is_heeded)
     return rows
@@ -71,7 +74,11 @@ class _SpareColumn:
         self._kind = InputKind(rows.kind or layout.kind)
         self._role = _role(our_name)
         self._meanings: dict[str, Meaning] = {}
-        for text in self._texts():
+        texts = self._texts()
+        if self._role == Role.QUALITY and holds_amounts(self.name, texts):
+            self._meanings = self._of_amounts(texts)
+            return
+        for text in texts:
             meaning = meaning_of(text, self._role, self.name)
             if meaning is not None:
                 self._meanings[text] = meaning
@@ -104,17 +111,11 @@ class _SpareColumn:
             return rows.having(kind=kinds.or_else(rows["kind"]))
         return rows.having(status=statuses.or_else(rows["status"]))
 
-    def check_zones(self, context: ReadContext) -> None:
-        """A column of time zones must not contradict the zone in which the times are read."""
-        if context.options.timezone:
-            return
-        for text in self._texts():
-            zones = zone_of_cell(text, context)
-            if zones and self._layout.zone not in zones:
-                raise RefusedFile(
-                    f"Its column {self.name!r} holds {shown(text)}, but its times would be read in "
-                    f"{self._layout.zone}. Give --timezone {zones[0]}."
-                )
+    def _of_amounts(self, texts: list[str]) -> dict[str, Meaning]:
+        """An interval is an estimate if a column such as `Estimated kWh` has any of its energy."""
+        if self._kind != InputKind.INTERVALS or not asks_if_estimated(self.name):
+            return {}
+        return {text: Meaning(status="estimated") for text in texts if re.search("[1-9]", text)}
 
     def _texts(self) -> list[str]:
         """The distinct texts that could mean something. Numbers can only in a few columns."""

@@ -12,6 +12,7 @@ the clocks change, a row may be written in these ways:
   columns of their own, such as `01:00 again`.
 """
 
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
@@ -40,7 +41,11 @@ from vee_spark.model.inputs import InputKind
 
 _HOUR = 3600
 _FLAG = "flag "
-"""Goes before the number of a value's cell, to name the column of its flag."""
+"""Goes before the position of a column of flags, to name it."""
+_DATE_OF_USE = re.compile(
+    "(r|data|meter|hh|profile|(read|settle|consum|usage|supply|interval|period)[a-z]*)?"
+    "(date|time|timestamp|datetime|datetimestamp)(utc|gmt|bst|local|uk)?"
+)
 _ZERO = r"^[-+]?0*[.,]?0+$"
 
 
@@ -54,17 +59,16 @@ def recognise(header: Header) -> Layout | None:
     if not fits_store or _HOUR % periods.step_seconds:
         raise wrong_period_length(periods.step_seconds, header.context.calendar)
 
-    taken = {*periods.usual, *periods.extra, *periods.flags.values()}
+    taken = {*periods.usual, *periods.extra, *periods.flag_positions}
     details = header.own_columns(["meter", *INTERVAL_DETAILS])
     columns = {name: position for name, position in details.items() if position not in taken}
     columns["date"] = date
     header.check_unique(columns.values())
-    for cell, position in enumerate(
-        periods.usual + (periods.extra or _room_for_an_hour(periods, header))
-    ):
+    value_positions = periods.usual + (periods.extra or _room_for_an_hour(periods, header))
+    for cell, position in enumerate(value_positions):
         columns[str(cell)] = position
-        if position in periods.flags:
-            columns[f"{_FLAG}{cell}"] = periods.flags[position]
+    for position in periods.flag_positions:
+        columns[f"{_FLAG}{position}"] = position
 
     named_as = value_name(periods.stem)
     needs_local_clock = periods.extra and not periods.extra_are_repeats
@@ -76,6 +80,7 @@ def recognise(header: Header) -> Layout | None:
         unit=named_as.unit or "kWh",
         stamps="end" if periods.labels_are_ends else "start",
         direction=named_as.direction,
+        doubt="" if periods.is_surely_energy else _doubt_of_name(header.names[periods.usual[0]]),
         zone=header.zone([date]),
         likely_zone=header.likely_zone([date]) or (CIVIL_ZONE if needs_local_clock else ""),
         ragged=True,
@@ -85,13 +90,17 @@ def recognise(header: Header) -> Layout | None:
     )
 
 
+def _doubt_of_name(name: str) -> str:
+    return f"Its file's columns such as {name!r} are taken for kWh, which their names do not say."
+
+
 def _date_column(header: Header) -> int | None:
-    """The one with a usual name, or else the only one whose name speaks of a date."""
+    """The one with a usual name, or else the only one whose name speaks of a date of use."""
     found = header.own_columns(["date"])
     if found:
         return found["date"]
     keys = [words.key(name) for name in header.usable_names]
-    dated = [at for at, key in enumerate(keys) if "date" in key or key in ("time", "timestamp")]
+    dated = [at for at, key in enumerate(keys) if _DATE_OF_USE.fullmatch(key)]
     return dated[0] if len(dated) == 1 else None
 
 
@@ -129,9 +138,10 @@ def _as_intervals(
         "value": values.take(cell * len(rows) + row),
         layout.stamps: _time_column(starts, layout, calendar),
     }
-    if periods.flags:
-        flags = Column.joined([rows[f"{_FLAG}{name}"] for name in value_names])
-        interval_columns[flags_column(periods.flag_stem)] = flags.take(cell * len(rows) + row)
+    for stem, flag_of_value in periods.flags.items():
+        positions = [flag_of_value.get(layout.columns[name]) for name in value_names]
+        flags = Column.joined([rows[f"{_FLAG}{position}"] for position in positions])
+        interval_columns[flags_column(stem)] = flags.take(cell * len(rows) + row)
     rows.columns = {
         name: column
         for name, column in rows.columns.items()
@@ -237,9 +247,9 @@ def _in_running_order(
 
 
 def _count_of_extra_columns_at_end(periods: PeriodColumns, width: int) -> int:
-    flags = [periods.flags[position] for position in periods.extra if position in periods.flags]
+    flags = [pairs.get(position) for pairs in periods.flags.values() for position in periods.extra]
     count = 0
-    while width - 1 - count in (*periods.extra, *flags):
+    while width - 1 - count in (*periods.extra, *flags, *periods.unpaired_flags):
         count += 1
     return count
 

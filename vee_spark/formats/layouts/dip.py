@@ -16,7 +16,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
-from vee_spark.formats.cells.batch import FAULT, Record, batched
+from vee_spark.formats.cells.batch import FAULT, Record, batched, shown
 from vee_spark.formats.context import ReadContext, Report
 from vee_spark.formats.kinds.period_length import wrong_period_length
 from vee_spark.formats.layout import Layout, Table
@@ -136,6 +136,8 @@ def _reader(message: Message) -> _Reader | None:
     if not message.interface:
         raise MalformedMessage("it lacks CommonBlock.S0.interfaceID")
     by_event = _READERS.get(message.interface, {})
+    if message.interface == "IF-041" and message.event not in ("", *by_event):
+        raise MalformedMessage(f"its eventCode {shown(message.event)} is none of IF-041's")
     if message.event or not by_event:
         return by_event.get(message.event)
     readers = set(by_event.values())

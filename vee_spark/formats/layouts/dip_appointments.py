@@ -53,7 +53,7 @@ def appointment(message: Message) -> Iterator[Row]:
     starts = required_time(message.custom_block, "B015", "incomingDataServiceEffectiveFromDate")
     yield from _registrations(message, starts)
     for condition in (ENERGISATION, CONSENT):
-        if message.block(condition.block) is not None:
+        if code(message.custom_block, condition.block, condition.key):
             yield from condition.change(message)
 
     scenario = code(message.custom_block, "B015", "appointmentScenario")

@@ -48,9 +48,10 @@ class Message(NamedTuple):
     def of(cls, value: Any) -> "Message":
         payload = _payload(value)
         common_block = at(payload, "CommonBlock")
+        event = text(common_block, "S0", "eventCode").strip("[] ")
         return cls(
             interface=code(common_block, "S0", "interfaceID"),
-            event=text(common_block, "S0", "eventCode").strip(),
+            event=f"[{event}]" if event else "",
             mpan=text(common_block, "M0", "MPANCore"),
             common_block=common_block,
             custom_block=at(payload, "CustomBlock"),

@@ -14,6 +14,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from vee_spark.formats.cells.batch import FAULT
+from vee_spark.formats.cells.stamps import Stamp, stamp
 from vee_spark.formats.containers.json_text import text
 from vee_spark.formats.layouts.dip_message import (
     Cells,
@@ -50,11 +51,11 @@ def if041(message: Message) -> Iterator[Row]:
     for entry in _entries(message, "B064List"):
         cells = _cumulative(message, entry)
         kind = _KINDS.get(code(entry, "readingMethod"), kind_of_event)
-        kind_of_read[cells["serial"], cells["read_at"]] = kind
+        kind_of_read[_read(cells)] = kind
         yield Row(InputKind.READING, cells | {"kind": kind})
     for entry in _entries(message, "B065List"):
         cells = _configurable(message, entry)
-        kind = kind_of_read.get((cells["serial"], cells["read_at"]), kind_of_event)
+        kind = kind_of_read.get(_read(cells), kind_of_event)
         yield Row(InputKind.READING, cells | {"kind": kind})
 
 
@@ -63,6 +64,11 @@ def if065(message: Message) -> Iterator[Row]:
         yield Row(InputKind.READING, _cumulative(message, entry))
     for entry in _entries(message, "B065List"):
         yield Row(InputKind.READING, _configurable(message, entry))
+
+
+def _read(cells: Cells) -> tuple[str, Stamp | None]:
+    """The meter and the time of a reading, however that is spelt."""
+    return cells["serial"], stamp(cells["read_at"].strip(), None)
 
 
 def _entries(message: Message, list_name: str) -> list[Any]:

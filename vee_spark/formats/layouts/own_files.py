@@ -8,8 +8,8 @@
 
 from dataclasses import dataclass
 
-from vee_spark.formats.layout import Adapter, Layout, StampColumn
-from vee_spark.formats.layouts import period_numbers, split_times
+from vee_spark.formats.layout import Layout, StampColumn
+from vee_spark.formats.layouts import period_numbers
 from vee_spark.formats.layouts.header import Header
 from vee_spark.formats.layouts.value_names import value_name
 from vee_spark.model.codes import CATEGORY, REGISTRATION_DETAILS, REGISTRATION_IDS
@@ -158,7 +158,7 @@ def possible_files(header: Header) -> tuple[OwnFile, ...]:
 def _layout(file: OwnFile, header: Header) -> Layout:
     columns = header.own_columns(file.columns)
     if file.kind == InputKind.INTERVALS:
-        columns = _with_users_times(columns, header)
+        columns = _with_one_clock(_with_users_times(columns, header), header)
 
     unit = ""
     direction = ""
@@ -174,6 +174,9 @@ def _layout(file: OwnFile, header: Header) -> Layout:
     if file.kind in (InputKind.INTERVALS, InputKind.SHAPE):
         stamps = "end" if "end" in columns and "start" not in columns else "start"
     has_notes = file.kind in (InputKind.EVENT, InputKind.DECISION)
+    has_stamps = file.kind in (InputKind.INTERVALS, InputKind.READING) and "period" not in columns
+    side_columns = {"date", "time"} & columns.keys() if has_stamps else set()
+    others = [position for name, position in columns.items() if name not in side_columns]
     return Layout(
         format=file.name,
         kind=file.kind,
@@ -182,23 +185,25 @@ def _layout(file: OwnFile, header: Header) -> Layout:
         unit=unit,
         stamps=stamps,
         direction=direction,
-        zone=header.zone(columns.values()),
-        likely_zone=header.likely_zone(columns.values()),
+        zone=header.zone(others),
+        likely_zone=header.likely_zone(others),
         read_whole=has_notes,  # a note may run over several lines
         states_length="period" in columns,
         period_minutes=(header.context.options.period_minutes or 0) if "period" in columns else 0,
-        adapt=_adapter(file, columns),
+        splits_times=bool(side_columns),
+        adapt=period_numbers.as_starts if "period" in columns else None,
     )
 
 
-def _adapter(file: OwnFile, columns: dict[str, int]) -> Adapter | None:
-    """The step that makes one column of times, for a file that gives them in two."""
-    if "period" in columns:
-        return period_numbers.as_starts
-    has_times = file.kind in (InputKind.INTERVALS, InputKind.READING)
-    if has_times and ("date" in columns or "time" in columns):
-        return split_times.joined
-    return None
+def _with_one_clock(columns: dict[str, int], header: Header) -> dict[str, int]:
+    """An end such as `End (local)` is of no use beside a start that is on another clock."""
+    if "start" not in columns or "end" not in columns:
+        return columns
+    start = [columns["start"]]
+    clock_of_start = header.zone(start) or header.likely_zone(start)
+    if header.likely_zone([columns["end"]]) in ("", clock_of_start):
+        return columns
+    return {name: position for name, position in columns.items() if name != "end"}
 
 
 def _with_users_times(columns: dict[str, int], header: Header) -> dict[str, int]:

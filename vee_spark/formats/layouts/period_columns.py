@@ -2,8 +2,8 @@
 
 A *family* is the columns whose names differ only in a time or a number, such as `HH1` to `HH48`,
 `H0030` to `H2400`, or `00:00 Flag` to `23:30 Flag`. What they share is its *stem*. Columns that all
-have one name, such as `Type`, are a family too. One family holds the values, and one of the same
-size may hold their flags. So may a second set of columns with the values' very names.
+have one name, such as `Type`, are a family too. One family holds the values, and others may hold
+their flags. So may a second set of columns with the values' very names.
 """
 
 import re
@@ -24,7 +24,9 @@ AGAIN = " again"
 
 _FEWEST_COLUMNS = 12
 """A family of fewer columns than this is not taken for periods."""
+_HOUR = 3600
 _HOURS_A_DAY = 24
+_COLUMNS_OF_VALUES = ("kwh", "wh", "kw", "reading", "daily_kwh")
 _PERIODS_AN_HOUR = (1, 2, 4, 6, 12)
 _TIME_IN_NAME = re.compile(
     r"(?<!\d)(?:[\d-]{10} )?\d\d?[:_.h]\d\d(?:[:_]00)?(?: ?[ap]m\b)?(?: ?[-–] ?\d\d?:\d\d)?(?!\d)",
@@ -35,11 +37,12 @@ _FLAG_STEM = re.compile(
     r"flag|indicator|status|type|quality|marker|estimat|actual|^(ut|dq|qf)$|(^|\d)est$"
 )
 _VALUE_STEM = re.compile(
-    "k?wh|kw|hh|consum|usage|energy|reading|value|interval|period|import|export|^(p|sp|h|hr|hour)$"
+    "k?wh|kw|hh|consum|usage|energy|read|val|interval|period|slot|hour|imp|exp|active|"
+    "^([a-z]|sp|hr|ai|ae|data|time|units?)$"
 )
-_CLOCK_CHANGE_COLUMN = re.compile(
-    r"(dst|bst|(clock|time) ?change|extra)\b[ +]*\d.*|24:(?!00)\d\d|25:00"
-)
+_LETTER_OF_FLAGS = re.compile("[^ph]")
+"""Columns such as `F1` hold the values only if no others could."""
+_CLOCK_CHANGE_COLUMN = re.compile(r"(dst|bst|(clock|time) ?change)\b[ +]*\d.*|24:(?!00)\d\d|25:00")
 
 
 @dataclass(frozen=True)
@@ -54,8 +57,8 @@ class PeriodColumns:
         extra_are_repeats: They hold the hour that is repeated, and not the day's last.
         labels_are_ends: The columns are named by their periods' ends.
         are_numbered: The columns are numbered, so the values are in running order.
-        flags: For a value's column, its flag's.
-        flag_stem: What the flags' names share.
+        flags: By the stem of each family of flags, and then by a value's column, its flag's.
+        unpaired_flags: The columns of flags for a long day that has no columns of values.
     """
 
     stem: str
@@ -65,8 +68,18 @@ class PeriodColumns:
     extra_are_repeats: bool = False
     labels_are_ends: bool = False
     are_numbered: bool = False
-    flags: dict[int, int] = field(default_factory=dict)
-    flag_stem: str = ""
+    flags: dict[str, dict[int, int]] = field(default_factory=dict)
+    unpaired_flags: list[int] = field(default_factory=list)
+
+    @property
+    def flag_positions(self) -> list[int]:
+        paired = [position for pairs in self.flags.values() for position in pairs.values()]
+        return paired + self.unpaired_flags
+
+    @property
+    def is_surely_energy(self) -> bool:
+        """Whether the values are named by bare labels, or by words that speak of energy."""
+        return not key(self.stem) or bool(_VALUE_STEM.search(key(self.stem)))
 
 
 class _Family(NamedTuple):
@@ -80,7 +93,8 @@ def period_columns(header: Header) -> PeriodColumns | None:
     """None unless a family of the header's columns makes up one day.
 
     Raises:
-        RefusedFile: Its bare times do not make up a day, or two families could be the values.
+        RefusedFile: Its bare times do not make up a day, two families could be the values, or a
+            family of flags does not match them.
     """
     again, _ = _values_and_flags_named(header, re.compile(f".*{AGAIN}"))
     clock_change, change_flags = _values_and_flags_named(header, _CLOCK_CHANGE_COLUMN)
@@ -89,16 +103,18 @@ def period_columns(header: Header) -> PeriodColumns | None:
     for family in families:
         if not _FLAG_STEM.search(key(family.stem)) and (day := _as_day(family)):
             days[family.stem] = day
-    if not days:
+    stem = _stem_of_values(days, header)
+    if stem is None:
         return None
 
-    day = days[_stem_of_values(days, header)]
-    if not day.extra:
-        day = replace(day, extra=again or clock_change, extra_are_repeats=bool(again))
-    others = [family for family in families if family.stem != day.stem]
-    day = _with_flags(day, others)
-    if day.flags and len(change_flags) == len(day.extra):
-        day = replace(day, flags=day.flags | dict(zip(day.extra, change_flags, strict=True)))
+    day = days[stem]
+    if not day.extra and again:
+        day = replace(day, extra=again, extra_are_repeats=True)
+    elif not day.extra and len(clock_change) * day.step_seconds == _HOUR:
+        day = replace(day, extra=clock_change)
+    for family in families:
+        if family.stem != stem:
+            day = _with_flags(day, family, change_flags, header)
     return day
 
 
@@ -193,20 +209,27 @@ def _as_numbered_day(family: _Family) -> PeriodColumns | None:
     return None
 
 
-def _stem_of_values(days: dict[str, PeriodColumns], header: Header) -> str:
-    """Bare labels come first, then names that speak of energy, and then any others."""
+def _stem_of_values(days: dict[str, PeriodColumns], header: Header) -> str | None:
+    """Bare labels come first, then names that speak of energy, and then any others.
+
+    None if there are no days, or if the header has a column of values and none is surely energy.
+    """
 
     def example(stem: str) -> str:
         return repr(header.names[days[stem].usual[0]])
 
     energy = [stem for stem in days if not value_name(stem).is_other_quantity]
+    sure = [stem for stem in energy if days[stem].is_surely_energy]
+    if not days or (not sure and header.own_columns(_COLUMNS_OF_VALUES)):
+        return None
     if not energy:
         raise RefusedFile(
             f"Its columns such as {example(next(iter(days)))} are not active energy in kWh or Wh."
         )
-    bare = [stem for stem in energy if not key(stem)]
-    telling = [stem for stem in energy if _VALUE_STEM.search(key(stem))]
-    first, *rivals = bare or telling or energy
+    bare = [stem for stem in sure if not key(stem)]
+    directed = [stem for stem in sure if value_name(stem).direction]
+    likeliest = [stem for stem in sure if not _LETTER_OF_FLAGS.fullmatch(key(stem))]
+    first, *rivals = (bare + directed if bare else likeliest) or sure or energy
     if rivals:
         raise RefusedFile(
             f"It has two sets of periods, such as {example(first)} and {example(rivals[0])}. "
@@ -215,18 +238,40 @@ def _stem_of_values(days: dict[str, PeriodColumns], header: Header) -> str:
     return first
 
 
-def _with_flags(day: PeriodColumns, others: list[_Family]) -> PeriodColumns:
-    """The nth flag in the header is that of the nth value, whether it is beside it or far after."""
-    named_as_flags = [family for family in others if _FLAG_STEM.search(key(family.stem))]
-    for family in named_as_flags + [family for family in others if _may_be_flags(family)]:
-        for values in (day.usual + day.extra, day.usual):
-            if len(family.positions) == len(values):
-                flags = dict(zip(sorted(values), family.positions, strict=True))
-                return replace(day, flags=flags, flag_stem=family.stem)
-    return day
+def _with_flags(
+    day: PeriodColumns, family: _Family, change_flags: list[int], header: Header
+) -> PeriodColumns:
+    """The day with another family as flags, if it may be. They go by their labels, if any.
+
+    Flags that all have one name go by their order: the nth is that of the nth value.
+    """
+    is_named_as_flags = _FLAG_STEM.search(key(family.stem))
+    if not is_named_as_flags and not _may_be_flags(family):
+        return day
+
+    labelled = _as_day(family)
+    values = day.usual + day.extra
+    if labelled and len(labelled.usual) == len(day.usual):
+        flags = labelled.usual + (labelled.extra or change_flags)
+    elif len(family.positions) in (len(day.usual), len(values)):
+        flags = family.positions + change_flags
+        values = sorted(values[: len(family.positions)]) + values[len(family.positions) :]
+    elif is_named_as_flags:
+        raise RefusedFile(
+            f"It has {len(family.positions)} columns such as "
+            f"{header.names[family.positions[0]]!r}, which look like flags, for "
+            f"{len(day.usual)} periods. If they are none, give --ignore '*{family.stem}*'."
+        )
+    else:
+        return day
+    return replace(
+        day,
+        flags=day.flags | {family.stem: dict(zip(values, flags, strict=False))},
+        unpaired_flags=day.unpaired_flags + flags[len(values) :],
+    )
 
 
 def _may_be_flags(family: _Family) -> bool:
     stem = key(family.stem)
-    is_of_values = _VALUE_STEM.search(stem) or value_name(family.stem).is_other_quantity
-    return bool(stem) and not is_of_values
+    is_of_values = _VALUE_STEM.search(stem) and not _LETTER_OF_FLAGS.fullmatch(stem)
+    return bool(stem) and not is_of_values and not value_name(family.stem).is_other_quantity

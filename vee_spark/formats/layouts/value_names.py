@@ -1,14 +1,15 @@
 """What the name of a column of values says of them, as `Export (Wh)` does."""
 
-import re
 from typing import NamedTuple
 
+from vee_spark.formats.cells import meanings
 from vee_spark.formats.cells.words import words_of
 
-_UNITS = {"kwh": "kWh", "wh": "Wh", "kw": "kW"}
-_OTHER_QUANTITY = re.compile(
-    "reactive|[km]?va(r|h|rh)?|mwh?|gas|m3|cost|price|pence|charge|carbon|co2|volts?|voltage|amps"
-)
+_OTHER_QUANTITIES = meanings.NOT_SETTLED | {
+    *("ri", "re", "var", "mvar", "va", "vah", "mvah", "volt"),
+    *("rate", "pence", "charge", "temp", "forecast"),
+}
+_DIRECTIONS = {"import": meanings.IMPORT | {"ai"}, "export": meanings.EXPORT | {"ae"}}
 
 
 class ValueName(NamedTuple):
@@ -19,11 +20,11 @@ class ValueName(NamedTuple):
 
 def value_name(name: str) -> ValueName:
     """A name with both directions, or several units, says nothing of either."""
-    words = words_of(name)
-    directions = {"import", "export"}.intersection(words)
-    units = {_UNITS[word] for word in words if word in _UNITS}
+    words = set(words_of(name))
+    directions = [direction for direction, own in _DIRECTIONS.items() if words & own]
+    units = [unit for word, unit in meanings.UNITS.items() if word in words]
     return ValueName(
-        direction=directions.pop() if len(directions) == 1 else "",
-        unit=units.pop() if len(units) == 1 else "",
-        is_other_quantity=any(_OTHER_QUANTITY.fullmatch(word) for word in words),
+        direction=directions[0] if len(directions) == 1 else "",
+        unit=units[0] if len(units) == 1 else "",
+        is_other_quantity=bool(words & _OTHER_QUANTITIES),
     )
