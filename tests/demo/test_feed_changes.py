@@ -137,6 +137,20 @@ def test_an_appointment_ends_where_its_successor_begins(serve, ends, blocks, day
     assert settled_dates(serve(APPOINTED, POINT.de_appointed(ends, **blocks))) == WEEK[:days]
 
 
+def test_a_late_appointment_revives_the_end_of_the_one_before():
+    ends = [POINT.de_appointed(TUESDAY), POINT.de_appointed(WEEK[5])]
+    store = served([*SHAPES, *readings(POINT, MIDNIGHTS), APPOINTED, *ends], [POINT.appointed(FRIDAY)], as_of=AS_OF)
+    assert (settled_dates(store), store.recomputed()) == ([MONDAY, FRIDAY], [])
+
+
+def test_a_file_of_roles_keeps_an_appointments_direction_and_end():
+    point = replace(POINT, direction="E")
+    messages = [*SHAPES, *readings(point, MIDNIGHTS), point.appointed(MONDAY), point.de_appointed(THURSDAY)]
+    store = served(messages, as_of=AS_OF)
+    store.run([{"meter": POINT.mpan, "valid_from": MONDAY, "registers": "R1=ignore"}], as_of=AS_OF)
+    assert (settled_dates(store), settled_dates(store, "export")) == ([], WEEK[:3])
+
+
 def test_a_new_supplier_may_appoint_the_same_service(serve):
     again = POINT.appointed(THURSDAY, "COS", B012={"serviceProviderAppointmentRequestingSupplierMPID": "NEXT"})
     store = serve(APPOINTED, POINT.de_appointed(f"{WEDNESDAY}T23:59:59"), again)

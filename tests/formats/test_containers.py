@@ -248,7 +248,7 @@ def test_typed_dates_booleans_and_nulls():
     }
     result = read(parquet(columns))
     assert result.kind("registration", "starts", "ends", "detail") == [
-        (instant("2025-01-01"), None, '{"columns": "meter|domestic", "domestic": "true"}')
+        (instant("2025-01-01"), None, '{"columns": "meter|valid_to|domestic", "domestic": "true"}')
     ]
     assert result.kind("reject", "line", "text") == [(2, ",2025-01-01,,true")]
 

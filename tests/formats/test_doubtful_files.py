@@ -8,7 +8,7 @@ import zipfile
 import openpyxl
 import pytest
 
-from tests.formats.reading import read, refusal, stepped
+from tests.formats.reading import labels, read, refusal, stepped
 
 HEADER = "meter,start,kwh\n"
 
@@ -147,3 +147,43 @@ def test_a_formula_that_was_never_calculated_rejects_its_row(result):
 def test_any_other_formula_is_taken(data, values):
     result = read(data)
     assert ([kwh for (kwh,) in result.each("kwh")], result.rejects) == (values, {})
+
+
+def day_row(header="", cells=",2" * 48):
+    return f"meter,date,{header or labels(0)}\nm,2025-07-15{cells}\n"
+
+
+@pytest.mark.parametrize(("title", "kwh"), [("Units: kW", "1"), ("All values are in Wh", "0.002"), ("UOM,kWh", "2")])
+def test_a_title_may_give_the_unit_of_day_rows(title, kwh):
+    result = read(f"{title}\n{day_row()}")
+    assert (set(result.each("kwh")), doubts(result)) == ({(kwh,)}, [])
+
+
+@pytest.mark.parametrize(
+    ("title", "count"),
+    [
+        ("Active Export", 48),
+        ("Gas consumption report", 48),
+        ("All values in MWh", 48),
+        ("Reactive energy (kVArh)", 48),
+        ("Times are period ending", 48),
+        ("British Gas data export", 0),
+        ("Report for the period ending 31 July", 0),
+    ],
+)
+def test_a_title_that_contradicts_the_reading_is_a_doubt(title, count):
+    assert len(doubts(read(f"{title}\n{day_row()}"))) == count
+
+
+def test_numbered_periods_that_stop_at_24_may_be_hours():
+    numbers = ",".join(map(str, range(1, 49)))
+    assert len(doubts(read(day_row(numbers, ",2" * 24 + "," * 24)))) == 24
+    lines = [
+        f"{meter},2025-07-15,{n},{count}\n" for meter, count in (("a", 24), ("b", 48)) for n in range(1, count + 1)
+    ]
+    assert doubts(read("meter,date,period,kwh\n" + "".join(lines))) == ["24"] * 24
+
+
+@pytest.mark.parametrize("name", ["Load (kW)", "Consumption (MWh)"])
+def test_a_column_that_is_named_as_kwh_against_its_own_name_is_in_doubt(name):
+    assert doubts(read(f"meter,start,{name}\n" + rows(2), columns={"kwh": name})) == ["2"]

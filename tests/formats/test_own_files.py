@@ -173,7 +173,7 @@ def test_registrations_are_normalised_and_far_dates_clamped():
     assert row["direction"] == "import"
     assert row["name"] == "other"
     assert json.loads(row["detail"]) == {
-        "columns": "meter|check_meter|digits|multiplier|gsp_group|domestic|meter_type|profile_class|mcc",
+        "columns": "meter|valid_to|check_meter|digits|multiplier|gsp_group|domestic|meter_type|profile_class|mcc",
         "digits": "5",
         "multiplier": "40",
         "gsp_group": "_C",

@@ -51,6 +51,10 @@ def test_a_column_that_changes_nothing_is_named_as_ignored(name, cell):
         ("Channel", "Active Export", ("2", 0, "export")),
         ("MQ", "AE", ("2", 0, "export")),
         ("MQ", "\uff21\uff25", ("2", 0, "export")),  # in full-width letters
+        ("I/E", "E", ("2", 0, "export")),
+        ("Is Export", "TRUE", ("2", 0, "export")),
+        ("Description", "Export to grid", ("2", 0, "export")),
+        ("Source", "Estimated", ("2", Mark.ESTIMATED, None)),
         ("Flow", "I", ("2", 0, "import")),
         ("OBIS", "2.29.0", ("2", 0, "export")),
         ("Type", "KW", ("1", 0, None)),
@@ -81,6 +85,8 @@ def test_a_column_that_changes_a_rows_meaning_is_obeyed(name, cell, expected):
         ("Type", "MWh"),
         ("OBIS", "1.8.0"),
         ("Quality", "Missing"),
+        ("Valid", "N"),
+        ("Type", "Solar Generation"),
     ],
 )
 def test_a_row_that_is_no_energy_to_settle_is_rejected_by_that_column(name, cell):

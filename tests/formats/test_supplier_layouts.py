@@ -227,7 +227,9 @@ def test_an_end_of_midnight_under_the_next_date_is_as_it_is_written():
     assert [at for at, _ in read(text).values] == ["2025-01-15 23:00", "2025-01-15 23:30", "2025-01-16 00:00"]
 
 
-@pytest.mark.parametrize("note", ["Time zone: Europe/London", "All times are local (GMT/BST)", "Timezone: UTC+1"])
+@pytest.mark.parametrize(
+    "note", ["Time zone: Europe/London", "All times are local (GMT/BST)", "Timezone: UTC+1", "HH data (local time)"]
+)
 @pytest.mark.parametrize("form", ["{note}\n{table}", "{table}\n{note}\n"])
 def test_a_zone_in_a_title_or_a_footer(note, form):
     result = read(form.format(note=note, table=day_row(numbered("{}"), "2025-07-15")), market=BRITAIN)
@@ -281,7 +283,7 @@ def test_a_zone_in_a_columns_name(name, first):
     assert read(text, market=BRITAIN).values[0] == (first, "1")
 
 
-@pytest.mark.parametrize("opening", ["Total,2025-01-15", "Grand Total,", ",Total", "TOTALS:,"])
+@pytest.mark.parametrize("opening", ["Total,2025-01-15", "Grand Total,", ",Total", "TOTALS:,", "All Meters,2025-01-15"])
 def test_a_total_row_is_counted_and_not_settled(opening):
     result = read(day_row(numbered("{}")) + opening + ",9" * 48 + "\n")
     assert (ends(result), result.rejects, result.report.passed_over) == (WHOLE_DAY, {}, {"total rows": 1})

@@ -2,7 +2,19 @@
 
 import pytest
 
-from tests.support.cases import dates, decision, found, gap, intervals, midnights, registered, shape, told, total
+from tests.support.cases import (
+    dates,
+    decision,
+    found,
+    gap,
+    intervals,
+    midnights,
+    reading,
+    registered,
+    shape,
+    told,
+    total,
+)
 from tests.support.memory import Memory
 
 MON, TUE, WED = dates("2025-01-06", 3)
@@ -166,12 +178,76 @@ def test_half_hours_are_totals_in_a_store_of_quarter_hours():
     assert told(store, MON) == "96×0.25 shared-total"
 
 
-def test_an_edit_beats_a_share_and_the_day_keeps_the_other_shares():
+def test_an_edit_counts_within_its_total():
     store = Memory().run(registered(MON, period_minutes=60), intervals(MON, 1, minutes=60))
     store.run(decision("edit", MON, f"{MON}T00:30", 0.1))
-    assert told(store, MON) == "1×0.1 edited, 47×0.5 shared-total"
+    assert told(store, MON) == "1×0.1 edited, 1×0.9 shared-total, 46×0.5 shared-total"
 
 
-def test_shares_that_meet_the_advance_stand():
-    store = settled(registered(MON, period_minutes=60), intervals(MON, 1, minutes=60), midnights(MON, 100, 124))
-    assert (total(store, MON), store.findings()) == (24, [])
+@pytest.mark.parametrize(("kwh", "method", "findings"), [(1, "shared-total", 0), (10, "method-2", 1)])
+def test_totals_are_held_to_the_advance(kwh, method, findings):
+    standing = registered(MON, period_minutes=60)
+    store = settled(standing, shape(MON), intervals(MON, kwh, minutes=60), midnights(MON, 100, 124))
+    assert (told(store, MON), len(store.findings("mar-daily"))) == (f"48×0.5 {method}", findings)
+
+
+def test_but_not_one_that_a_reading_cuts():
+    rows = [{"meter": "m", "start": MON, "end": TUE, "kwh": 24}]
+    store = settled(registered(MON), rows, midnights(MON, 100, 124), reading(f"{MON}T12:00", 101))
+    assert (told(store, MON), store.findings()) == ("48×0.5 shared-total", [])
+
+
+def test_a_later_total_counts_within_an_earlier_one():
+    store = Memory().run(registered(MON), [{"meter": "m", "start": MON, "end": TUE, "kwh": 24}])
+    store.run([{"meter": "m", "start": MON, "end": f"{MON}T12:00", "kwh": 18}])
+    assert told(store, MON) == "24×0.75 shared-total, 24×0.25 shared-total"
+
+
+def test_daily_files_that_run_over_midnight_lose_nothing():
+    rows = intervals(MON, days=5)
+    store = Memory().run(registered(MON), rows[:1])
+    for first in range(1, 193, 48):
+        store.run(rows[first : first + 48])
+    assert {told(store, date) for date in dates(MON, 4)} == {"48×0.5 measured"}
+    assert (store.findings("period-length"), store.recomputed()) == ([], [])
+
+
+def test_a_lone_stamp_after_a_day_of_quarter_hours_is_a_quarter():
+    store = settled(registered(MON), shape(TUE), intervals(MON, 0.25, minutes=15, days=2)[:97])
+    assert told(store, TUE) == "48×0.2 method-8"
+
+
+def test_a_lone_stamp_after_a_day_of_hours_is_an_hour():
+    store = settled(registered(MON), shape(TUE), intervals(MON, 1, minutes=60, days=2)[:25])
+    assert told(store, TUE) == "2×0.5 shared-total, 46×0.2 method-8"
+
+
+def test_hours_that_one_stamp_breaks_raise_a_finding():
+    store = settled(registered(MON), intervals(MON, 1, minutes=60) + intervals(f"{MON}T10:30", 0)[:1])
+    assert found(store, "period-length") == [(MON, "open")]
+
+
+def test_quarter_hours_may_come_in_two_interleaved_deliveries_and_be_corrected():
+    quarters = intervals(MON, 0.25, minutes=15)
+    store = Memory().run(registered(MON), quarters[0::2]).run(quarters[1::2])
+    assert (told(store, MON), store.findings()) == ("48×0.5 measured", [])
+    store = Memory().run(registered(MON), quarters).run(intervals(MON, 0.3)[:2])
+    assert told(store, MON) == "2×0.55 measured, 46×0.5 measured"
+
+
+def test_a_rejected_period_counts_again_once_one_of_its_parts_is_corrected():
+    quarters = intervals(MON, 0.25, minutes=15)
+    store = Memory().run(registered(MON, period_minutes=15), intervals(MON, 0.25, minutes=15, but={2: 9}))
+    store.run(decision("reject", MON, f"{MON}T00:30")).run(quarters[:2])
+    assert told(store, MON) == "48×0.5 measured"
+
+
+def test_a_file_that_states_a_shorter_length_than_is_registered_raises_a_finding():
+    store = settled(registered(MON, period_minutes=60), intervals(MON), period_minutes=30)
+    assert (told(store, MON), found(store, "period-length")) == ("48×0.5 measured", [(MON, "open")])
+
+
+def test_an_old_day_of_hours_costs_later_runs_nothing():
+    store = Memory().run(registered(MON), intervals(MON, 1, minutes=60), intervals(TUE, days=9))
+    store.run(intervals(dates(MON, 11)[-1]))
+    assert len(store.passes) == 1

@@ -52,6 +52,12 @@ def test_a_total_stands_alone_and_an_ignored_register_counts_in_nothing(advances
     assert (told(store, MON), store.findings()) == ("48×0.2 method-2", [])
 
 
+def test_a_register_that_the_list_leaves_out_is_counted_with_a_finding():
+    store = advanced({"01": 4.8, "R1": 4.8}, registers="01=peak")
+    assert total(store, MON) == 9.6
+    assert "gives no role" in store.findings("registers")[0]["text"]
+
+
 def test_an_ignored_register_may_fall_or_be_blank():
     demand = midnights(MON, 30, "n/a", register="MD") + midnights(MON, 30, 2, register="M2")
     standing = registered(MON, registers="MD=ignore|M2=ignore")

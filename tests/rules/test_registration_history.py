@@ -17,6 +17,7 @@ def in_force(store, column):
     return [
         (midnight[starts], midnight.get(ends), cell)
         for starts, ends, cell in zip(spans.starts, spans.ends, cells, strict=True)
+        if starts in midnight
     ]
 
 
@@ -112,3 +113,41 @@ def test_ids_that_differ_in_leading_zeros_raise_a_finding(sent, known):
 
 def test_a_padded_id_that_is_registered_is_not_suspect():
     assert not Memory().run(intervals(MON, meter="00123"), registered(MON, meter="00123")).findings()
+
+
+def update(first, **columns):
+    """From a file with no column for a direction or an end."""
+    return [{"meter": "m", "valid_from": first, **columns}]
+
+
+@pytest.mark.parametrize("first", [MON, WED])
+def test_an_update_keeps_the_direction_and_the_end_in_force(first):
+    store = after(registered(MON, FRI, direction="export"), update(first, supplier="B"))
+    assert [told(store, date, direction="export") for date in WEEK] == ["48×0.5 measured"] * 4 + [None]
+    assert (first, FRI, "B") in in_force(store, "supplier")
+
+
+def test_an_update_from_the_end_on_is_a_new_registration_that_keeps_the_columns_before_it():
+    store = after(registered(MON, WED, multiplier=40), update(WED, supplier="B"))
+    assert in_force(store, "multiplier") == [(MON, WED, "40"), (WED, None, "40")]
+
+
+def test_nothing_is_kept_across_a_break():
+    store = after(registered(MON, TUE, multiplier=40), update(WED, supplier="B"))
+    assert in_force(store, "multiplier") == [(MON, TUE, "40"), (WED, None, None)]
+
+
+def test_a_blank_end_opens_a_closed_registration_again():
+    assert in_force(after(registered(MON, TUE), registered(MON)), "supplier") == [(MON, None, None)]
+
+
+def test_shortening_an_inner_registration_gives_its_time_back():
+    inner = [registered(TUE, stop, supplier="B") for stop in (FRI, WED)]
+    store = after(registered(MON, supplier="A"), *inner)
+    assert in_force(store, "supplier") == [(MON, TUE, "A"), (TUE, WED, "B"), (WED, None, "A")]
+
+
+def test_data_from_before_an_export_registration_is_import_with_an_error():
+    store = Memory().run(registered(TUE, direction="export"), intervals(MON, days=2))
+    (finding,) = store.findings("unregistered")
+    assert (finding["severity"], "export alone" in finding["text"]) == ("error", True)

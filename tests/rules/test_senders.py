@@ -109,6 +109,18 @@ def test_a_conflict_cannot_be_accepted_and_an_edit_or_a_later_value_closes_it():
     assert found(in_conflict().run(intervals(MON, 0.7)[:1]), "conflict") == []
 
 
+def test_conflicting_corrections_leave_the_old_value_with_a_finding():
+    store = Memory().run(registered(MON), intervals(MON)).run(intervals(MON, 1)[:1] + intervals(MON, 3)[:1])
+    assert (told(store, MON), found(store, "conflict")) == ("48×0.5 measured", [(MON, "open")])
+
+
+def test_a_later_estimate_ends_a_conflict_of_estimates():
+    def estimate(kwh):
+        return intervals(MON, kwh, status="estimated")[:1]
+
+    assert found(Memory().run(estimate(1) + estimate(2)).run(estimate(3)), "conflict") == []
+
+
 @pytest.mark.parametrize("rivals", [reading(TUE, 110) + reading(TUE, 111), daily(MON, 10) + daily(MON, 11)])
 def test_nor_can_a_conflict_of_readings_or_of_daily_values(rivals):
     store = Memory().run(registered(MON), intervals(MON), rivals)

@@ -12,6 +12,7 @@ HEADERS = {
     "undirected": "meter,start,wh,status",
     "registers": "meter,read_at,reading,register,kind",
     "amendments": "meter,direction,valid_from,valid_to,registers,period_minutes",
+    "updates": "meter,valid_from,supplier",
     "messages": "",
 }
 
@@ -24,9 +25,13 @@ def from_files(rng, name, days, time):
         yield first, "amendments", f"{name},{direction},{time(first)},{stop},{roles},{minutes}"
         direction = rng.choice([direction, direction, "export"])
 
+    for n in rng.sample(range(days), rng.choice([0, 1, 2])):
+        yield n, "updates", f"{name},{time(n)},S{n}"
+
     for n in range(days):
         minutes = usual if rng.random() < 0.9 else rng.choice([15, 30, 60])
         starts = [at for at in range(0, 1380, minutes) if rng.random() < 0.99]
+        starts = starts[: rng.choice([1, 2, 7])] if rng.random() < 0.2 else starts
         lines = [f"{name},{time(n, at)},{rng.randint(50, 500)},{'estimated' * (rng.random() < 0.01)}" for at in starts]
         cut = rng.choice([0, 0, 0, 1, 2, len(lines) // 2])
         if rng.random() < 0.85:

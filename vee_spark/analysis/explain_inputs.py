@@ -14,7 +14,7 @@ from vee_spark.analysis.explain_records import (
     period_ranges,
 )
 from vee_spark.model.calendar import NO_END, instant_text
-from vee_spark.model.codes import DECISIONS, EVENTS, Mark
+from vee_spark.model.codes import DECISIONS, EVENTS, TOTAL, Mark
 from vee_spark.model.energy import Ints, to_kwh
 from vee_spark.model.spans import changes
 from vee_spark.rules.engine.values import PASSED
@@ -30,6 +30,9 @@ class _DeliveredReading(NamedTuple):
     register: str
     milliwh: int
     received: int
+    kind: str = "actual"
+    role: str = TOTAL
+    multiplier: str = "1"
 
 
 # Interval values.
@@ -50,11 +53,13 @@ def arrivals(day: TracedDay) -> list[Arrival]:
         chosen = arrived[is_chosen[arrived]]
         failed = arrived[values.failure[arrived] != PASSED]
         is_repeat_of_total = ~changes(values.delivered_value(arrived))
+        lengths = np.unique(values.minutes(arrived)).tolist()
         arrival = Arrival(
             received_at=instant_text(received),
             attempt=attempt,
             periods=_periods_of(day, arrived),
             kwh=to_kwh(values.value[arrived[~is_repeat_of_total]].sum()),
+            minutes=[] if lengths == [day.work.calendar.period_minutes] else lengths,
             chosen=_periods_of(day, chosen),
             failed=[_failed_value(day, which) for which in failed],
         )
@@ -92,6 +97,9 @@ def readings(day: TracedDay) -> list[Reading]:
             register=reading.register,
             kwh=to_kwh(reading.milliwh) if reading.milliwh >= 0 else None,
             received_at=instant_text(reading.received),
+            kind=reading.kind,
+            role=reading.role,
+            multiplier=reading.multiplier,
         )
         for reading in delivered
     ]
@@ -108,7 +116,21 @@ def _register_readings(day: TracedDay) -> list[_DeliveredReading]:
     closes = min(times_after, default=day.ends)
 
     around = own[(own.read_at >= opens) & (own.read_at <= closes)]
-    rows = zip(around.read_at, around.register, around.milliwh, around.received, strict=True)
+    registrations = day.work.registrations
+    registration = registrations.at(around.channel, around.read_at)
+    roles = registrations.register_roles(registration, around.register)
+    multiplier = registrations.multiplier
+    factors = (multiplier.numerator / multiplier.denominator)[registration]
+    rows = zip(
+        around.read_at,
+        around.register,
+        around.milliwh,
+        around.received,
+        around.kind,
+        roles,
+        [f"{factor:.15g}" for factor in factors],
+        strict=True,
+    )
     return [_DeliveredReading(*row) for row in rows]
 
 

@@ -40,6 +40,7 @@ class Arrival(TypedDict):
     attempt: NotRequired[int]  # the write that stored them, until `delivery` takes its place
     periods: PeriodRanges
     kwh: Decimal
+    minutes: list[int]  # how long its values last, if any is not one period long (C11)
     chosen: PeriodRanges  # those in which this arrival's value is the one that counts (C4)
     failed: list[FailedValue]
     delivery: NotRequired[str]  # the ids of the deliveries, from the ledger
@@ -52,6 +53,9 @@ class Reading(TypedDict):
     register: str
     kwh: Decimal | None  # None if it was blank or negative
     received_at: str
+    kind: str  # such as actual; `withdrawn` is the withdrawal of its twin
+    role: str  # what the register counts (R7)
+    multiplier: str
 
 
 class Notice(TypedDict):

@@ -17,9 +17,11 @@ from vee_spark.analysis.explain_records import (
     ExplainedDay,
     Fact,
     PeriodRanges,
+    Reading,
     Reconciliation,
     period_ranges,
 )
+from vee_spark.model.codes import TOTAL
 from vee_spark.model.results import SpanState
 
 _MOST_PERIODS_SHOWN = 4  # of one group of estimates, unless all are asked for
@@ -142,13 +144,35 @@ def _what_arrived(day: ExplainedDay) -> Iterator[Block]:
     arrivals = day["arrived"]
     if arrivals:
         yield Table.of_records(arrivals, "received_at", "delivery", "periods", "kwh", "chosen")
+        yield from _other_lengths(arrivals)
         yield from _failed_values(arrivals)
     else:
         yield "No interval values."
     if day["readings"]:
-        yield Table.of_records(day["readings"], "read_at", "register", "kwh", "received_at")
+        yield _readings_table(day["readings"])
     if day["notices"]:
         yield Table.of_records(day["notices"], "what", "start", "end", "note")
+
+
+def _other_lengths(arrivals: list[Arrival]) -> Iterator[Block]:
+    for arrival in arrivals:
+        if arrival["minutes"]:
+            yield (
+                f"The values received at {arrival['received_at']} last "
+                f"{' or '.join(map(str, arrival['minutes']))} minutes each. Those shorter than a "
+                "period are summed, and longer ones shared out (C11)."
+            )
+
+
+def _readings_table(readings: list[Reading]) -> Table:
+    """A kind, a role or a multiplier is shown only if some reading's is not the usual one."""
+    is_unusual = {
+        "kind": any(reading["kind"] != "actual" for reading in readings),
+        "role": any(reading["role"] not in (reading["register"], TOTAL) for reading in readings),
+        "multiplier": any(reading["multiplier"] != "1" for reading in readings),
+    }
+    further = [column for column, is_shown in is_unusual.items() if is_shown]
+    return Table.of_records(readings, "read_at", "register", "kwh", "received_at", *further)
 
 
 def _failed_values(arrivals: list[Arrival]) -> Iterator[Block]:
@@ -158,8 +182,8 @@ def _failed_values(arrivals: list[Arrival]) -> Iterator[Block]:
         first, *others = failed_alike
         amount = "" if first["kwh"] is None else f" of {first['kwh']} kWh"
         sentence = f"{check}: the value{amount} in period {first['period']} {why}"
-        if others:
-            other_periods = np.unique([value["period"] for value in others])
+        other_periods = np.setdiff1d([value["period"] for value in others], [first["period"]])
+        if len(other_periods):
             sentence += f", as in periods {period_ranges(other_periods)}"
         yield f"{sentence}."
 

@@ -135,7 +135,7 @@ def _span_of_finding(
     if decision == "accept" and finding.check == CONFLICT.check:
         raise VeeError(
             f"The finding {finding_id} is a conflict, which cannot be accepted. Edit the period "
-            "to the right value, or send that again with a later --received-at."
+            "to the right value, withdraw the wrong file, or send the right value in a new one."
         )
     has_no_end = finding.ends >= NO_END
     starts = max(finding.starts, int(calendar.midnight(0)))  # the calendar's very first
@@ -145,6 +145,12 @@ def _span_of_finding(
             raise VeeError(
                 f"The finding {finding_id} is about no span of periods. Accept it, or give "
                 "--meter, --start and --end."
+            )
+        is_of_several = finding.ends - finding.starts > calendar.period_seconds
+        if decision == "edit" and finding.check == CONFLICT.check and is_of_several:
+            raise VeeError(
+                f"The finding {finding_id} has conflicts in several periods, and an edit would set "
+                "all those between them too. Edit each with --meter, --start and --end."
             )
         starts = calendar.nearest_boundary(starts) * calendar.period_seconds
         ends = calendar.nearest_boundary(ends) * calendar.period_seconds

@@ -13,7 +13,7 @@ from vee_spark.formats.layout import Layout, Table
 from vee_spark.formats.split_times import SplitTimes
 from vee_spark.formats.stray_rows import StrayRows
 from vee_spark.model.errors import RefusedFile
-from vee_spark.model.inputs import MARKET_DATA
+from vee_spark.model.inputs import MARKET_DATA, InputKind
 
 
 def as_own_rows(
@@ -49,9 +49,20 @@ def _with_what_header_says(rows: CellBatch, layout: Layout, context: ReadContext
     if layout.direction and not context.options.direction:
         named = Column.constant(layout.direction, len(rows))
         rows = rows.having(direction=rows["direction"].or_else(named))
+    if "source" in rows and layout.kind == InputKind.INTERVALS:
+        rows = _with_status_from_source(rows)
     if layout.doubt:
         rows = rows.with_doubts(Column.constant(layout.doubt, len(rows)))
     return rows
+
+
+def _with_status_from_source(rows: CellBatch) -> CellBatch:
+    """A supplier's `Source` may say Actual or Estimated, and then names no source (M2)."""
+    is_status = rows["source"].map(str.lower).where("actual", "estimate", "estimated")
+    if not is_status.any():
+        return rows
+    statuses = rows["status"].or_else(rows["source"].blank_where(~is_status))
+    return rows.having(status=statuses, source=rows["source"].blank_where(is_status))
 
 
 def _with_meter(rows: CellBatch, layout: Layout, context: ReadContext) -> CellBatch:

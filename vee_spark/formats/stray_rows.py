@@ -33,9 +33,9 @@ from vee_spark.model.inputs import STANDING
 _TIME_COLUMNS = ("start", "end", "read_at", "valid_from", "date")
 _TOTAL = (
     r"(?i)^((grand|sub|overall|daily|site)[ -]?)?(totals?|sum|average)"
-    r"(:| \(.*\)| (for|of) .*| kwh)?$"
+    r"(:| \(.*\)| (for|of) .*| kwh)?$|^\d+ (sub)?total$|^all (meters|mpans|sites)$"
 )
-_ZONE_COLUMNS = ("timezone", "tz")
+_ZONE_COLUMNS = ("timezone", "tz", "utcoffset")
 _CLOCK_CHANGE_CELLS = 4
 """A day-row may be so many cells longer or shorter than its header, and still be read."""
 

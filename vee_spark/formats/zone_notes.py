@@ -17,6 +17,7 @@ _NATIONAL_TIME = r"(uk|british|irish)( \w+)? time"
 _IS_NOTE = re.compile(
     r"time ?zone|\b(times|timestamps|periods|dates|all data) (\w+ ){0,3}"
     rf"\(?(utc|gmt|bst|local|clock|daylight|{_NATIONAL_TIME})\b"
+    r"|^\D*(local time|daylight saving)\D*$"
 )
 _ZONE_NAME = re.compile(r"\b[A-Z][a-z]+/[A-Z][A-Za-z_]+")
 _OFFSET = re.compile(r"(?:utc|gmt|^) ?(?P<sign>[-+])(?P<hours>\d\d?)(?::?(?P<minutes>\d\d))?")
@@ -84,7 +85,7 @@ def zone_named(text: str) -> str:
     fixed = _fixed_zone(words)
     if re.search(_CIVIL, words):
         return UNKNOWN_ZONE if fixed else CIVIL_ZONE
-    return fixed or UNKNOWN_ZONE
+    return fixed or ("UTC" if _DENIED.search(text.lower()) else UNKNOWN_ZONE)
 
 
 def _fixed_zone(words: str) -> str:

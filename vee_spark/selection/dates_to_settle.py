@@ -20,7 +20,7 @@ from vee_spark.model.ranges import ALL_DATES, Dates, extent
 from vee_spark.model.records import ChannelSpans
 from vee_spark.model.results import ResultKind, Watch
 from vee_spark.rules.inputs.batch import Batch
-from vee_spark.rules.inputs.period_lengths import judge_lengths
+from vee_spark.rules.inputs.period_lengths import REACH_DAYS, judge_lengths
 from vee_spark.rules.readings.advance_limits import doubt_advances
 from vee_spark.rules.readings.read_times import ReadTimes
 from vee_spark.rules.rulebook.rulebook import Rulebook, reach_of
@@ -115,7 +115,7 @@ class DatesToSettle:
 
         watched = self._first_triggered_watch(first, changed, advance_changed)
         first = np.where(watched < first, self._links.back(watched), first)
-        needs_history = self._needs_whole_history(first)
+        needs_history = self._needs_whole_history(has_work=first < LAST_DATE)
         self._links.needs_older_readings |= needs_history
         return np.where(needs_history, FIRST_DATE, first)
 
@@ -175,10 +175,9 @@ class DatesToSettle:
         triggered = watches[(trigger < LAST_DATE) & is_within_watch]
         return new_inputs.earliest(self._batch, triggered.channel, triggered.date)
 
-    def _needs_whole_history(self, first: Ints) -> Mask:
+    def _needs_whole_history(self, has_work: Mask) -> Mask:
         batch = self._batch
-        has_work = first < LAST_DATE
-        is_irregular = batch.derived(ReadTimes).is_irregular | self._may_have_long_periods(first)
+        is_irregular = batch.derived(ReadTimes).is_irregular
         is_unregistered = ~batch.registrations.is_registered & has_work
         is_watched = np.zeros(batch.channel_count, bool)
         is_watched[self._watches.channel[self._watches.name == Watch.HISTORY]] = True
@@ -189,13 +188,12 @@ class DatesToSettle:
         )
         return is_irregular | is_unregistered | is_watched | has_withdrawal | has_new_start
 
-    def _may_have_long_periods(self, first: Ints) -> Mask:
-        """Whether a date to settle has stamps whose meaning hangs on the dates beside it (C11)."""
+    @cached_property
+    def _for_period_lengths(self) -> Ints:
+        """By channel, the further dates on each side by which its sparse days are judged (C11)."""
         batch = self._batch
-        days = batch.intervals[batch.derived(judge_lengths).looks_long]
-        is_in_window = days.date >= batch.window.first[days.meter]
-        days = days[is_in_window & (days.date >= first[days.channel])]
-        return np.isin(np.arange(batch.channel_count), days.channel)
+        sparse = batch.intervals[batch.derived(judge_lengths).is_sparse]
+        return np.where(np.isin(np.arange(batch.channel_count), sparse.channel), REACH_DAYS, 0)
 
     @cached_property
     def _first_doubtful_zero(self) -> Ints:
@@ -286,7 +284,8 @@ class DatesToSettle:
         if for_checks and self._bounds.all_readings:
             # The days that a check reads must have had their own spans checked.
             first = links.to_opening_reading(first)
-        return np.minimum(first, self._first_doubtful_zero)
+        first = np.minimum(first, self._first_doubtful_zero)
+        return np.where(first < LAST_DATE, first - self._for_period_lengths, first)
 
     def _last_needed(self, settle_from: Ints, publish_to: int, may_estimate: Mask) -> Ints:
         rulebook = self._rulebook
@@ -294,7 +293,7 @@ class DatesToSettle:
         for _ in ("the advance", "the spans that check it"):
             if (last < self._bounds.data.last).any():
                 last = self._links.forward(last)
-        last = last + reach_of(rulebook.checks).after
+        last = last + reach_of(rulebook.checks).after + self._for_period_lengths
 
         is_unregistered = ~self._batch.registrations.is_registered & (settle_from == FIRST_DATE)
         has_doubtful_zero = self._first_doubtful_zero < LAST_DATE

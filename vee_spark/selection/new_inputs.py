@@ -9,8 +9,8 @@ from typing import TypeVar
 
 import numpy as np
 
-from vee_spark.model.calendar import FIRST_DATE, LAST_DATE
-from vee_spark.model.codes import DIRECTIONS, Change
+from vee_spark.model.calendar import FIRST_DATE, LAST_DATE, NO_END
+from vee_spark.model.codes import DIRECTIONS
 from vee_spark.model.columns import stable_hash
 from vee_spark.model.energy import Ints, Mask
 from vee_spark.model.inputs import InputKind
@@ -22,7 +22,7 @@ from vee_spark.rules.inputs.precedence import (
     events_in_force,
 )
 from vee_spark.rules.inputs.registration_history import (
-    registration_content,
+    completed,
     registrations_in_force,
     rival_registrations,
 )
@@ -91,13 +91,22 @@ class _Facts(Records):
 
 
 def _as_registered(rows: DeliveredRegistrations) -> _Facts:
-    """That two contradict each other is a fact too, since it is reported."""
+    """Each span's start, with what it says; its end; and any contradiction, which is reported."""
+    rows = completed(rows)
     spans = registrations_in_force(rows)
+    ended = spans[spans.ends != NO_END]
     rivals = rival_registrations(rows)
-    return _Facts(
-        meter=np.concatenate([spans.channel // len(DIRECTIONS), rivals.meter]),
-        starts=np.concatenate([spans.starts, rivals.starts]),
-        content=np.append(stable_hash(spans.channel, registration_content(spans)), rivals.channel),
+    content = stable_hash(
+        spans.channel, spans.serial, spans.device, spans.check_meter, spans.detail
+    )
+    return _Facts.joined(
+        [
+            _Facts(meter=spans.channel // len(DIRECTIONS), starts=spans.starts, content=content),
+            _Facts(
+                meter=ended.channel // len(DIRECTIONS), starts=ended.ends, content=ended.channel
+            ),
+            _Facts(meter=rivals.meter, starts=rivals.starts, content=-1 - rivals.channel),
+        ]
     )
 
 
@@ -119,15 +128,8 @@ def _first_altered(
     identity = stable_hash(both.meter, both.starts, both.content)
     _, first_of_each, count = np.unique(identity, return_index=True, return_counts=True)
     altered = both[first_of_each[count == 1]]
-    altered_from = _earliest(
-        len(batch.meters), altered.meter, batch.calendar.date_of(altered.starts)
-    )
-
-    # Nothing changes before a new row starts, unless that puts off the end of a registration.
-    is_closing = rows.change == Change.CLOSE
-    may_be_put_off = is_closing & np.isin(rows.meter, rows.meter[is_closing & is_new])
-    first = earliest_of_meter(batch, rows[is_new | may_be_put_off])
-    return np.maximum(first, altered_from[batch.meter])
+    dates = batch.calendar.date_of(altered.starts)
+    return _earliest(len(batch.meters), altered.meter, dates)[batch.meter]
 
 
 def _earliest(owners: int, owner: Ints, date: Ints) -> Ints:

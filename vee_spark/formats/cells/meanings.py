@@ -62,7 +62,7 @@ _RUNNING_TOTAL = _words("cumulative register")
 _NEUTRAL = _words(
     "active energy electricity electric electrical elec power consumption usage demand natural "
     "interval intervals data hh half hourly meter metered reading readings read value values total "
-    "lag lead lagging leading actual measured in at"
+    "lag lead lagging leading actual measured in at to from grid solar pv"
 )
 _VALID = _words(
     "a act r v n real valid validated verified ok good normal final approved confirmed complete "
@@ -89,13 +89,15 @@ _ROLE_OF_NAME = {
     Role.QUALITY: re.compile(
         f"{_AROUND}((quality|status|flags?|indicator|marker|est|estimated?|actual|dq){_AROUND})+"
     ),
-    Role.READ_TYPE: re.compile(r"(meter)?(read|reading|value|consumption)(type|method|source).*"),
+    Role.READ_TYPE: re.compile(
+        r"(meter)?(read|reading|value|consumption)(type|method|source).*|(is)?valid"
+    ),
     Role.DESCRIBES: re.compile(
         ".*(site|address|customer|company|client|supplier|tariff|heating|note|comment|remark|"
         "cost|price|rate|demand|capacity|building|property|account|business|department|"
         "measurementclass|connection|gspgroup|profile).*"
     ),
-    Role.DIRECTION: re.compile(".*(direction|flow|importexport|^mq).*"),
+    Role.DIRECTION: re.compile(".*(direction|flow|importexport|impexp|^mq).*|ie|isexport"),
     Role.CLASSIFIES: re.compile(
         ".*(type|desc|channel|quantity|measure|unit|uom|fuel|utility|commodity|kind|category|"
         "register|obis|stream|series|parameter|variable|metric).*"
@@ -132,7 +134,7 @@ def meaning_of(text: str, role: Role, name: str) -> Meaning | None:
     """
     if role in (Role.QUALITY, Role.READ_TYPE) and (quality := _quality(text, name)):
         return quality
-    if role not in (Role.DESCRIBES, Role.UNKNOWN) and (coded := _coded(text, role)):
+    if role not in (Role.DESCRIBES, Role.UNKNOWN) and (coded := _coded(text, role, name)):
         return coded
     words = frozenset(words_of(text))
     is_two_way = words & IMPORT and words & EXPORT
@@ -150,6 +152,8 @@ def _quality(text: str, name: str) -> Meaning | None:
             return Meaning(is_ambiguous=True)
         is_estimated = (word in _YES) == yes_is_estimated
         return Meaning(status="estimated" if is_estimated else "")
+    if word in _YES + _NO and key(name) in ("valid", "isvalid"):
+        return Meaning(unsettled="" if word in _YES else "no valid value")
     if estimate_code(text):
         return Meaning(status=text)
     if word in _MISSING:
@@ -158,12 +162,14 @@ def _quality(text: str, name: str) -> Meaning | None:
     return Meaning() if is_unremarkable else None
 
 
-def _coded(text: str, role: Role) -> Meaning | None:
+def _coded(text: str, role: Role, name: str) -> Meaning | None:
     code = obis(text)
     if code and not code.direction:
         return Meaning(unsettled="another quantity than active energy")
     if code:
         return Meaning(direction=code.direction, is_running_total=code.is_running_total)
+    if key(name) == "isexport" and key(text) in _YES + _NO:
+        return Meaning(direction="export" if key(text) in _YES else "import")
     if role == Role.DIRECTION and key(text) in _LETTERS_OF_DIRECTION:
         return _LETTERS_OF_DIRECTION[key(text)]
     return _QUANTITY_CODES.get(key(text))

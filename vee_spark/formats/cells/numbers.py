@@ -163,9 +163,9 @@ def notation_of(
         whole_units: Its unit is so small that thousands are likelier than thousandths.
     """
     surely_decimal, doubtful = _count_marks(samples)
-    if semicolons and doubtful and not surely_decimal:
-        if looks_like_thousands(samples) or (whole_units and doubtful["."]):
-            return Notation.CONFLICTING
+    has_marked_units = whole_units and doubtful["."] and not surely_decimal
+    if semicolons and (has_marked_units or looks_like_thousands(samples)):
+        return Notation.CONFLICTING
     if semicolons and not surely_decimal and doubtful[","]:
         surely_decimal[","] = doubtful[","]
 

@@ -63,7 +63,8 @@ def dialect_of(head: bytes, context: ReadContext, tail: bytes = b"") -> Dialect:
         if layout := tables.recognise(header.cells, context):
             titles = [line for line in lines[: header.line_number - 1] if _is_filled(line)]
             last_lines = narrow_as_utf8(tail or text).splitlines()[-grid.FOOTER_ROWS :]
-            layout = grid.with_notes(layout, titles, [line.decode() for line in last_lines])
+            last_rows = [line.decode() for line in last_lines]
+            layout = grid.with_notes(layout, titles, last_rows, context)
             return _dialect_under(header, layout, lines)
         unknown_headers.append(header.cells)
 

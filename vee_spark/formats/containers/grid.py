@@ -13,7 +13,9 @@ from vee_spark.formats.cells.batch import FAULT, CellBatch, Record, batched
 from vee_spark.formats.cells.column import PADDING
 from vee_spark.formats.cells.numbers import Notation, looks_like_thousands, notation_of
 from vee_spark.formats.cells.words import key, unit
+from vee_spark.formats.context import ReadContext
 from vee_spark.formats.layout import Layout
+from vee_spark.formats.value_notes import with_noted_values
 from vee_spark.formats.zone_notes import with_noted_zone
 from vee_spark.model.errors import RefusedFile
 from vee_spark.model.inputs import METER_DATA, STANDING
@@ -70,12 +72,16 @@ def number_places(layout: Layout) -> list[int]:
     return [place for name, place in columns if name in _NUMBER_COLUMNS or name.isdigit()]
 
 
-def with_notes(layout: Layout, titles: Sequence[str], last_rows: Sequence[str]) -> Layout:
-    """The layout with the count of the titles above its header, and any zone that is stated."""
+def with_notes(
+    layout: Layout, titles: Sequence[str], last_rows: Sequence[str], context: ReadContext
+) -> Layout:
+    """The layout with the count of the titles above its header, and what they or footers say."""
     footers = [
         row for row in last_rows if not _DATE_OR_ID.search(row) and not _is_header(row, layout)
     ]
-    return replace(with_noted_zone(layout, [*titles, *footers]), title_rows=len(titles))
+    layout = with_noted_zone(layout, [*titles, *footers])
+    layout = with_noted_values(layout, [*titles, *footers], context.options.direction)
+    return replace(layout, title_rows=len(titles))
 
 
 def _is_header(row: str, layout: Layout) -> bool:

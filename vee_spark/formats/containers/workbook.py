@@ -59,7 +59,7 @@ def sheets(
             cells = line.cells or []
             if layout := tables.recognise(cells, context):
                 any_known = True
-                layout = _with_notes(layout, sheet.results, titles=first_lines[:index])
+                layout = _with_notes(layout, sheet.results, first_lines[:index], context)
                 yield _table(sheet, layout, first_lines[index:], report)
                 break
             unknown_headers.append(cells)
@@ -87,9 +87,12 @@ def _sheets(stream: BinaryIO, archive: zipfile.ZipFile) -> list[_Sheet]:
     return [_Sheet(*pair, stand_ins) for pair in zip(results, written, strict=True)]
 
 
-def _with_notes(layout: Layout, sheet: "Worksheet", titles: list[grid.Line]) -> Layout:
+def _with_notes(
+    layout: Layout, sheet: "Worksheet", titles: list[grid.Line], context: ReadContext
+) -> Layout:
     last_lines = deque(_lines(sheet, _cell_text), maxlen=grid.FOOTER_ROWS)
-    return grid.with_notes(layout, list(map(_as_note, titles)), list(map(_as_note, last_lines)))
+    last_rows = list(map(_as_note, last_lines))
+    return grid.with_notes(layout, list(map(_as_note, titles)), last_rows, context)
 
 
 def _as_note(line: grid.Line) -> str:

@@ -55,7 +55,8 @@ def read_registrations(rows: CellBatch, layout: Layout, context: ReadContext) ->
 
 def _stated_columns(rows: CellBatch) -> Column:
     """The columns that each row states, blank or not. The others keep the value in force (C1)."""
-    present = [name for name in (*REGISTRATION_IDS, *REGISTRATION_DETAILS) if name in rows]
+    optional = ("direction", "valid_to", *REGISTRATION_IDS, *REGISTRATION_DETAILS)
+    present = [name for name in optional if name in rows]
     of_file = Column.constant("|".join(["meter", *present]), len(rows))
     if "columns" not in rows:
         return of_file

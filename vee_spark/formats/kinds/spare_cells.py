@@ -123,7 +123,7 @@ class _SpareColumn:
         is_in_use = np.zeros(len(values), bool)
         is_in_use[self._cells.codes[self._rows.kept()]] = True
         is_in_use &= mask_of(pc.not_equal(values, ""))
-        if self._role not in (Role.QUALITY, Role.READ_TYPE):
+        if self._role not in (Role.QUALITY, Role.READ_TYPE, Role.DIRECTION):
             is_in_use &= mask_of(pc.less_equal(pc.binary_length(values), _LONGEST_MEANING))
             is_in_use &= mask_of(pc.match_substring_regex(values, r"\pL|\.\d+\."))
             is_in_use &= ~mask_of(pc.match_substring_regex(values, r"\d{4}"))  # an id or a time

@@ -46,6 +46,10 @@ _DATE_OF_USE = re.compile(
     "(r|data|meter|hh|profile|(read|settle|consum|usage|supply|interval|period)[a-z]*)?"
     "(date|time|timestamp|datetime|datetimestamp)(utc|gmt|bst|local|uk)?"
 )
+_HALF_FILLED = (
+    "Its row fills just the first half of its numbered columns, as if its periods were twice as "
+    "long as theirs."
+)
 _ZERO = r"^[-+]?0*[.,]?0+$"
 
 
@@ -80,7 +84,7 @@ def recognise(header: Header) -> Layout | None:
         unit=named_as.unit or "kWh",
         stamps="end" if periods.labels_are_ends else "start",
         direction=named_as.direction,
-        doubt="" if periods.is_surely_energy else _doubt_of_name(header.names[periods.usual[0]]),
+        doubt=_doubt_of_names(periods, header),
         zone=header.zone([date]),
         likely_zone=header.likely_zone([date]) or (CIVIL_ZONE if needs_local_clock else ""),
         ragged=True,
@@ -90,8 +94,14 @@ def recognise(header: Header) -> Layout | None:
     )
 
 
-def _doubt_of_name(name: str) -> str:
-    return f"Its file's columns such as {name!r} are taken for kWh, which their names do not say."
+def _doubt_of_names(periods: PeriodColumns, header: Header) -> str:
+    opening = f"Its file's columns such as {header.names[periods.usual[0]]!r} are taken for"
+    if not periods.is_surely_energy:
+        return f"{opening} kWh, which their names do not say."
+    speaks_of_ends = {"end", "ending"} & set(words.words_of(periods.stem))
+    if speaks_of_ends and not periods.labels_are_ends and not periods.are_numbered:
+        return f"{opening} the starts of periods, since they begin at 00:00."
+    return ""
 
 
 def _date_column(header: Header) -> int | None:
@@ -147,7 +157,12 @@ def _as_intervals(
         for name, column in rows.columns.items()
         if not name.removeprefix(_FLAG).isdigit()
     }
-    yield rows.take(row).having(**interval_columns)
+    intervals = rows.take(row).having(**interval_columns)
+    if periods.are_numbered:
+        is_in_first_half = np.arange(is_filled.shape[1]) < len(periods.usual) // 2
+        fills_first_half = (is_filled != is_in_first_half).sum(axis=1) == 0
+        intervals = intervals.with_doubts(Column.marking(fills_first_half[row], _HALF_FILLED))
+    yield intervals
     yield from rows.faults()
 
 

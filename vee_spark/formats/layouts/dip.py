@@ -71,6 +71,7 @@ _READERS: dict[str, dict[str, _Reader]] = {
 _DID_NOT_HAPPEN = ("R", "L")
 """The `responseCode` of a change that was rejected, or that lapsed."""
 _INTERFACE_NAME = re.compile("(IF|REP)-[0-9]{3}[A-Z]?")
+_EVENT_NAME = re.compile(r"\[[\w-]{1,40}\]", re.ASCII)
 _MOST_NAMES_COUNTED = 20
 """Past so many kinds of message that are passed over, further kinds are counted together."""
 _ROWS_IN_A_TABLE = 100_000
@@ -148,7 +149,11 @@ def _reader(message: Message) -> _Reader | None:
 
 def _counted_as(message: Message, report: Report) -> str:
     """A name for a message that is passed over. The ledger keeps them, so they must be few."""
-    name = f"{message.interface} messages"
+    is_read_otherwise = message.interface in _READERS and not _reader(message)
+    event = (
+        f" {message.event}" if is_read_otherwise and _EVENT_NAME.fullmatch(message.event) else ""
+    )
+    name = f"{message.interface}{event} messages"
     has_room = name in report.passed_over or len(report.passed_over) < _MOST_NAMES_COUNTED
     if has_room and _INTERFACE_NAME.fullmatch(message.interface):
         return name

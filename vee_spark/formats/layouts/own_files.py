@@ -8,6 +8,7 @@
 
 from dataclasses import dataclass
 
+from vee_spark.formats.cells.words import words_of
 from vee_spark.formats.layout import Layout, StampColumn
 from vee_spark.formats.layouts import period_numbers
 from vee_spark.formats.layouts.header import Header
@@ -162,11 +163,14 @@ def _layout(file: OwnFile, header: Header) -> Layout:
 
     unit = ""
     direction = ""
+    doubt = ""
     energy_column = _energy_column(columns, header)
     if energy_column:
         unit = _UNIT_OF_ENERGY_COLUMN[energy_column]
         if file.kind in METER_DATA:
-            direction = value_name(header.names[columns[energy_column]]).direction
+            name = header.names[columns[energy_column]]
+            direction = value_name(name).direction
+            doubt = "" if "unit" in columns else _doubt_of_unit(name, unit)
         columns = _with_value(columns, energy_column)
     header.check_unique(columns.values())
 
@@ -185,6 +189,7 @@ def _layout(file: OwnFile, header: Header) -> Layout:
         unit=unit,
         stamps=stamps,
         direction=direction,
+        doubt=doubt,
         zone=header.zone(others),
         likely_zone=header.likely_zone(others),
         read_whole=has_notes,  # a note may run over several lines
@@ -193,6 +198,13 @@ def _layout(file: OwnFile, header: Header) -> Layout:
         splits_times=bool(side_columns),
         adapt=period_numbers.as_starts if "period" in columns else None,
     )
+
+
+def _doubt_of_unit(name: str, unit: str) -> str:
+    """`--columns` wins, even where it takes a column such as `Load (kW)` for kWh."""
+    if value_name(name).unit not in ("", unit) or {"mwh", "mw", "kvarh"} & set(words_of(name)):
+        return f"Its file's column {name!r} is taken for {unit}, as --columns says."
+    return ""
 
 
 def _with_one_clock(columns: dict[str, int], header: Header) -> dict[str, int]:

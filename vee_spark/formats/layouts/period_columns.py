@@ -40,7 +40,7 @@ _VALUE_STEM = re.compile(
     "k?wh|kw|hh|consum|usage|energy|read|val|interval|period|slot|hour|imp|exp|active|"
     "^([a-z]|sp|hr|ai|ae|data|time|units?)$"
 )
-_LETTER_OF_FLAGS = re.compile("[^ph]")
+_LETTER_OF_FLAGS = re.compile("[^phv]")
 """Columns such as `F1` hold the values only if no others could."""
 _CLOCK_CHANGE_COLUMN = re.compile(r"(dst|bst|(clock|time) ?change)\b[ +]*\d.*|24:(?!00)\d\d|25:00")
 

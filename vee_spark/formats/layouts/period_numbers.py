@@ -20,14 +20,15 @@ from vee_spark.formats.context import ReadContext
 from vee_spark.formats.kinds.fields.times import read_dates
 from vee_spark.formats.layout import Layout
 from vee_spark.model.calendar import MarketCalendar
-from vee_spark.model.energy import Ints
+from vee_spark.model.energy import Ints, Mask
 from vee_spark.model.errors import RefusedFile
+from vee_spark.model.spans import keyed
 
 _NUMBER = re.compile(r"(?:[a-z]+[ _]?)?(?P<number>\d{1,4})(?:\.0+)?", re.ASCII | re.IGNORECASE)
 _HOURS_A_DAY = 24
 _MAY_BE_HOURS = (
-    "Its file numbers its periods from 1 to 24, as if they were hours. If they are, withdraw it "
-    "and give it again with --period-minutes 60."
+    "Its day's periods are numbered from 1 to 24, as if they were hours. If they are, give them "
+    "in a file of their own, with --period-minutes 60."
 )
 
 
@@ -47,11 +48,19 @@ def as_starts(rows: CellBatch, layout: Layout, context: ReadContext) -> Iterator
     intervals = rows.take(good).having(
         start=Column.of(pa.array(starts[good], pa.timestamp("s", "UTC")))
     )
-    distinct = np.unique(numbers[good])
-    if not layout.period_minutes and distinct.tolist() == list(range(1, _HOURS_A_DAY + 1)):
-        intervals = intervals.with_doubts(Column.constant(_MAY_BE_HOURS, len(good)))
+    if not layout.period_minutes and len(good):
+        may_be_hours = _is_in_day_of_24(intervals["meter"], dates[good], numbers[good])
+        intervals = intervals.with_doubts(Column.marking(may_be_hours, _MAY_BE_HOURS))
     yield intervals
     yield from rows.faults()
+
+
+def _is_in_day_of_24(meters: Column, dates: Ints, numbers: Ints) -> Mask:
+    """By row, whether its meter's date has 24 rows here, the highest of which is numbered 24."""
+    _, day = np.unique(keyed(Column.joined([meters]).codes, dates), return_inverse=True)
+    highest = np.zeros(len(day), np.int64)
+    np.maximum.at(highest, day, numbers)
+    return (highest[day] == _HOURS_A_DAY) & (np.bincount(day)[day] == _HOURS_A_DAY)
 
 
 def _number(text: str) -> str:

@@ -79,10 +79,25 @@ def sum_periods(
 
 
 def sum_measured(work: Work, spans: AdvanceSpans) -> SummedSpans:
-    """Sum the valid measured periods of each span for which the running check's `when` holds."""
+    """Sum the valid measured periods of each span for which the running check's `when` holds.
+
+    A measured total counts too, unless a reading lies inside it, since its shares are estimates.
+    """
     is_measured = work.is_measured
+    if work.measured_total.any():
+        is_measured = work.is_metered & ~np.isin(work.measured_total, _totals_cut_by(work, spans))
     summed = sum_periods(work, spans, work.value * is_measured, is_measured, is_measured)
     return summed[work.check_holds_at(summed.channel, summed.starts)]
+
+
+def _totals_cut_by(work: Work, spans: AdvanceSpans) -> Ints:
+    """The numbers of the measured totals within which some spans start or end."""
+    periods = work.timeline.nearest(spans.channel, spans.starts, spans.ends)
+    boundaries = np.concatenate([periods.start, periods.stop])
+    padded = np.pad(work.measured_total, 1)
+    before = padded[boundaries]
+    after = padded[boundaries + 1]
+    return before[(before == after) & (before != 0)]
 
 
 def percent_of_advance(work: Work, spans: AdvanceSpans, percent: Decimal) -> Ints:

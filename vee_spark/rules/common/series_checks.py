@@ -84,7 +84,7 @@ def running_total(work: Work, p: RunningTotal) -> None:
         p: `least_rises` and `most_falls`. A total that starts again at a local midnight falls once.
     """
     days = work.timeline.days
-    is_measured = work.is_measured
+    is_measured = work.is_metered
     follows_measured = is_measured & np.roll(is_measured, 1)
     follows_measured[days.start] = False
     previous = np.roll(work.value, 1)

@@ -8,11 +8,16 @@ from vee_spark.model.columns import truths
 from vee_spark.model.energy import Mask
 from vee_spark.model.ranges import in_ranges
 from vee_spark.model.results import Watch
-from vee_spark.model.spans import changes
+from vee_spark.model.spans import changes, take_or
 from vee_spark.rules import finding_ids
 from vee_spark.rules.engine.work import Work
 from vee_spark.rules.findings import Finding, Severity
 from vee_spark.rules.inputs.registration_history import rival_registrations
+
+_ONLY_EXPORT = (
+    "The meter is registered for export alone, but this data says that it is import, or gives no "
+    "direction and lies outside that registration."
+)
 
 
 def check_standing(work: Work) -> None:
@@ -52,9 +57,14 @@ def _report_unregistered(work: Work) -> None:
         severity = "error"
         outcome = "its data is held back"
     message = f"The channel is in no registration file, so {outcome}. Ingest its registration."
-    all_starts = work.calendar.midnight(first_date[channels])
-    for channel, starts in zip(channels.tolist(), all_starts.tolist(), strict=True):
-        work.report(Finding("unregistered", channel, starts, NO_END, message, severity))
+    batch = work.batch
+    exports = take_or(is_registered, batch.channel_of(batch.meter[channels], True), False)
+    for channel, is_export_meter in zip(channels.tolist(), exports.tolist(), strict=True):
+        starts = int(work.calendar.midnight(first_date[channel]))
+        finding = Finding("unregistered", channel, starts, NO_END, message, severity)
+        if is_export_meter:
+            finding = finding._replace(message=f"{_ONLY_EXPORT} {message}", severity="error")
+        work.report(finding)
 
 
 def _report_namesakes(work: Work) -> None:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from vee_spark.model.codes import Mark
+from vee_spark.model.columns import stable_hash
 from vee_spark.model.energy import Energy, Ints, Mask
 from vee_spark.model.records import Records, records
 from vee_spark.model.spans import Spans, keyed, share_out
@@ -74,15 +75,16 @@ def _as_candidates(values: PlacedValues, which: Ints) -> Candidates:
 def _best(values: PlacedValues, rivals: Candidates, key: Ints) -> tuple[Candidates, Ints]:
     """The winner for each key, and the delivered values that conflict."""
     # Of identical values, the same one must stand for all, whatever order they came in.
-    rows = values.rows[values.row[rivals.value]]
-    labels = [np.unique(texts, return_inverse=True)[1] for texts in (rows.doubt, rows.status)]
-    order = np.lexsort((*labels, -rivals.marks))
+    row = values.row[rivals.value]
+    labels = stable_hash(values.rows.doubt, values.rows.status)[row]
+    is_doubted = (values.rows.doubt != "")[row]
+    order = np.lexsort((labels, is_doubted, -rivals.marks))
     rivals = rivals[order]
     is_estimated = rivals.marks & Mark.ESTIMATED != 0
     rank = np.select(
         [is_estimated, rivals.is_share], [_ESTIMATED_RANK, _TOTAL_RANK], _MEASURED_RANK
     )
-    choice = choose_latest(key[order], rank, rows.received[order], rivals.milliwh)
+    choice = choose_latest(key[order], rank, values.rows.received[row[order]], rivals.milliwh)
     return rivals[choice.winners], rivals.value[choice.conflicts]
 
 
@@ -114,7 +116,8 @@ def _with_even_shares(values: PlacedValues, chosen: Candidates) -> tuple[Candida
 
     rest = total − the other values that count in the periods that it covers
 
-    A covered period with no value takes a share too, which goes unused.
+    A covered period with no value takes a share too, which goes unused. A total that has lost some
+    periods to another total waits for that one's shares.
 
     Returns:
         The candidates, less those of any total whose rest is negative; and that total's values.
@@ -134,9 +137,21 @@ def _with_even_shares(values: PlacedValues, chosen: Candidates) -> tuple[Candida
     is_won = np.isin(covering, shares.value)
     position = values.position[covering]
 
-    rest = values.value[covering[totals.start]] - totals.sum(known[position])
     weights = (is_won | ~is_taken[position]).astype(np.int64)
-    even = share_out(np.maximum(rest, 0), weights, totals, work.unit).values
+    even = np.zeros(len(covering), np.int64)
+    rest = np.zeros(len(totals), np.int64)
+    is_waiting = np.ones(len(totals), bool)
+    while is_waiting.any():
+        is_unshared = np.isin(position, position[is_won & is_waiting[totals.owner]])
+        is_ready = is_waiting & ~totals.any(is_unshared & ~is_won)
+        is_ready = is_ready if is_ready.any() else is_waiting
+        rest[is_ready] = (values.value[covering[totals.start]] - totals.sum(known[position]))[
+            is_ready
+        ]
+        even = share_out(np.maximum(rest, 0), weights, totals, work.unit).values
+        is_shared = is_won & is_ready[totals.owner]
+        known[position[is_shared]] = even[is_shared]
+        is_waiting &= ~is_ready
     shares = replace(shares, milliwh=even[np.searchsorted(covering, shares.value)])
     is_too_small = np.isin(shares.value, covering[(rest < 0)[totals.owner]])
     return Candidates.joined([others, shares[~is_too_small]]), shares.value[is_too_small]

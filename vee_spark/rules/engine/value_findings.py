@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from vee_spark.model.calendar import NO_END
-from vee_spark.model.energy import Ints, kwh_text
+from vee_spark.model.codes import Mark
+from vee_spark.model.energy import Ints, Mask, kwh_text
 from vee_spark.model.results import Watch
-from vee_spark.model.spans import changes
+from vee_spark.model.spans import Spans, changes
 from vee_spark.rules import finding_ids
 from vee_spark.rules.engine.origins import MEASURED
 from vee_spark.rules.engine.values import CONFLICT, STRAY, Values
 from vee_spark.rules.findings import DOUBT_ADVICE, DOUBTFUL_FILE
-from vee_spark.rules.inputs.period_lengths import Basis
+from vee_spark.rules.inputs.period_lengths import REACH_DAYS, Basis
 
 _MOST_RIVALS_NAMED = 3
 _GIVE_LENGTH = "give the meter's period_minutes in its registration"
@@ -31,12 +31,14 @@ def _report_conflicts(values: Values) -> None:
     if not len(rivals):
         return
     is_chosen_by_hand = work.touched_by(work.batch.decisions("edit", "adjust"))
-    is_settled = (work.origin == MEASURED) | is_chosen_by_hand.cover(work.timeline.size)
-    rivals = rivals[~is_settled[values.position[rivals]]]
-    periods = np.unique(values.position[rivals])
+    rivals = rivals[~is_chosen_by_hand.cover(work.timeline.size)[values.position[rivals]]]
+    rivals = rivals[~_is_overtaken(values, rivals)]
+    rivals = rivals[np.argsort(values.position[rivals], kind="stable")]
+    of_period = Spans.of_groups(values.position[rivals])
+    periods = values.position[rivals[of_period.start]]
 
     def describe(n: int) -> str:
-        own = rivals[values.position[rivals] == periods[n]]
+        own = rivals[of_period.start[n] : of_period.stop[n]]
         told = sorted((values.value[one], _described(values, one)) for one in own.tolist())
         named = [text for _, text in told[:_MOST_RIVALS_NAMED]]
         return (
@@ -45,11 +47,24 @@ def _report_conflicts(values: Values) -> None:
         )
 
     advice = (
-        "It is estimated until you edit it to the right one, or send that again with a later "
-        "--received-at."
+        "None of them is used: withdraw the wrong file, send the right value in a new one, or "
+        "edit that period."
     )
     about = finding_ids.CONFLICTING_VALUE
     work.report_periods("conflict", periods, describe, advice, about=about, can_be_accepted=False)
+
+
+def _is_overtaken(values: Values, rivals: Ints) -> Mask:
+    """Whether each one's period has a value that came later, or that would beat it anyway (C4)."""
+    work = values.work
+    chosen = values.chosen
+    chosen_at = np.zeros(work.timeline.size, np.int64)
+    chosen_at[chosen.position] = values.rows.received[values.row[chosen.value]]
+    position = values.position[rivals]
+    is_total = values.minutes(rivals) > work.calendar.period_minutes
+    is_lesser = is_total | (values.marks[rivals] & Mark.ESTIMATED != 0)
+    came_later = chosen_at[position] >= values.rows.received[values.row[rivals]]
+    return came_later | (is_lesser & (work.origin[position] == MEASURED))
 
 
 def _described(values: Values, which: int) -> str:
@@ -79,8 +94,10 @@ def _report_unsure_lengths(values: Values) -> None:
     """Stamps that are far apart could also mean that the values between them are missing."""
     work = values.work
     is_long = values.lengths.basis == Basis.LONG_BY_STAMPS
-    # Whether a day's stamps are long hangs on the days beside it, however old they are.
-    work.notes.watch(Watch.HISTORY, np.unique(values.rows.channel[is_long]), 0, NO_END)
+    sparse = values.rows[values.lengths.is_sparse]
+    starts = work.calendar.midnight(sparse.date)
+    ends = work.calendar.midnight(sparse.date + REACH_DAYS + 1)
+    work.notes.watch(Watch.DATA, sparse.channel, starts, ends)
     _report_length(
         values,
         values.of_rows(is_long),
@@ -91,13 +108,27 @@ def _report_unsure_lengths(values: Values) -> None:
     _report_length(
         values,
         values.of_rows(values.lengths.basis == Basis.FEW_STAMPS),
-        "The stamps around {time} are too few to show how long each value lasts, and each is taken "
-        "for {minutes} minutes.",
+        "The stamps around {time} are too few or uneven to show how long each value lasts, and "
+        "each is taken for {minutes} minutes.",
         finding_ids.FEW_STAMPS,
+    )
+    _report_length(
+        values,
+        values.of_rows(values.lengths.basis == Basis.SHORTER_THAN_REGISTERED),
+        "By its file, the value at {time} lasts {minutes} minutes, and is taken so. But the "
+        "meter's registered periods are longer.",
+        finding_ids.SHORTER_THAN_REGISTERED,
+        advice="Correct the registration, or withdraw the file and send the right one.",
     )
 
 
-def _report_length(values: Values, which: Ints, sentence: str, about: str) -> None:
+def _report_length(
+    values: Values,
+    which: Ints,
+    sentence: str,
+    about: str,
+    advice: str = f"To be sure, {_GIVE_LENGTH}.",
+) -> None:
     work = values.work
     if not len(which):
         return
@@ -108,7 +139,6 @@ def _report_length(values: Values, which: Ints, sentence: str, about: str) -> No
         time = work.time_of(values.position[told[n]])
         return sentence.format(time=time, minutes=values.minutes(told[[n]])[0])
 
-    advice = f"To be sure, {_GIVE_LENGTH}."
     positions = values.position[told]
     work.report_periods("period-length", positions, describe, advice, "warning", about=about)
 

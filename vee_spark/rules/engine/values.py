@@ -160,7 +160,15 @@ class Values(PlacedValues):
             return ordered
         row = self.row[ordered]
         sender = self.rows.sender[row]
-        return ordered[is_outdated(self.position[ordered], sender, self.rows.sequence[row])]
+        sequence = self.rows.sequence[row]
+        is_older = is_outdated(self.position[ordered], sender, sequence)
+        if self.are_whole_periods:
+            return ordered[is_older]
+        # One part of a period does not replace another of the same length.
+        of_length = stable_hash(self.position[ordered], sender, self.minutes(ordered))
+        own_part = stable_hash(of_length, self.minutes_into_period(ordered))
+        has_latest_length = np.isin(of_length, of_length[~is_older])
+        return ordered[is_outdated(own_part, sender, sequence) | ~has_latest_length]
 
     def _rejected(self) -> Ints:
         """The values delivered before a rejection that no later acceptance has undone."""
@@ -173,8 +181,17 @@ class Values(PlacedValues):
         came_before = self.rows.attempt[self.row] <= rejected_by
         is_rejected = came_before & (rejected_by >= accepted_by)
         # The same value, sent again later, is still the rejected one.
-        content = stable_hash(self.position, self.value)
+        content = stable_hash(self.position, self._as_sent_together())
         return np.flatnonzero(np.isin(content, content[is_rejected]))
+
+    def _as_sent_together(self) -> Ints:
+        """Each value; but for a part, the sum of those that came with it for its period."""
+        every = np.arange(len(self))
+        is_part = self.minutes(every) < self.work.calendar.period_minutes
+        _, group = np.unique(stable_hash(self.position, self.attempt(every)), return_inverse=True)
+        sums = np.zeros(len(self), np.int64)
+        np.add.at(sums, group[is_part], self.value[is_part])
+        return np.where(is_part, sums[group], self.value)
 
     def _put_chosen(self) -> None:
         work = self.work
@@ -187,6 +204,8 @@ class Values(PlacedValues):
         estimates = chosen[(chosen.marks & Mark.ESTIMATED != 0) | chosen.is_share]
         work.origin[estimates.position] = AS_RECEIVED
         self._label_estimates(estimates)
+        of_totals = estimates[estimates.marks & Mark.ESTIMATED == 0]
+        work.measured_total[of_totals.position] = self.delivered_value(of_totals.value) + 1
 
     def _label_estimates(self, estimates: Candidates) -> None:
         """One keeps the status that it came with, if that is one of the market's own (C5)."""

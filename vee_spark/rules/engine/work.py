@@ -48,6 +48,7 @@ class Work:
         value: By period.
         origin: By period, a position in `origins`.
         received_as: By period, where that is AS_RECEIVED, the origin that labels it.
+        measured_total: By period, a number from 1 for the measured total that it shares, or 0.
         first_value: By period, `value` as it stood once single values had been chosen (C4).
         first_origin: By period, `origin` likewise.
         marks: By period, the `Mark`s that came with it.
@@ -77,6 +78,7 @@ class Work:
         self.value: Energy = np.zeros(periods, np.int64)
         self.origin = np.full(periods, LACKING, np.int8)
         self.received_as = np.zeros(periods, np.int8)
+        self.measured_total = np.zeros(periods, np.int32)
         self.marks = np.zeros(periods, np.int16)
         self.shape_source = np.zeros(periods, np.int8)
         self.arrived = np.zeros(periods, bool)
@@ -98,6 +100,11 @@ class Work:
     def is_measured(self) -> Mask:
         """By period, whether it holds a valid measured value."""
         return self.origin == MEASURED
+
+    @property
+    def is_metered(self) -> Mask:
+        """By period, whether it holds that, or a share of a valid measured total (C11)."""
+        return self.is_measured | ((self.origin == AS_RECEIVED) & (self.measured_total != 0))
 
     @property
     def is_lacking(self) -> Mask:

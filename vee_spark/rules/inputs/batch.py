@@ -25,13 +25,14 @@ from vee_spark.rules.inputs.delivered import (
     GatheredRows,
     IntervalDays,
     Readings,
+    channel_key,
 )
 from vee_spark.rules.inputs.directions import days_are_export, readings_are_export
 from vee_spark.rules.inputs.issued import Issued
 from vee_spark.rules.inputs.precedence import events_in_force, in_recorded_order
 from vee_spark.rules.inputs.registration_history import (
     RegistrationSpans,
-    channel_key,
+    completed,
     registrations_in_force,
 )
 from vee_spark.rules.inputs.registrations import Registrations
@@ -95,7 +96,10 @@ class Batch:
 
         # Data with no direction needs the registrations, before the channels can be numbered.
         keyed_rows = GatheredRows(inputs, row_meter[: len(inputs)], row_key[: len(inputs)])
-        delivered = keyed_rows.registrations()
+        delivered = completed(keyed_rows.registrations())
+        is_change = delivered.change != ""
+        own_key = channel_key(delivered.meter, delivered.is_export)
+        row_key[delivered.row] = np.where(is_change, NOT_FOUND, own_key)
         in_force = registrations_in_force(delivered)
         self._give_directions(keyed_rows, in_force, row_key)
         self.meter, self.is_export, channel_of_key = _number_channels(row_key, in_force.channel)

@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from vee_spark.model.calendar import NO_END
-from vee_spark.model.codes import INSTANT_EVENTS, REGISTRATION_DETAILS
+from vee_spark.model.codes import DIRECTIONS, INSTANT_EVENTS, REGISTRATION_DETAILS
 from vee_spark.model.columns import among, coded, lists, numbers, texts, truths
 from vee_spark.model.energy import Energy, Ints, Mask, Texts
 from vee_spark.model.inputs import InputKind
@@ -303,6 +303,11 @@ class GatheredRows:
 
     def _details(self, rows: Delivered) -> "_Details":
         return _Details(self.column("detail", rows))
+
+
+def channel_key(meter: Ints, is_export: Mask | bool) -> Ints:
+    """A number for each channel that a batch could have, whether or not it does."""
+    return meter * len(DIRECTIONS) + is_export
 
 
 def registration_detail(columns: Mapping[str, str]) -> str:

@@ -3,11 +3,13 @@
 The registration's `period_minutes` says, or else the channel's stamps. They are judged a day at a
 time. A *step* is the minutes from one of a day's distinct stamps to the next.
 
-1. A delivery whose stamps fill half the day, a period or less apart, has its own step.
-2. The day's other deliveries are pooled, since each may be a part of one series.
-3. A pool whose stamps are less than a period apart has its own step.
-4. A longer step holds only if it is kept up for most of a day, on one date or on several in a row.
-5. Any other pool is taken to be like the day's full delivery, or else to have the store's length.
+1. A delivery whose stamps fill half the day, a period or less apart, is *full*, and has its step.
+2. Deliveries that only together step finer than a period, for most of the day, are one series.
+3. The day's other deliveries are *pooled*. Beside a finer full one, they are corrections to it.
+4. A pool whose stamps are less than a period apart has its own step.
+5. A longer step holds only if it is kept up for most of a day, counting two dates on each side.
+6. A pool of a stamp or two is like the day's full delivery, or else like the dates beside it.
+7. Any other pool has the store's length.
 """
 
 from enum import IntEnum
@@ -23,7 +25,11 @@ from vee_spark.rules.inputs.batch import Batch
 from vee_spark.rules.inputs.delivered import IntervalDays
 
 DAY_MINUTES = DAY // MINUTE
+_DATES_COUNTED_EACH_SIDE = 2
+REACH_DAYS = _DATES_COUNTED_EACH_SIDE + 1
+"""A sparse day's length may hang on the stamps of so many dates on each side."""
 _MOST_OF_A_DAY = DAY_MINUTES * 3 // 4
+_NO_FULL_DELIVERY = DAY_MINUTES
 _FEWEST_STAMPS = 3
 """Fewer stamps than this show no longer step than the store's."""
 
@@ -35,6 +41,7 @@ class Basis(IntEnum):
     LONG_BY_STAMPS = 1  # which could also mean that the values between are missing
     FEW_STAMPS = 2  # too few to be sure of; the length is the likeliest
     MISFIT = 3  # its day's stamps fit neither the registered length nor one that can be used
+    SHORTER_THAN_REGISTERED = 4  # its file says so, and is believed
 
 
 @records
@@ -43,7 +50,7 @@ class Lengths(Records):
 
     minutes: Ints
     basis: Ints  # a `Basis`
-    looks_long: Mask  # its day's stamps could be part of a longer step, by those of other days
+    is_sparse: Mask  # its stamps are so few or far apart that the dates beside it have a say
 
 
 def judge_lengths(batch: Batch) -> Lengths:
@@ -52,10 +59,12 @@ def judge_lengths(batch: Batch) -> Lengths:
     period_minutes = batch.calendar.period_minutes
     registered = _registered_minutes(batch, rows)
     is_unknown = rows.stamps != ""
+    stated = np.where(rows.minutes != 0, rows.minutes, period_minutes)
+    is_shorter = ~is_unknown & (stated < registered)
     lengths = Lengths(
-        minutes=np.where(rows.minutes != 0, rows.minutes, period_minutes),
-        basis=np.full(len(rows), Basis.SURE),
-        looks_long=np.zeros(len(rows), bool),
+        minutes=stated,
+        basis=np.where(is_shorter, Basis.SHORTER_THAN_REGISTERED, Basis.SURE),
+        is_sparse=np.zeros(len(rows), bool),
     )
 
     _, slots = batch.gathered.items("slots", rows)
@@ -108,7 +117,13 @@ def _by_stamps(batch: Batch, rows: IntervalDays, registered: Ints) -> Lengths:
     own = _steps(delivery[stamps.row], stamps.minute, len(rows), period_minutes)[delivery]
     own_minutes = _short_or_usual(own, period_minutes)
     is_full = 2 * own.count * own_minutes >= DAY_MINUTES
-    of_full_delivery = np.full(len(days), period_minutes)
+    together = _steps(day[stamps.row], stamps.minute, len(days), period_minutes)[day]
+    is_interleaved = together.count * together.usual >= _MOST_OF_A_DAY
+    is_interleaved &= together.usual < period_minutes
+    is_interleaved &= ~np.isin(day, day[is_full & (own_minutes < period_minutes)])
+    own_minutes = np.where(is_interleaved, together.usual, own_minutes)
+    is_full |= is_interleaved
+    of_full_delivery = np.full(len(days), _NO_FULL_DELIVERY)
     np.minimum.at(of_full_delivery, day[is_full], own_minutes[is_full])
 
     is_pooled = ~is_full[stamps.row]
@@ -126,7 +141,7 @@ def _by_stamps(batch: Batch, rows: IntervalDays, registered: Ints) -> Lengths:
     return Lengths(
         minutes=np.where(is_misfit, period_minutes, minutes),
         basis=np.where(is_misfit, Basis.MISFIT, basis),
-        looks_long=pooled.looks_long & ~is_full,
+        is_sparse=pooled.is_sparse & ~is_full,
     )
 
 
@@ -184,31 +199,51 @@ def _of_pools(
         batch: Gives the calendar.
         pools: What their stamps show.
         days: A row of each channel-day.
-        of_full_delivery: The length of the day's full delivery, or else the store's.
+        of_full_delivery: The length of the day's full delivery, or _NO_FULL_DELIVERY.
         is_open: No registration gives the length.
     """
     period_minutes = batch.calendar.period_minutes
-    apparent = np.where(is_open, _apparent_long_step(batch, pools, days), 0)
+    has_full = of_full_delivery != _NO_FULL_DELIVERY
+    is_far_apart = (pools.count == 1) | (pools.common > period_minutes)
+    belongs_to_full = has_full & (pools.count < _FEWEST_STAMPS)
+    is_sparse = is_open & is_far_apart & (pools.inside_periods == 0) & ~belongs_to_full
+    apparent = np.where(is_sparse, _apparent_long_step(batch, pools, days), 0)
     long = _kept_up(apparent, pools, days)
+
     own = _short_or_usual(pools, period_minutes)
-    minutes = np.select([long != 0, own != 0], [long, own], of_full_delivery)
+    usual = np.where(own != 0, own, period_minutes)
+    minutes = np.where(long != 0, long, np.minimum(usual, of_full_delivery))
+    for beside in _on_dates_beside(np.where(is_sparse, 0, minutes), days):
+        is_like_it = is_sparse & (pools.count == 1) & (long == 0) & (beside != 0)
+        minutes = np.where(is_like_it, np.minimum(minutes, beside), minutes)
+    for beside in _on_dates_beside(long, days):
+        fits = (beside != 0) & (beside < DAY_MINUTES) & (pools.common % np.maximum(beside, 1) == 0)
+        long = np.where(is_sparse & (long == 0) & fits, beside, long)
+    minutes = np.where(long != 0, long, minutes)
 
     is_brief = pools.count * minutes < _MOST_OF_A_DAY
-    may_be_short = (minutes < period_minutes) | (of_full_delivery < period_minutes)
-    may_be_long = (apparent != 0) & (pools.count >= _FEWEST_STAMPS)
+    may_be_long = (pools.usual > period_minutes) & (pools.count >= _FEWEST_STAMPS)
     basis = np.select(
-        [long != 0, may_be_long | (may_be_short & is_brief)],
+        [long != 0, may_be_long | ((minutes < period_minutes) & is_brief)],
         [Basis.LONG_BY_STAMPS, Basis.FEW_STAMPS],
         Basis.SURE,
     )
-    return Lengths(minutes=minutes, basis=basis, looks_long=apparent != 0)
+    return Lengths(minutes=minutes, basis=basis, is_sparse=is_sparse)
+
+
+def _on_dates_beside(by_day: Ints, days: IntervalDays) -> list[Ints]:
+    """For each channel-day, something of the date before, and of the date after; or 0."""
+    day = keyed(days.channel, days.date)
+    return [
+        np.where(np.roll(day, shift) == day - shift, np.roll(by_day, shift), 0) for shift in (1, -1)
+    ]
 
 
 def _apparent_long_step(batch: Batch, pools: _Steps, days: IntervalDays) -> Ints:
     """The step of a pool whose stamps are all several periods apart; a day for one at midnight."""
     period_minutes = batch.calendar.period_minutes
     step = np.maximum(pools.usual, 1)
-    is_even = (pools.common == pools.usual) & (pools.inside_periods == 0)
+    is_even = pools.common == pools.usual
     is_long = is_even & (step > period_minutes) & (DAY_MINUTES % step == 0)
     day_minutes = batch.calendar.period_count(days.date) * period_minutes
     is_at_midnight = (pools.count == 1) & (pools.first % day_minutes == 0)
@@ -216,21 +251,14 @@ def _apparent_long_step(batch: Batch, pools: _Steps, days: IntervalDays) -> Ints
 
 
 def _kept_up(apparent: Ints, pools: _Steps, days: IntervalDays) -> Ints:
-    """The long steps that last most of a day, and otherwise 0.
-
-    Such a series may begin or end with a stamp or two on the dates beside it.
-    """
-    dates_skipped = days.date - np.arange(len(days))
-    stretches = Spans.of_groups(days.channel, dates_skipped, apparent)
-    count = stretches.sum(pools.count)[stretches.owner]
+    """The long steps that last most of a day, on their own and nearby dates; and otherwise 0."""
+    own = np.arange(len(days))
+    stretches = Spans.of_groups(days.channel, days.date - own, apparent)
+    stretch = stretches[stretches.owner]
+    nearby = Spans(
+        np.maximum(own - _DATES_COUNTED_EACH_SIDE, stretch.start),
+        np.minimum(own + _DATES_COUNTED_EACH_SIDE + 1, stretch.stop),
+    )
+    count = nearby.sum(pools.count)
     is_kept_up = (count >= _FEWEST_STAMPS) & (count * apparent >= _MOST_OF_A_DAY)
-    kept_up = np.where(is_kept_up, apparent, 0)
-
-    long = kept_up.copy()
-    day = keyed(days.channel, days.date)
-    for shift in (1, -1):
-        beside = np.where(np.roll(day, shift) == day - shift, np.roll(kept_up, shift), 0)
-        fits = (pools.common % np.maximum(beside, 1) == 0) & (pools.inside_periods == 0)
-        joins = (long == 0) & (pools.count != 0) & fits & (beside < DAY_MINUTES)
-        long[joins] = beside[joins]
-    return long
+    return np.where(is_kept_up, apparent, 0)

@@ -23,7 +23,12 @@ from vee_spark.model.energy import Ints, Mask, Texts
 from vee_spark.model.records import ChannelSpans, records, repeated
 from vee_spark.model.spans import NOT_FOUND, Spans, changes, keyed, take_or
 from vee_spark.model.time_index import TimeIndex
-from vee_spark.rules.inputs.delivered import DeliveredRegistrations, registration_detail
+from vee_spark.rules.inputs.delivered import (
+    DeliveredRegistrations,
+    channel_key,
+    registration_detail,
+)
+from vee_spark.rules.inputs.registration_columns import states, with_direction_and_end
 
 _Statements = DeliveredRegistrations
 
@@ -39,18 +44,18 @@ class RegistrationSpans(ChannelSpans):
     serial_row: Ints  # the gathered row that gave the serial, or NOT_FOUND
 
 
-def channel_key(meter: Ints, is_export: Mask | bool) -> Ints:
-    """A number for each channel that a batch could have, whether or not it does."""
-    return meter * len(DIRECTIONS) + is_export
-
-
 def registration_content(rows: RegistrationSpans | DeliveredRegistrations) -> Ints:
     """A hash of what each registration says."""
     return stable_hash(rows.ends, rows.serial, rows.device, rows.check_meter, rows.detail)
 
 
+def completed(rows: DeliveredRegistrations) -> DeliveredRegistrations:
+    """The rows, each with the direction and the end that its file left to those in force."""
+    return with_direction_and_end(rows, registrations_in_force)
+
+
 def registrations_in_force(rows: DeliveredRegistrations) -> RegistrationSpans:
-    """Each channel's registrations in time order. Their `channel` is a `channel_key`."""
+    """From `completed` rows, each channel's in time order. Their `channel` is a `channel_key`."""
     key = channel_key(rows.meter, rows.is_export)
     has_rival = np.bincount(key)[key] > 1
     is_alone = ~has_rival & ~np.isin(rows.meter, rows.meter[rows.change != ""])
@@ -89,9 +94,9 @@ def _differ(rows: DeliveredRegistrations) -> bool:
     columns = {name: [one.get(name, "") for one in details] for name in REGISTRATION_DETAILS}
     columns |= {name: texts.tolist() for name, texts in _ids(rows).items()}
     for name, values in columns.items():
-        if len(set(np.array(values, object)[_states(rows, name)])) > 1:
+        if len(set(np.array(values, object)[states(rows, name)])) > 1:
             return True
-    return len(set(rows.ends.tolist())) > 1
+    return len(set(rows.ends[states(rows, "valid_to")].tolist())) > 1
 
 
 # The order of the statements.
@@ -102,9 +107,14 @@ def _statements(rows: DeliveredRegistrations) -> _Statements:
     rows = _in_order(_with_closings_bounded(rows))
     is_change = rows.change != ""
     for_export = replace(rows[is_change], is_export=np.ones(np.count_nonzero(is_change), bool))
-    closings, closed = _closings_by_replacement(rows)
+    ends = _ends_after_replacement(rows)
+    closed = np.flatnonzero((rows.ends == NO_END) & (ends != NO_END))
+    closings = replace(
+        rows[closed], starts=ends[closed], change=repeated(Change.CLOSE, len(closed))
+    )
     place = np.concatenate([np.arange(len(rows)), np.flatnonzero(is_change), closed])
-    return _Statements.joined([rows, for_export, closings]).sorted_by(place)
+    statements = _Statements.joined([replace(rows, ends=ends), for_export, closings])
+    return _without_hidden_time(statements.sorted_by(place))
 
 
 def _with_closings_bounded(rows: DeliveredRegistrations) -> DeliveredRegistrations:
@@ -125,7 +135,9 @@ def _with_closings_bounded(rows: DeliveredRegistrations) -> DeliveredRegistratio
 def _in_order(rows: DeliveredRegistrations) -> DeliveredRegistrations:
     """Files go by their receipt. Messages go by when they take effect, whatever order they came in.
 
-    Against a file, a message counts as received only once those before it were.
+    Against a file, a message counts as received only once those before it were. So each message
+    is given the latest receipt among those that take effect no later, and the last attempt, and
+    then all are sorted alike. The last keys only make the order the same in every run.
     """
     content = stable_hash(registration_content(rows), rows.stated, rows.new_direction)
     is_message = (rows.sender != "") | (rows.change != "")
@@ -158,22 +170,37 @@ def _greatest_so_far(meter: Ints, instants: Ints) -> Ints:
     return np.maximum.accumulate(keyed(meter, instants)) - keyed(meter, 0)
 
 
-def _closings_by_replacement(rows: _Statements) -> tuple[_Statements, Ints]:
-    """A registration with an earlier one's start replaces it whole, and so closes the rest of it.
+def _ends_after_replacement(rows: _Statements) -> Ints:
+    """A registration with an earlier one's start replaces it whole, so that lasts no longer.
 
-    Returns:
-        A closing for each such rest, and the position of the registration that it closes.
+    If the earlier one had no end, the channel is thereby closed.
     """
     begun = np.flatnonzero(rows.change == "")
     key = channel_key(rows.meter, rows.is_export)
     begun = begun[np.lexsort((begun, rows.starts[begun], key[begun]))]
-    replaces_previous = np.flatnonzero(~changes(key[begun], rows.starts[begun]))
-    earlier = begun[replaces_previous - 1]
-    later = begun[replaces_previous]
-    is_shortened = rows.ends[later] < rows.ends[earlier]
-    closed = earlier[is_shortened]
-    change = repeated(Change.CLOSE, len(closed))
-    return replace(rows[closed], starts=rows.ends[later[is_shortened]], change=change), closed
+    with_one_start = Spans.of_groups(key[begun], rows.starts[begun])
+    last = begun[with_one_start.stop - 1][with_one_start.owner]
+    ends = rows.ends.copy()
+    ends[begun] = np.minimum(ends[begun], rows.ends[last])
+    return ends
+
+
+def _without_hidden_time(statements: _Statements) -> _Statements:
+    """End each statement where its channel's next, with the same columns, covers all its rest.
+
+    This changes nothing in force. Without it a daily file of open registrations would take work
+    by the square of the days.
+    """
+    key = channel_key(statements.meter, statements.is_export)
+    by_channel = np.argsort(key, kind="stable")
+    own = statements[by_channel[:-1]]
+    following = statements[by_channel[1:]]
+    is_alike = key[by_channel[:-1]] == key[by_channel[1:]]
+    is_alike &= (own.stated == following.stated) & (own.change == following.change)
+    is_hidden = is_alike & (own.starts < following.starts) & (own.ends <= following.ends)
+    ends = statements.ends.copy()
+    ends[by_channel[:-1][is_hidden]] = np.minimum(own.ends, following.starts)[is_hidden]
+    return replace(statements, ends=ends)
 
 
 # Laying them over each other.
@@ -212,12 +239,19 @@ def _overlaid(statements: _Statements) -> RegistrationSpans:
     is_closing = statements.change == Change.CLOSE
     opened_by = pieces.last_of(statements.change != Change.AMEND)
     piece = np.flatnonzero(~take_or(is_closing, opened_by, True))
+    piece = piece[np.argsort(piece % len(DIRECTIONS), kind="stable")]
     opened_by = opened_by[piece]
+    follows_another = piece == np.roll(piece, 1) + len(DIRECTIONS)
 
     def stated_by(column: str) -> Ints:
-        """By registered piece, the statement that gives a column. A closing leaves it blank."""
-        last = pieces.last_of(_states(statements, column) | is_closing)[piece]
-        return np.where(take_or(is_closing, last, True), NOT_FOUND, last)
+        """By registered piece, the statement that gives a column. A closing leaves it blank.
+
+        Where none does, it is the one of the piece that this follows without a break.
+        """
+        last = pieces.last_of(states(statements, column) | is_closing)[piece]
+        last = np.where(take_or(is_closing, last, True), NOT_FOUND, last)
+        is_own = (last != NOT_FOUND) | ~follows_another
+        return last[np.maximum.accumulate(np.where(is_own, np.arange(len(piece)), 0))]
 
     meter = statements.meter[opened_by]
     was_export = statements.is_export[opened_by]
@@ -246,12 +280,6 @@ def _overlaid(statements: _Statements) -> RegistrationSpans:
 
 def _ids(rows: _Statements) -> dict[str, Texts]:
     return {"serial": rows.serial, "device_id": rows.device, "check_meter": rows.check_meter}
-
-
-def _states(rows: _Statements, column: str) -> Mask:
-    """Whether each row states a column, even as blank."""
-    codes, lists = coded(pa.array(rows.stated, pa.string()))
-    return np.array([not names or column in names.split("|") for names in lists], bool)[codes]
 
 
 def _merged_details(statements: _Statements, stated_by: list[Ints]) -> Texts:

@@ -4,6 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
+from vee_spark.model.codes import REGISTER_ROLES
 from vee_spark.model.columns import among
 from vee_spark.model.energy import LARGEST, Energy, Ints, Mask, rounded, scaled
 from vee_spark.model.records import ChannelSpans, Records, records
@@ -40,6 +41,7 @@ class ReadTimes:
         shown: By read time and register, in milliwatt-hours before the multiplier.
         register: By read time and register, its name, or "" where the meter has fewer.
         is_off_peak: By read time and register.
+        has_unnamed_role: By read time, whether a register counts that has no role but its name.
         counting_readings: The readings that count (C4), before their registers are chosen.
         invalid_readings: The readings that are wrong in themselves.
         cancelled_readings: The readings that their senders withdrew.
@@ -67,6 +69,7 @@ class ReadTimes:
         self.shown = _by_register(times, readings.milliwh, 0)
         self.register = _by_register(times, readings.register, "")
         self.is_off_peak = _by_register(times, among(readings.role, off_peak_names), False)
+        self.has_unnamed_role = ~times.all(among(readings.role, [*REGISTER_ROLES, *off_peak_names]))
 
     def __len__(self) -> int:
         return len(self.time)

@@ -13,10 +13,14 @@ from vee_spark.rules.readings.read_times import ReadTimes
 from vee_spark.rules.readings.single_readings import IN_CONFLICT, InvalidReadings
 
 NOT_USED = "It is not used: send the right one, or accept it."
-SEND_AGAIN = "Neither is used: send the right one again, with a later --received-at."
+SEND_AGAIN = "Neither is used: withdraw the wrong file, or send the right one in a new file."
 _NO_OFF_PEAK = (
     "None of the registers read at {time} ({registers}) is off-peak, so this meter with switched "
     "load settles on their sum. Give their roles in its registration's registers."
+)
+_UNLISTED = (
+    "The registration's registers gives no role to some of those read at {time} ({registers}), so "
+    "they are counted as energy. List them too, if only as ignore."
 )
 _NEW_ROLES = (
     "From the reading at {time} other registers count ({registers}), so no advance leads to it. If "
@@ -77,9 +81,13 @@ def _report_registers(batch: Batch, read_times: ReadTimes, notes: Notes) -> None
     lacks_off_peak &= is_switched[read_times.registration]
     serial = batch.registrations.spans.serial[read_times.registration]
     listed = batch.registrations.each(lambda profile: profile.get("registers", ""), object)
+    lists_bands = batch.registrations.each(
+        lambda profile: "peak" in profile.get("registers", ""), bool
+    )
     has_new_roles = changes(listed[read_times.registration]) & ~changes(read_times.channel, serial)
     for is_affected, sentence in (
         (lacks_off_peak, _NO_OFF_PEAK),
+        (read_times.has_unnamed_role & lists_bands[read_times.registration], _UNLISTED),
         (has_new_roles & changes(read_times.series), _NEW_ROLES),
     ):
         for n in np.flatnonzero(is_affected).tolist():
