@@ -151,3 +151,9 @@ def test_data_from_before_an_export_registration_is_import_with_an_error():
     store = Memory().run(registered(TUE, direction="export"), intervals(MON, days=2))
     (finding,) = store.findings("unregistered")
     assert (finding["severity"], "export alone" in finding["text"]) == ("error", True)
+
+
+@pytest.mark.parametrize("later", [registered(MON, WED), registered(WED, segment="S")])
+def test_a_finding_about_a_registration_does_not_go_stale_when_it_ends(later):
+    store = after(registered(MON, segment="A"), later)
+    assert found(store, "registration") == [(MON, "open")]

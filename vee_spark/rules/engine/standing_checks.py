@@ -31,6 +31,8 @@ def check_standing(work: Work) -> None:
 def report_registrations(work: Work, is_wrong: Mask, message: str, about: str) -> None:
     """Give one warning for each run of a channel's registrations that has some fault.
 
+    It has no end, since a run that ends a registration does not settle its first date again.
+
     Args:
         work: The batch.
         is_wrong: By registration.
@@ -40,8 +42,9 @@ def report_registrations(work: Work, is_wrong: Mask, message: str, about: str) -
     spans = work.registrations.spans
     starts_run = is_wrong & changes(spans.channel, is_wrong)
     wrong = spans[starts_run & work.registrations.is_registered[spans.channel]]
-    for channel, starts, ends in wrong.each():
-        work.report(Finding("registration", channel, starts, ends, message, "warning", about=about))
+    for channel, starts, _ in wrong.each():
+        finding = Finding("registration", channel, starts, NO_END, message, "warning", about=about)
+        work.report(finding)
 
 
 def _report_unregistered(work: Work) -> None:
