@@ -166,6 +166,12 @@ def test_a_reading_that_is_deemed_a_day_back_bounds_no_daily_advance():
     assert (deemed(store), told(store, MON)) == ({"total": 88}, "48×0.25 method-3")
 
 
+def test_nor_one_that_is_deemed_a_day_after_an_earlier_reading():
+    change = event("change-of-data-service", TUE, value="incoming")
+    store = Memory().run(registered(MON), shape(MON, days=5), midnights(MON, 100, None, None, 136, 148, 160), change)
+    assert (deemed(store), told(store, MON)) == ({"total": 112}, "48×0.25 method-3")
+
+
 def test_the_incoming_service_deems_backwards_once_it_has_an_advance():
     change = event("change-of-data-service", MON, value="incoming")
     store = Memory().run(

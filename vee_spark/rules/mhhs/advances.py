@@ -144,9 +144,8 @@ def _between_dates(work: Work) -> tuple[PeriodAdvances, Mask]:
     is_midnight_to_midnight = opening.is_at_midnight & closing.is_at_midnight
     is_daily = is_one_day & is_midnight_to_midnight & work.registrations.is_smart[registration]
     # A reading that we deemed bounds a period advance (M18), so it feeds no Method 4 or 5 (C5).
-    opening_readings = valid.readings[advances.earlier]
-    was_delivered = opening_readings.time == valid.read_times.time[opening_readings.read_time]
-    is_daily &= was_delivered
+    was_delivered = valid.readings.time == valid.read_times.time[valid.readings.read_time]
+    is_daily &= was_delivered[advances.earlier] & was_delivered[advances.later]
     dated_advances = PeriodAdvances(
         **advances.columns(),
         first_date=opening.date,
