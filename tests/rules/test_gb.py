@@ -206,6 +206,15 @@ def test_a_date_freezes_420_days_on(as_of, frozen):
     assert [f["milliwh"] for f in store.findings("frozen")] == [14_400_000] * frozen
 
 
+@pytest.mark.xfail(strict=True, reason="a known limit: see M19 in docs/rules-gb.md")
+def test_a_day_that_freezes_inside_an_advance_changes_nothing():
+    """Monday is frozen at 9.6 of an advance of 40, so Tuesday and Wednesday take 15.2 each."""
+    store = estimated().run(cutoff(MON, FRI), cutoff(TUE, "2025-01-20"), reading(MON, 100), as_of=FRI)
+    store.run(reading(THU, 140), as_of=FRI).settle("2025-01-20")
+    assert [total(store, date) for date in (MON, TUE, WED)] == [9.6, 15.2, 15.2]
+    assert (found(store, "frozen"), store.recomputed()) == ([(MON, "open")], [])
+
+
 def cutoff(date, final):
     return [{"date": date, "run_type": "RF", "cutoff": final}]
 

@@ -231,7 +231,7 @@ def shapes(rules):
 def history(seed, rules, *, binding=False, meters=6):
     """With `binding`, earlier runs leave derived shapes, smears and frozen days, which later ones must respect."""
     rng = random.Random(seed)
-    records, count = population(rng, rules, meters) + odd_population(rng, rules), rng.randint(4, 7)
+    records, count = population(rng, rules, meters), rng.randint(4, 7)
     ends = [*sorted(rng.sample([*range(1, DAYS), *[7, 38] * 5], count - 2)), DAYS, DAYS]
     if rng.random() < 0.6:  # daily runs
         ends[:-2] = [min(ends[0] + n, DAYS) for n in range(count - 2)]
@@ -244,6 +244,11 @@ def history(seed, rules, *, binding=False, meters=6):
         late = rng.random() < (lateness if record.kind in ("intervals", "readings", "daily") else 0.2)
         piece = pieces[rng.randrange(n, count) if late else n]
         (extra if record.meter == "m2" and rng.random() < 0.05 else piece).records.append(record)
+    odd_rng = random.Random(f"odd {seed}")
+    for record in odd_population(odd_rng, rules):
+        n = order[next(n for n, end in enumerate(ends) if min(record.day, DAYS - 1) < end)]
+        piece = pieces[odd_rng.randrange(n, count) if odd_rng.random() < 0.15 else n]
+        (extra if odd_rng.random() < 0.02 else piece).records.append(record)
     if not binding or rng.random() < 0.4:
         pieces[0 if rng.random() < 0.8 else -1].records.append(shapes(rules))
     for piece, end in zip(pieces, ends, strict=True):
