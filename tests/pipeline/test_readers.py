@@ -59,7 +59,7 @@ def store(spark, tmp_path_factory):
     late = [record for record in records if (record.meter, record.day) == ("steady", 9)]
     early = [record for record in records if record.day < 30 and record not in late]
     stray = f"meter,start,kwh\nstray,{date(1)}T10:00,1\nstray,{date(28)}T10:00,1\n"
-    checked = f"meter,valid_from,check_meter\nmain,{date(0)},steady\nother,{date(0)},steady\n"
+    checked = f"meter,valid_from,check_meter\nmain,{date(0)},steady\nother,{date(0)},steady\n007,{date(0)},\n"
     calendar = f"date,run_type,cutoff\n{date(0)},rf,{date(300)}\n{date(0)},SF,{date(20)}\n"
     vee = Vee(folder / "store", "esbn")
     first = written("first", *files([*early, shapes("esbn")]), stray, stray, checked, calendar)

@@ -32,7 +32,6 @@ from vee_spark.store.views import utc_clock
 _INPUT_ARRAYS = ("slots", "values", "marks")
 _UNUSED_BY_INTERVALS = ("starts", "ends", "name", "value")
 _UNUSED_BY_READINGS = (*_INPUT_ARRAYS, "ends", "device", "line_step")
-_UNUSED_BY_STANDING = (*_INPUT_ARRAYS, "line", "line_step", "file", "block")
 _RESULT_ARRAYS = ("values", "labels", "codes")
 
 _EVIDENCE = f"""
@@ -87,7 +86,7 @@ class SparkReader:
         return rows.union(_made_up(InputKind.SCOPE, windows.rows))
 
     def _input_scans(self, query: InputQuery) -> list[DataFrame]:
-        standing = self._inputs.where(of_kinds(*query.standing)).drop(*_UNUSED_BY_STANDING)
+        standing = self._inputs.where(of_kinds(*query.standing)).drop(*_INPUT_ARRAYS)
         scans = [with_schema(standing, GATHERED)]
         for kinds, dates, unused in (
             ([InputKind.INTERVALS], query.intervals, _UNUSED_BY_INTERVALS),
