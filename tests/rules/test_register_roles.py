@@ -52,6 +52,15 @@ def test_a_total_stands_alone_and_an_ignored_register_counts_in_nothing(advances
     assert (told(store, MON), store.findings()) == ("48×0.2 method-2", [])
 
 
+def test_one_register_alone_needs_no_role():
+    assert not advanced({"01": 9.6}, **ECONOMY_7).findings()
+
+
+def test_with_no_permissible_limit_an_advance_must_be_below_a_terawatt_hour():
+    for closing, findings in ((10**9 - 1, 0), (10**9, 1)):
+        assert len(Memory("malaysia").run(registered(MON), midnights(MON, 0, closing)).findings("reading")) == findings
+
+
 def test_a_register_that_the_list_leaves_out_is_counted_with_a_finding():
     store = advanced({"01": 4.8, "R1": 4.8}, registers="01=peak")
     assert total(store, MON) == 9.6

@@ -157,3 +157,16 @@ def test_data_from_before_an_export_registration_is_import_with_an_error():
 def test_a_finding_about_a_registration_does_not_go_stale_when_it_ends(later):
     store = after(registered(MON, segment="A"), later)
     assert found(store, "registration") == [(MON, "open")]
+
+
+def test_a_registration_of_no_length_registers_nothing():
+    assert found(after(registered(MON, MON)), "unregistered") == [(MON, "open")]
+
+
+def test_two_that_differ_in_their_ends_alone_are_rivals_too():
+    assert found(after(registered(MON, WED) + registered(MON, THU)), "registration") == [(MON, "open")]
+
+
+def test_a_file_with_no_direction_is_import_beside_an_export_of_the_same_call():
+    store = Memory().run(intervals(MON), registered(MON, direction="export"), registered(MON))
+    assert (told(store, MON), found(store, "unregistered")) == ("48×0.5 measured", [])

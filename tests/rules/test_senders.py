@@ -93,6 +93,18 @@ def test_a_withdrawal_leaves_any_other_reading(other):
     assert told(store, MON) == "48×0.1 method-2"
 
 
+def test_a_message_ends_the_event_that_another_began():
+    messages = [POINT.notice("[SN-RemoteDisabled]", MON), POINT.notice("[SN-RemoteEnabled]", TUE)]
+    store = Memory().run(json.dumps([POINT.appointed(MON, "USP"), *messages]), first=MON, last=WED)
+    assert [store.day(POINT.mpan, date)[0].reason for date in (MON, TUE)] == ["Disabled", "Missing"]
+
+
+def test_an_appointment_from_the_moment_that_one_ends_stands_even_if_it_came_first():
+    store = in_turn(*(json.dumps([one]) for one in (POINT.appointed(MON), POINT.appointed(TUE))), sent("0.2", "01:00"))
+    store.run(json.dumps([POINT.de_appointed(TUE)]), last=TUE)
+    assert [date for _, _, date in store.days()] == [MON, TUE]
+
+
 def test_a_conflict_names_both_files_lines_and_serials():
     first = intervals(MON, serial="A1")
     store = Memory().run(first, intervals(MON, 0.7, serial="B2")[20:21])

@@ -231,8 +231,8 @@ def _multiplier(work: Work, spans: SummedSpans, n: int) -> Fraction:
 def _likely_cause(total: int, advance: int, multiplier: Fraction) -> str:
     if not advance:
         return ""
-    is_distinct_from_one = abs(multiplier - 1) > 2 * _NEAR_A_FACTOR
-    if is_distinct_from_one and abs(total * multiplier / advance - 1) <= _NEAR_A_FACTOR:
+    is_distinct_from_one = abs(float(multiplier) - 1) > 2 * _NEAR_A_FACTOR
+    if is_distinct_from_one and abs(float(total * multiplier / advance) - 1) <= _NEAR_A_FACTOR:
         return (
             f" The registered multiplier of {float(multiplier):,g} explains it: that scales the "
             "readings alone, so either the intervals lack it or the readings had it already."

@@ -21,6 +21,8 @@ class PlacedValues:
     Attributes:
         rows: The delivered channel-days that the values came in.
         lengths: By row, how long its values last.
+        has_parts: By row, whether they are shorter than a period.
+        has_totals: By row, whether they are longer.
         are_whole_periods: Whether every value lasts one period, as nearly all do.
         value: By value, its energy over its own length, in milliwatt-hours, at the resolution.
         position: By value, its period's position on the timeline.
@@ -37,14 +39,16 @@ class PlacedValues:
         self.rows = intervals[day != NOT_FOUND]
         self.lengths = work.batch.derived(judge_lengths)[day != NOT_FOUND]
         self._days = work.timeline.days[day[day != NOT_FOUND]]
-        self.are_whole_periods = bool((self.lengths.minutes == self._period_minutes).all())
+        self.has_parts = self.lengths.minutes < self._period_minutes
+        self.has_totals = self.lengths.minutes > self._period_minutes
+        self.are_whole_periods = not (self.has_parts | self.has_totals).any()
 
         self.position, self._of_row = work.batch.gathered.periods(self.rows, self._days.start)
         self._as_delivered = self._read_values()
         self.marks = self._read_marks()
         self._delivered_value: Ints | None = None
         self.overruns = np.arange(0)
-        if (self.lengths.minutes > self._period_minutes).any():
+        if self.has_totals.any():
             self._repeat_totals()
         self.strays = self._place_strays()
         energy = self._as_delivered if self.are_whole_periods else self._energy(slice(None))
@@ -91,7 +95,7 @@ class PlacedValues:
         minutes = self.lengths.minutes[row]
         offset = self.rows.offset[row]
         start = np.where(self.rows.stamps[row] == "end", -offset - minutes, offset)
-        return np.where(minutes < self._period_minutes, start % self._period_minutes, 0)
+        return np.where(self.has_parts[row], start % self._period_minutes, 0)
 
     def delivered_value(self, which: Ints) -> Ints:
         """A number for each of some values, which all the repeats of one total share."""
@@ -116,9 +120,8 @@ class PlacedValues:
 
         A mean power is stored as the energy of a whole period, whatever its own length.
         """
-        return np.where(self.rows.is_power, self.lengths.minutes, self._period_minutes)[
-            self.row[which]
-        ]
+        by_row = np.where(self.rows.is_power, self.lengths.minutes, self._period_minutes)
+        return by_row[self.row[which]]
 
     def _read_values(self) -> Energy:
         values, of_row = self.work.batch.gathered.items("values", self.rows)

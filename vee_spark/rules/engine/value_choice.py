@@ -41,7 +41,7 @@ class ValueChoice(NamedTuple):
 
 def choose_among(values: PlacedValues, passed: Ints) -> ValueChoice:
     """One candidate for each period that has any, from the values that passed their checks."""
-    is_part = values.minutes(passed) < values.work.calendar.period_minutes
+    is_part = values.has_parts[values.row[passed]]
     candidates = _as_candidates(values, passed[~is_part])
     conflicts = lone_parts = small_totals = np.arange(0)
     if is_part.any():
@@ -68,7 +68,7 @@ def _as_candidates(values: PlacedValues, which: Ints) -> Candidates:
         position=values.position[which],
         milliwh=values.value[which],
         marks=values.marks[which],
-        is_share=values.minutes(which) > values.work.calendar.period_minutes,
+        is_share=values.has_totals[values.row[which]],
     )
 
 
@@ -124,7 +124,7 @@ def _with_even_shares(values: PlacedValues, chosen: Candidates) -> tuple[Candida
     """
     work = values.work
     shares = chosen[chosen.is_share]
-    every_total = values.of_rows(values.lengths.minutes > work.calendar.period_minutes)
+    every_total = values.of_rows(values.has_totals)
     is_in_use = np.isin(values.delivered_value(every_total), values.delivered_value(shares.value))
     covering = every_total[is_in_use]
     totals = Spans.of_groups(values.delivered_value(covering))

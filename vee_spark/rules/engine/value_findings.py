@@ -61,9 +61,9 @@ def _is_overtaken(values: Values, rivals: Ints) -> Mask:
     chosen_at = np.zeros(work.timeline.size, np.int64)
     chosen_at[chosen.position] = values.rows.received[values.row[chosen.value]]
     position = values.position[rivals]
-    is_total = values.minutes(rivals) > work.calendar.period_minutes
+    is_total = values.has_totals[values.row[rivals]]
     is_lesser = is_total | (values.marks[rivals] & Mark.ESTIMATED != 0)
-    came_later = chosen_at[position] >= values.rows.received[values.row[rivals]]
+    came_later = chosen_at[position] > values.rows.received[values.row[rivals]]
     return came_later | (is_lesser & (work.origin[position] == MEASURED))
 
 

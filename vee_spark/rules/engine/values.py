@@ -187,7 +187,7 @@ class Values(PlacedValues):
     def _as_sent_together(self) -> Ints:
         """Each value; but for a part, the sum of those that came with it for its period."""
         every = np.arange(len(self))
-        is_part = self.minutes(every) < self.work.calendar.period_minutes
+        is_part = self.has_parts[self.row]
         _, group = np.unique(stable_hash(self.position, self.attempt(every)), return_inverse=True)
         sums = np.zeros(len(self), np.int64)
         np.add.at(sums, group[is_part], self.value[is_part])

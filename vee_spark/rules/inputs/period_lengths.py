@@ -240,11 +240,11 @@ def _on_dates_beside(by_day: Ints, days: IntervalDays) -> list[Ints]:
 
 
 def _apparent_long_step(batch: Batch, pools: _Steps, days: IntervalDays) -> Ints:
-    """The step of a pool whose stamps are all several periods apart; a day for one at midnight."""
+    """The step of a sparse pool, if that is even and divides a day. A day for one at midnight."""
     period_minutes = batch.calendar.period_minutes
     step = np.maximum(pools.usual, 1)
     is_even = pools.common == pools.usual
-    is_long = is_even & (step > period_minutes) & (DAY_MINUTES % step == 0)
+    is_long = is_even & (pools.count != 1) & (DAY_MINUTES % step == 0)
     day_minutes = batch.calendar.period_count(days.date) * period_minutes
     is_at_midnight = (pools.count == 1) & (pools.first % day_minutes == 0)
     return np.select([is_long, is_at_midnight], [step, DAY_MINUTES], 0)
