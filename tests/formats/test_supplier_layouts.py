@@ -32,7 +32,9 @@ SUMMER_DAY = 48, ("2025-07-14 23:00", "1"), ("2025-07-15 22:30", "48")
 @pytest.mark.parametrize(
     "names",
     [
-        *map(numbered, ["{}", "HH{}", "hh{:02}", "P{}", "kWh_{}", "Period {} (kWh)", "interval_{}", "SP {}"]),
+        *map(
+            numbered, ["{}", "HH{}", "hh{:02}", "P{}", "kWh_{}", "Period {} (kWh)", "interval_{}", "K Wh {}", "SP {}"]
+        ),
         numbered("{}", first=0),
         ["H" + label.replace(":", "") for label in labels(0).split(",")],
         [label.replace(":", "").lstrip("0") for label in labels(1).split(",")],
@@ -283,7 +285,9 @@ def test_a_zone_in_a_columns_name(name, first):
     assert read(text, market=BRITAIN).values[0] == (first, "1")
 
 
-@pytest.mark.parametrize("opening", ["Total,2025-01-15", "Grand Total,", ",Total", "TOTALS:,", "All Meters,2025-01-15"])
+@pytest.mark.parametrize(
+    "opening", ["Total,2025-01-15", "Grand Total,", ",Total", "TOTALS:,", "123,Total", "All Meters,2025-01-15"]
+)
 def test_a_total_row_is_counted_and_not_settled(opening):
     result = read(day_row(numbered("{}")) + opening + ",9" * 48 + "\n")
     assert (ends(result), result.rejects, result.report.passed_over) == (WHOLE_DAY, {}, {"total rows": 1})

@@ -63,6 +63,8 @@ def judged(*deliveries, **registration):
         # A short step is sure once it fills 18 hours, here in pieces that are each too brief.
         ([steps(15, 36), steps(15, 35, first=540)], (15, FEW)),
         ([steps(15, 36), steps(15, 36, first=540)], (15, SURE)),
+        ([steps(15, 96), steps(15, 36), steps(15, 35, first=540)], (15, FEW)),
+        ([steps(15, 96), steps(15, 36), steps(15, 36, first=540)], (15, SURE)),
         # A few half hours are sure, and so is a whole day of them in pieces.
         ([steps(30, 5, first=60)], (30, SURE)),
         ([steps(30, 20), steps(30, 20, first=600)], (30, SURE)),

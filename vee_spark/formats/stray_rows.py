@@ -107,9 +107,10 @@ class StrayRows:
         is_near_width |= self._layout.kind in STANDING
         if fits_header and is_near_width and self._is_header_again(cells, text):
             return "repeated headers"
-        meter = cells[self._layout.columns["meter"]] if "meter" in self._layout.columns else ""
-        is_total = any(re.match(_TOTAL, cell) for cell in cells) and not re.search(r"\d", meter)
-        return "total rows" if is_total else ""
+        columns = self._layout.columns
+        names_a_meter = "meter" in columns and re.search(r"\d", cells[columns["meter"]])
+        telling_cells = [cells[columns[self._time_name]]] if names_a_meter else cells
+        return "total rows" if any(re.match(_TOTAL, cell) for cell in telling_cells) else ""
 
     def _is_header_again(self, cells: list[str], text: str) -> bool:
         """Whether a row is a header that means the same as the first. Any other is a refusal."""

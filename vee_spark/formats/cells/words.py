@@ -30,6 +30,7 @@ _ESTIMATED_WORDS = ("estimate", "estimated")
 _ESTIMATED_CODE = re.compile(r"est|vest|vchg|e|ze|(a|e|ze|ea|aae|eae)\d\d?")
 """The Malaysian and Irish codes, and the British flags, most of which end in a method's number."""
 _UNIT_IN_A_NAME = re.compile("(?i:[km]?varh|[km]wh)|[kM]VA[rh]?|kW(?![a-z])")
+_PARTED_KWH = re.compile(r"(?<![a-z])k[ _-]?w[ _·-]?h(?![a-z])", re.IGNORECASE)
 _MINUTES_A_DAY = 24 * 60
 
 
@@ -41,7 +42,8 @@ def key(text: str) -> str:
 
 def words_of(text: str) -> list[str]:
     """A text's words in lower case, without its numbers: `ActiveExport1 (kWh)` has three."""
-    spaced = _UNIT_IN_A_NAME.sub(lambda unit: f" {unit[0].lower()} ", text)
+    spaced = _PARTED_KWH.sub("kWh", text)
+    spaced = _UNIT_IN_A_NAME.sub(lambda unit: f" {unit[0].lower()} ", spaced)
     spaced = re.sub("(?<=[a-z])(?=[A-Z])", " ", spaced)
     return re.findall("m3|co2|[a-z]+", unicodedata.normalize("NFKC", spaced).casefold())
 
