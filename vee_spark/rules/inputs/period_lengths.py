@@ -18,6 +18,7 @@ from typing import NamedTuple
 import numpy as np
 
 from vee_spark.model.calendar import DAY, MINUTE
+from vee_spark.model.columns import stable_hash
 from vee_spark.model.energy import Ints, Mask
 from vee_spark.model.records import Records, records
 from vee_spark.model.spans import Spans, changes, keyed, take_or
@@ -111,8 +112,7 @@ def _by_stamps(batch: Batch, rows: IntervalDays, registered: Ints) -> Lengths:
     period_minutes = batch.calendar.period_minutes
     stamps = _stamps(batch, rows)
     days, day = np.unique(keyed(rows.channel, rows.date), return_inverse=True)
-    _, delivery = np.unique(np.stack([day, rows.attempt]), axis=1, return_inverse=True)
-    delivery = delivery.ravel()
+    _, delivery = np.unique(stable_hash(day, rows.attempt), return_inverse=True)
 
     own = _steps(delivery[stamps.row], stamps.minute, len(rows), period_minutes)[delivery]
     own_minutes = _short_or_usual(own, period_minutes)
@@ -156,8 +156,10 @@ def _stamps(batch: Batch, rows: IntervalDays) -> _Stamps:
 
 def _steps(group: Ints, minute: Ints, group_count: int, period_minutes: int) -> _Steps:
     """By group, from each stamp's group and minute. A group may have none."""
-    distinct = np.unique(np.stack([group, minute]), axis=1)
-    group, minute = distinct
+    order = np.argsort(keyed(group, minute), kind="stable")
+    distinct = order[changes(group[order], minute[order])]
+    group = group[distinct]
+    minute = minute[distinct]
     follows = np.flatnonzero(~changes(group))
     step_group = group[follows]
     step = minute[follows] - minute[follows - 1]

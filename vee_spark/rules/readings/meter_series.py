@@ -35,15 +35,16 @@ def in_series(readings: RegisteredReadings, registrations: Registrations) -> Ser
         kept = _old_meter_first(readings, serial, register[order])
         readings = readings[kept]
         serial = serial[kept]
-    counting_set = registrations.each(_registers_set_apart)[readings.registration]
+    set_apart = registrations.each(_registers_set_apart, object)
+    counting_set = stable_hash(set_apart)[readings.registration]
     series = np.cumsum(changes(readings.channel, serial, counting_set))
     return SeriesReadings(**readings.columns(), series=series)
 
 
-def _registers_set_apart(profile: Profile) -> int:
-    """A hash of the registers that a registration lists as ignored or as totals."""
+def _registers_set_apart(profile: Profile) -> str:
+    """The registers that a registration lists as ignored or as totals."""
     pairs = profile.get("registers", "").split("|")
-    return int(stable_hash("|".join(pair for pair in pairs if pair.endswith((IGNORE, TOTAL))))[0])
+    return "|".join(pair for pair in pairs if pair.endswith((IGNORE, TOTAL)))
 
 
 def _blanks_from_neighbours(channel: Ints, serial: Ints) -> Ints:

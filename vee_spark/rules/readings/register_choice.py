@@ -4,9 +4,10 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+import pyarrow as pa
 
 from vee_spark.model.codes import IGNORE, TOTAL
-from vee_spark.model.columns import stable_hash
+from vee_spark.model.columns import coded, stable_hash
 from vee_spark.model.energy import Ints, Mask
 from vee_spark.model.obis import obis
 from vee_spark.model.spans import Spans, changes
@@ -64,7 +65,7 @@ def _with_one_kind_of_total(readings: SeriesReadings) -> tuple[SeriesReadings, I
         The readings, without such lesser totals; and the channels that had any at other times.
     """
     is_total = readings.role == TOTAL
-    names, name_code = np.unique(readings.register, return_inverse=True)
+    name_code, names = coded(pa.array(readings.register, pa.string()))
     rank = np.array([_rank_as_total(name) for name in names], np.int64)[name_code]
     series = Spans.of_groups(readings.series)
     best_rank = np.zeros(len(series), np.int64)
