@@ -2,9 +2,10 @@
 
 import datetime as dt
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, TypeAlias
 
+from vee_spark.formats.context import ReadOptions
 from vee_spark.model.calendar import FIRST_DATE, LAST_DATE, date_number
 from vee_spark.model.errors import UsageError
 from vee_spark.pipeline.read.store_view import Selection
@@ -55,7 +56,23 @@ def comma_separated(names: Sequence[str] | str) -> list[str]:
     return [name for text in texts for name in text.split(",")]
 
 
-def to_names(given: Sequence[str]) -> tuple[str, ...]:
-    """Names of columns, in an order that does not hang on the caller's. A lone text is one name."""
-    names = [given] if isinstance(given, str) else given
-    return tuple(sorted({name.strip() for name in names} - {""}))
+def to_read_options(
+    columns: Mapping[str, str] | None,
+    meter: str | None,
+    timezone: str | None,
+    date_order: str | None,
+    direction: str | None,
+    period_minutes: int | None,
+    ignore: Sequence[str],
+) -> ReadOptions:
+    """The order of `ignore` does not hang on the caller's, and a lone text there is one name."""
+    names = [ignore] if isinstance(ignore, str) else ignore
+    return ReadOptions(
+        columns=dict(columns or {}),
+        meter=meter,
+        timezone=timezone,
+        date_order=date_order,
+        direction=direction,
+        period_minutes=period_minutes,
+        ignore=tuple(sorted({name.strip() for name in names} - {""})),
+    )

@@ -5,11 +5,10 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 
 from vee_spark.api import summarising
-from vee_spark.api.arguments import Date, Input, Time, to_day, to_days, to_names
+from vee_spark.api.arguments import Date, Input, Time, to_day, to_days, to_read_options
 from vee_spark.api.arrival import Arrival
 from vee_spark.api.base import Base
 from vee_spark.api.summary import Summary
-from vee_spark.formats.context import ReadOptions
 from vee_spark.model.calendar import to_date
 from vee_spark.model.errors import UsageError
 from vee_spark.pipeline.read.store_view import StoreView
@@ -48,14 +47,8 @@ class Writing(Base):
         as_of_day = to_day(as_of, "--as-of")
         first_day, last_day = to_days(first, last)
         options = RunOptions(as_of_day, first_day, last_day, Request(look_back))
-        read_options = ReadOptions(
-            dict(columns or {}),
-            meter,
-            timezone,
-            date_order,
-            direction,
-            period_minutes,
-            to_names(ignore),
+        read_options = to_read_options(
+            columns, meter, timezone, date_order, direction, period_minutes, ignore
         )
         arrival = Arrival(inputs, tables, received_at, delivery_id, read_options)
         return self._write("run", dry_run, arrival, options, before_final)
@@ -92,14 +85,8 @@ class Writing(Base):
             ignore: The names of columns that do not change what a row means. `*` fits any text.
             dry_run: Keep nothing, and show what the next run would do.
         """
-        read_options = ReadOptions(
-            dict(columns or {}),
-            meter,
-            timezone,
-            date_order,
-            direction,
-            period_minutes,
-            to_names(ignore),
+        read_options = to_read_options(
+            columns, meter, timezone, date_order, direction, period_minutes, ignore
         )
         arrival = Arrival(inputs, tables, received_at, delivery_id, read_options)
         return self._write("ingest", dry_run, arrival)

@@ -11,6 +11,7 @@ from vee_spark.exports.columns import CHANNEL
 from vee_spark.exports.readings import issued_rows, with_registrations
 from vee_spark.exports.registrations import registered_column, serials_as_written
 from vee_spark.formats.writers.if041 import DEEMED_ON_CHANGE, METER_READS
+from vee_spark.model.codes import IGNORE, TOTAL
 from vee_spark.model.columns import texts, to_lists, to_table
 from vee_spark.model.energy import Ints, Mask, Texts
 from vee_spark.model.inputs import InputKind
@@ -60,7 +61,7 @@ def reads_of_batch(batch: Batch) -> pa.Table:
 
     keys = readings.channel, readings.read_at, readings.serial, readings.kind, readings.register
     order = np.lexsort(keys[::-1])
-    order = order[role[order] != "ignore"]
+    order = order[role[order] != IGNORE]
     readings = readings[order]
     reads = Spans.of_groups(readings.channel, readings.read_at, readings.serial, readings.kind)
     first = readings[reads.start]
@@ -77,7 +78,7 @@ def reads_of_batch(batch: Batch) -> pa.Table:
         is_smart=batch.registrations.is_smart[registered],
         has_import=_has_import(batch, first),
         registers=to_lists(pa.array(readings.register, pa.string()), reads.size),
-        is_total=to_lists(role[order] == "total", reads.size),
+        is_total=to_lists(role[order] == TOTAL, reads.size),
         milliwh=to_lists(readings.milliwh, reads.size),
     )
 

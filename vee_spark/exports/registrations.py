@@ -113,11 +113,8 @@ def _registered_dates(batch: Batch) -> pa.Table:
 def _connection_type_starts(batch: Batch) -> Ints:
     """By registration, the start of the unbroken run of registrations with its connection type."""
     spans = batch.registrations.spans
-    follows_a_break = spans.starts != np.roll(spans.ends, 1)
-    connection_types = registered_column(batch, "connection_type")
-    starts_run = changes(spans.channel, connection_types) | follows_a_break
-    run = np.cumsum(starts_run) - 1
-    return spans.starts[starts_run][run]
+    runs = spans.unbroken_runs(registered_column(batch, "connection_type"))
+    return spans.starts[runs.start][runs.owner]
 
 
 def serials_as_written(batch: Batch) -> list[str | None]:

@@ -56,6 +56,8 @@ REGISTRATION_DETAILS = (
 )
 REGISTRATION_IDS = ("serial", "device_id", "check_meter")
 """The columns of a registration that are stored apart from its details."""
+ZERO_PADDED_ID = r"^0+[1-9]\d*$"
+"""A meter's id that would lose its leading zeros in a spreadsheet."""
 CLOSED_COLUMNS = {
     "direction": DIRECTIONS,
     "domestic": ("true", "false"),

@@ -7,6 +7,7 @@ from typing import Any, Self, TypeVar, dataclass_transform
 import numpy as np
 
 from vee_spark.model.energy import Ints, Mask, Texts
+from vee_spark.model.spans import Spans
 
 Class = TypeVar("Class")
 _DTYPES: dict[Any, type] = {Texts: object, Mask: bool}
@@ -66,6 +67,11 @@ class ChannelSpans(Records):
     channel: Ints
     starts: Ints  # an instant, which is included
     ends: Ints  # an instant, which is not
+
+    def unbroken_runs(self, *alike: Any) -> Spans:
+        """The runs of a channel's spans that adjoin and agree in some keys. They must be sorted."""
+        breaks_so_far = np.cumsum(self.starts != np.roll(self.ends, 1))
+        return Spans.of_groups(self.channel, breaks_so_far, *alike)
 
     def each(self) -> Iterator[tuple[int, int, int]]:
         """The channel, start and end of each span, for the few that get a finding."""

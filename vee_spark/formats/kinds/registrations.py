@@ -15,7 +15,12 @@ from vee_spark.formats.kinds.fields.ids import read_directions, read_ids, read_m
 from vee_spark.formats.kinds.fields.times import read_spans
 from vee_spark.formats.kinds.input_rows import accepted_rows, detail_column, in_slices, input_table
 from vee_spark.formats.layout import Layout
-from vee_spark.model.codes import CLOSED_COLUMNS, REGISTRATION_DETAILS, REGISTRATION_IDS
+from vee_spark.model.codes import (
+    CLOSED_COLUMNS,
+    REGISTRATION_DETAILS,
+    REGISTRATION_IDS,
+    ZERO_PADDED_ID,
+)
 from vee_spark.model.energy import Ints
 from vee_spark.model.inputs import InputKind
 
@@ -69,7 +74,7 @@ def _namesakes(rows: CellBatch, meters: Column, dates: Ints) -> Iterator[pa.Tabl
     The rules see one meter at a time, so only by this row can they tell that data for 123 may be
     the registered meter's.
     """
-    is_padded = mask_of(pc.match_substring_regex(meters.values, r"^0+[1-9]\d*$"))
+    is_padded = mask_of(pc.match_substring_regex(meters.values, ZERO_PADDED_ID))
     padded = np.flatnonzero(meters.spread(is_padded) & rows.ok)
     if len(padded):
         ids = meters.take(padded).texts()

@@ -144,14 +144,15 @@ def _as_intervals(
 
     row, cell = np.nonzero(is_filled & rows.ok[:, np.newaxis])
     starts = calendar.midnight(dates)[row] + slots[row, cell] * calendar.period_seconds
+    among_joined = cell * len(rows) + row
     interval_columns = {
-        "value": values.take(cell * len(rows) + row),
+        "value": values.take(among_joined),
         layout.stamps: _time_column(starts, layout, calendar),
     }
     for stem, flag_of_value in periods.flags.items():
         positions = [flag_of_value.get(layout.columns[name]) for name in value_names]
         flags = Column.joined([rows[f"{_FLAG}{position}"] for position in positions])
-        interval_columns[flags_column(stem)] = flags.take(cell * len(rows) + row)
+        interval_columns[flags_column(stem)] = flags.take(among_joined)
     rows.columns = {
         name: column
         for name, column in rows.columns.items()
@@ -159,11 +160,16 @@ def _as_intervals(
     }
     intervals = rows.take(row).having(**interval_columns)
     if periods.are_numbered:
-        is_in_first_half = np.arange(is_filled.shape[1]) < len(periods.usual) // 2
-        fills_first_half = (is_filled != is_in_first_half).sum(axis=1) == 0
-        intervals = intervals.with_doubts(Column.marking(fills_first_half[row], _HALF_FILLED))
+        is_half_filled = _fills_just_first_half(is_filled, periods)
+        intervals = intervals.with_doubts(Column.marking(is_half_filled[row], _HALF_FILLED))
     yield intervals
     yield from rows.faults()
+
+
+def _fills_just_first_half(is_filled: Mask, periods: PeriodColumns) -> Mask:
+    """By row, whether it fills every cell of the first half of a usual day, and no other."""
+    is_in_first_half = np.arange(is_filled.shape[1]) < len(periods.usual) // 2
+    return (is_filled != is_in_first_half).sum(axis=1) == 0
 
 
 def _filled_cells(values: Column, period_counts: Ints, periods: PeriodColumns) -> Mask:

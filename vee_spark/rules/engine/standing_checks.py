@@ -4,6 +4,7 @@ import numpy as np
 import pyarrow.compute as pc
 
 from vee_spark.model.calendar import LAST_DATE, NO_END, instant_text, to_date
+from vee_spark.model.codes import ZERO_PADDED_ID
 from vee_spark.model.columns import truths
 from vee_spark.model.energy import Mask
 from vee_spark.model.ranges import in_ranges
@@ -80,7 +81,7 @@ def _report_namesakes(work: Work) -> None:
     namesakes = batch.gathered.namesakes()
     namesakes = namesakes.sorted_by(np.unique(namesakes.registered_as, return_inverse=True)[1])
     registered_as = dict(zip(namesakes.meter.tolist(), namesakes.registered_as, strict=True))
-    is_padded = truths(pc.match_substring_regex(batch.meters, r"^0+[1-9]\d*$"))
+    is_padded = truths(pc.match_substring_regex(batch.meters, ZERO_PADDED_ID))
     is_suspect = is_padded[batch.meter[channels]] | np.isin(batch.meter[channels], namesakes.meter)
     for channel in channels[is_suspect].tolist():
         meter = int(batch.meter[channel])

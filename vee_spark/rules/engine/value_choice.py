@@ -137,6 +137,7 @@ def _with_even_shares(values: PlacedValues, chosen: Candidates) -> tuple[Candida
     is_won = np.isin(covering, shares.value)
     position = values.position[covering]
 
+    whole = values.value[covering[totals.start]]
     weights = (is_won | ~is_taken[position]).astype(np.int64)
     even = np.zeros(len(covering), np.int64)
     rest = np.zeros(len(totals), np.int64)
@@ -145,9 +146,8 @@ def _with_even_shares(values: PlacedValues, chosen: Candidates) -> tuple[Candida
         is_unshared = np.isin(position, position[is_won & is_waiting[totals.owner]])
         is_ready = is_waiting & ~totals.any(is_unshared & ~is_won)
         is_ready = is_ready if is_ready.any() else is_waiting
-        rest[is_ready] = (values.value[covering[totals.start]] - totals.sum(known[position]))[
-            is_ready
-        ]
+        left_by_others = whole - totals.sum(known[position])
+        rest[is_ready] = left_by_others[is_ready]
         even = share_out(np.maximum(rest, 0), weights, totals, work.unit).values
         is_shared = is_won & is_ready[totals.owner]
         known[position[is_shared]] = even[is_shared]

@@ -90,6 +90,11 @@ class DeliveredRegistrations(Sent, ChannelSpans):
     change: Texts  # a `Change`, or blank
     new_direction: Texts  # of an amendment that reverses it
 
+    @property
+    def is_message(self) -> Mask:
+        """Whether each came in a market's message, and not in a file of registrations."""
+        return (self.sender != "") | (self.change != "")
+
 
 @records
 class Events(Sent, ChannelSpans):

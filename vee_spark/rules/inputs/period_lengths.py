@@ -112,17 +112,7 @@ def _by_stamps(batch: Batch, rows: IntervalDays, registered: Ints) -> Lengths:
     period_minutes = batch.calendar.period_minutes
     stamps = _stamps(batch, rows)
     days, day = np.unique(keyed(rows.channel, rows.date), return_inverse=True)
-    _, delivery = np.unique(stable_hash(day, rows.attempt), return_inverse=True)
-
-    own = _steps(delivery[stamps.row], stamps.minute, len(rows), period_minutes)[delivery]
-    own_minutes = _short_or_usual(own, period_minutes)
-    is_full = 2 * own.count * own_minutes >= DAY_MINUTES
-    together = _steps(day[stamps.row], stamps.minute, len(days), period_minutes)[day]
-    is_interleaved = together.count * together.usual >= _MOST_OF_A_DAY
-    is_interleaved &= together.usual < period_minutes
-    is_interleaved &= ~np.isin(day, day[is_full & (own_minutes < period_minutes)])
-    own_minutes = np.where(is_interleaved, together.usual, own_minutes)
-    is_full |= is_interleaved
+    is_full, own_minutes = _full_deliveries(rows, stamps, day, period_minutes)
     of_full_delivery = np.full(len(days), _NO_FULL_DELIVERY)
     np.minimum.at(of_full_delivery, day[is_full], own_minutes[is_full])
 
@@ -143,6 +133,25 @@ def _by_stamps(batch: Batch, rows: IntervalDays, registered: Ints) -> Lengths:
         basis=np.where(is_misfit, Basis.MISFIT, basis),
         is_sparse=pooled.is_sparse & ~is_full,
     )
+
+
+def _full_deliveries(
+    rows: IntervalDays, stamps: _Stamps, day: Ints, period_minutes: int
+) -> tuple[Mask, Ints]:
+    """Rules 1 and 2. By row, whether its delivery is full, and if so its length in minutes.
+
+    full if its stamps × its step ≥ half a day
+    """
+    _, delivery = np.unique(stable_hash(day, rows.attempt), return_inverse=True)
+    own = _steps(delivery[stamps.row], stamps.minute, len(rows), period_minutes)[delivery]
+    own_minutes = _short_or_usual(own, period_minutes)
+    is_full = 2 * own.count * own_minutes >= DAY_MINUTES
+
+    together = _steps(day[stamps.row], stamps.minute, len(rows), period_minutes)[day]
+    is_interleaved = together.count * together.usual >= _MOST_OF_A_DAY
+    is_interleaved &= together.usual < period_minutes
+    is_interleaved &= ~np.isin(day, day[is_full & (own_minutes < period_minutes)])
+    return is_full | is_interleaved, np.where(is_interleaved, together.usual, own_minutes)
 
 
 def _stamps(batch: Batch, rows: IntervalDays) -> _Stamps:
@@ -223,14 +232,18 @@ def _of_pools(
         long = np.where(is_sparse & (long == 0) & fits, beside, long)
     minutes = np.where(long != 0, long, minutes)
 
+    basis = _basis_of_pools(pools, minutes, long != 0, period_minutes)
+    return Lengths(minutes=minutes, basis=basis, is_sparse=is_sparse)
+
+
+def _basis_of_pools(pools: _Steps, minutes: Ints, is_long: Mask, period_minutes: int) -> Ints:
+    """By pool, how sure its length is, as a `Basis`."""
     is_brief = pools.count * minutes < _MOST_OF_A_DAY
     may_be_long = (pools.usual > period_minutes) & (pools.count >= _FEWEST_STAMPS)
-    basis = np.select(
-        [long != 0, may_be_long | ((minutes < period_minutes) & is_brief)],
-        [Basis.LONG_BY_STAMPS, Basis.FEW_STAMPS],
-        Basis.SURE,
+    may_be_otherwise = may_be_long | ((minutes < period_minutes) & is_brief)
+    return np.select(
+        [is_long, may_be_otherwise], [Basis.LONG_BY_STAMPS, Basis.FEW_STAMPS], Basis.SURE
     )
-    return Lengths(minutes=minutes, basis=basis, is_sparse=is_sparse)
 
 
 def _on_dates_beside(by_day: Ints, days: IntervalDays) -> list[Ints]:

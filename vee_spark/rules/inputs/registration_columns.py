@@ -14,7 +14,7 @@ from vee_spark.model.calendar import NO_END
 from vee_spark.model.columns import coded
 from vee_spark.model.energy import Ints, Mask
 from vee_spark.model.records import ChannelSpans
-from vee_spark.model.spans import Spans, take_or
+from vee_spark.model.spans import take_or
 from vee_spark.model.time_index import TimeIndex
 from vee_spark.rules.inputs.delivered import DeliveredRegistrations, channel_key
 
@@ -36,7 +36,7 @@ def with_direction_and_end(
         rows: All that were delivered.
         overlay: Gives the spans in force under some rows, sorted by `channel_key` and time.
     """
-    is_message = (rows.sender != "") | (rows.change != "")
+    is_message = rows.is_message
     lacks_direction = ~is_message & ~states(rows, "direction")
     lacks_end = ~is_message & ~states(rows, "valid_to")
     rows = replace(
@@ -49,9 +49,8 @@ def with_direction_and_end(
 
     for received in np.unique(rows.received[is_update]).tolist():
         updates = np.flatnonzero(is_update & (rows.received == received))
-        is_before = (is_message | (rows.received < received)) & np.isin(
-            rows.meter, rows.meter[updates]
-        )
+        is_of_their_meters = np.isin(rows.meter, rows.meter[updates])
+        is_before = is_of_their_meters & (is_message | (rows.received < received))
         if not is_before.any():
             continue
         runs = _unbroken_runs(overlay(rows[is_before]))
@@ -65,8 +64,7 @@ def with_direction_and_end(
 
 
 def _unbroken_runs(spans: ChannelSpans) -> ChannelSpans:
-    breaks_so_far = np.cumsum(spans.starts != np.roll(spans.ends, 1))
-    runs = Spans.of_groups(spans.channel, breaks_so_far)
+    runs = spans.unbroken_runs()
     return ChannelSpans(
         channel=spans.channel[runs.start],
         starts=spans.starts[runs.start],

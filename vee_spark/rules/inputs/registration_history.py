@@ -140,7 +140,7 @@ def _in_order(rows: DeliveredRegistrations) -> DeliveredRegistrations:
     then all are sorted alike. The last keys only make the order the same in every run.
     """
     content = stable_hash(registration_content(rows), rows.stated, rows.new_direction)
-    is_message = (rows.sender != "") | (rows.change != "")
+    is_message = rows.is_message
     takes_effect = _effect_times(rows)
     keys = takes_effect, rows.change == Change.AMEND, rows.starts, rows.sequence, rows.received
 
@@ -255,10 +255,7 @@ def _overlaid(statements: _Statements) -> RegistrationSpans:
 
     meter = statements.meter[opened_by]
     was_export = statements.is_export[opened_by]
-    states_direction = (statements.change == "") | (statements.new_direction != "")
-    directed_by = pieces.last_of(states_direction)[piece]
-    new_direction = statements.new_direction[directed_by]
-    is_export = np.where(new_direction == "", was_export, new_direction == "export")
+    is_export = _ends_up_export(statements, pieces, piece, was_export)
 
     starts, ends = pieces.times(piece, meter)
     ids = {name: take_or(texts, stated_by(name), "") for name, texts in _ids(statements).items()}
@@ -276,6 +273,16 @@ def _overlaid(statements: _Statements) -> RegistrationSpans:
     order = np.lexsort((is_export != was_export, starts, spans.channel))
     order = order[changes(spans.channel[order], starts[order])]
     return _rejoined(spans[order], opened_by[order])
+
+
+def _ends_up_export(
+    statements: _Statements, pieces: _Pieces, piece: Ints, was_export: Mask
+) -> Mask:
+    """Whether each of some pieces is export, once any amendment has reversed its direction."""
+    states_direction = (statements.change == "") | (statements.new_direction != "")
+    directed_by = pieces.last_of(states_direction)[piece]
+    new_direction = statements.new_direction[directed_by]
+    return np.where(new_direction == "", was_export, new_direction == "export")
 
 
 def _ids(rows: _Statements) -> dict[str, Texts]:
@@ -298,6 +305,5 @@ def _merged_details(statements: _Statements, stated_by: list[Ints]) -> Texts:
 def _rejoined(pieces: RegistrationSpans, opened_by: Ints) -> RegistrationSpans:
     """Adjoining pieces of one registration are one span, unless a column changes between them."""
     content = stable_hash(pieces.serial, pieces.device, pieces.check_meter, pieces.detail)
-    breaks_so_far = np.cumsum(pieces.starts != np.roll(pieces.ends, 1))
-    runs = Spans.of_groups(pieces.channel, opened_by, content, breaks_so_far)
+    runs = pieces.unbroken_runs(opened_by, content)
     return replace(pieces[runs.start], ends=pieces.ends[runs.stop - 1])
