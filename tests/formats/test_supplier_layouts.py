@@ -291,3 +291,37 @@ def test_a_zone_in_a_columns_name(name, first):
 def test_a_total_row_is_counted_and_not_settled(opening):
     result = read(day_row(numbered("{}")) + opening + ",9" * 48 + "\n")
     assert (ends(result), result.rejects, result.report.passed_over) == (WHOLE_DAY, {}, {"total rows": 1})
+
+
+WITH_CUSTOMER = (
+    f"Customer,Site,MPAN,Date,{','.join(numbered('{}'))}\nAcme,Depot,123,2025-01-15,{','.join(numbered('{}'))}\n"
+)
+
+
+def test_a_meters_own_total_row_is_counted_and_not_settled():
+    result = read(WITH_CUSTOMER + "Total,,123," + ",9" * 48 + "\n")
+    assert (ends(result), result.rejects, result.report.passed_over) == (WHOLE_DAY, {}, {"total rows": 1})
+
+
+@pytest.mark.parametrize("opening", ["Total,Refinery,123,", ",Total,123,"])
+def test_a_customer_or_a_site_called_total_that_lacks_its_date_is_rejected(opening):
+    result = read(WITH_CUSTOMER + opening + ",9" * 48 + "\n")
+    assert (ends(result), list(result.rejects), result.report.passed_over) == (WHOLE_DAY, [3], {})
+
+
+def test_a_registration_with_the_supplier_total_that_lacks_its_date_is_not_passed_over():
+    result = read("supplier,meter,valid_from\nAcme,122,2025-01-01\nTotal,123,\n")
+    assert (list(result.rejects), result.report.passed_over) == ([3], {})
+
+
+@pytest.mark.parametrize("dashes", ["-,,-", "-----,-----,---", "===============", "—,—,—"])
+def test_a_row_of_dashes_is_counted_and_not_rejected(dashes):
+    result = read(f"meter,start,kwh\n{dashes}\nm,2025-01-15T00:00Z,1\n")
+    assert result.values == [("2025-01-15 00:00", "1")]
+    assert (result.rejects, result.report.passed_over) == ({}, {"rows of dashes": 1})
+
+
+@pytest.mark.parametrize("row", ["m,-,-", "-,-,1"])
+def test_dashes_beside_a_meter_or_a_value_are_rejected(row):
+    result = read(f"meter,start,kwh\n{row}\nm,2025-01-15T00:00Z,1\n")
+    assert (list(result.rejects), result.report.passed_over) == ([2], {})
