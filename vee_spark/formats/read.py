@@ -106,7 +106,7 @@ def check_period_minutes(context: ReadContext) -> None:
     """Raise `UsageError` for a `--period-minutes` that the store's periods cannot be made from."""
     minutes = context.options.period_minutes
     try:
-        words.period_minutes(context.calendar.period_minutes)(str(minutes or 1))
+        words.period_minutes(context.calendar)(str(minutes or 1))
     except ValueError as expected:
         raise UsageError(f"--period-minutes is {minutes}, but must be {expected}.") from None
 

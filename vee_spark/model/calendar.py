@@ -85,6 +85,10 @@ class MarketCalendar:
         """Periods on a day with no clock change."""
         return DAY // self.period_seconds
 
+    def fits_periods(self, seconds: Any) -> Any:
+        """Whether each length of time divides a period evenly, or is a whole number of periods."""
+        return (self.period_seconds % seconds == 0) | (seconds % self.period_seconds == 0)
+
     def midnight(self, dates: Any) -> Ints:
         """The instant at which each date begins."""
         return _midnights(self.zone).take(np.asarray(dates, np.int64) - _TABLE_START, mode="clip")

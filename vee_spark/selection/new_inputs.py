@@ -92,7 +92,7 @@ class _Facts(Records):
 
 def _as_registered(rows: DeliveredRegistrations) -> _Facts:
     """Each span's start, with what it says; its end; and any contradiction, which is reported."""
-    rows = completed(rows)
+    rows = completed(rows)  # again, since fewer rows may leave another direction or end in force
     spans = registrations_in_force(rows)
     ended = spans[spans.ends != NO_END]
     rivals = rival_registrations(rows)

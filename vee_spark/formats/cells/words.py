@@ -8,6 +8,7 @@ import unicodedata
 from collections.abc import Callable, Iterable
 
 from vee_spark.formats.cells.numbers import Notation, number, plain
+from vee_spark.model.calendar import MINUTE, MarketCalendar
 from vee_spark.model.codes import (
     DECISIONS,
     DIRECTIONS,
@@ -132,13 +133,14 @@ def registers(text: str) -> str:
     return "|".join(f"{name}={role}" for name, role in sorted(roles.items()))
 
 
-def period_minutes(store_minutes: int) -> Parser:
-    """A parser for the lengths of period that a store with periods of some length can use."""
+def period_minutes(calendar: MarketCalendar) -> Parser:
+    """A parser for the lengths of period that a store with some calendar can use."""
+    expected = f"a number of minutes that divides {calendar.period_minutes}, or is a multiple"
 
     def parse(text: str) -> str:
         minutes = whole_number(1, _MINUTES_A_DAY)(text)
-        if int(minutes) % store_minutes and store_minutes % int(minutes):
-            raise ValueError(f"a number of minutes that divides {store_minutes}, or is a multiple")
+        if not calendar.fits_periods(int(minutes) * MINUTE):
+            raise ValueError(expected)
         return minutes
 
     return parse

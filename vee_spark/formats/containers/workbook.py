@@ -90,6 +90,7 @@ def _sheets(stream: BinaryIO, archive: zipfile.ZipFile) -> list[_Sheet]:
 def _with_notes(
     layout: Layout, sheet: "Worksheet", titles: list[grid.Line], context: ReadContext
 ) -> Layout:
+    """A footer bears on every row above it, so the sheet is read to its end once beforehand."""
     last_lines = deque(_lines(sheet, _cell_text), maxlen=grid.FOOTER_ROWS)
     last_rows = list(map(_as_note, last_lines))
     return grid.with_notes(layout, list(map(_as_note, titles)), last_rows, context)

@@ -15,6 +15,7 @@ from vee_spark.formats.kinds.fields.ids import read_directions, read_ids, read_m
 from vee_spark.formats.kinds.fields.times import read_spans
 from vee_spark.formats.kinds.input_rows import accepted_rows, detail_column, in_slices, input_table
 from vee_spark.formats.layout import Layout
+from vee_spark.model.calendar import MarketCalendar
 from vee_spark.model.codes import (
     CLOSED_COLUMNS,
     REGISTRATION_DETAILS,
@@ -33,7 +34,7 @@ def read_registrations(rows: CellBatch, layout: Layout, context: ReadContext) ->
     is_change = ~changes.where("")
     stated_directions = read_directions(rows, default="")
     directions = stated_directions.or_else(Column.constant("import", len(rows)))
-    parsers = _detail_parsers(layout.notation, context.calendar.period_minutes)
+    parsers = _detail_parsers(layout.notation, context.calendar)
     details = {name: rows.parsed(name, parsers.get(name, str)) for name in REGISTRATION_DETAILS}
     details["columns"] = _stated_columns(rows)
     details["change"] = changes
@@ -85,7 +86,7 @@ def _namesakes(rows: CellBatch, meters: Column, dates: Ints) -> Iterator[pa.Tabl
         yield from in_slices(table)
 
 
-def _detail_parsers(notation: Notation, store_minutes: int) -> dict[str, words.Parser]:
+def _detail_parsers(notation: Notation, calendar: MarketCalendar) -> dict[str, words.Parser]:
     """The parser of each detail that is not free text."""
     positive_number = words.positive(notation)
     return {
@@ -101,5 +102,5 @@ def _detail_parsers(notation: Notation, store_minutes: int) -> dict[str, words.P
         "consumer": words.one_of(CLOSED_COLUMNS["consumer"]),
         "phases": words.whole_number(1, 3),
         "registers": words.registers,
-        "period_minutes": words.period_minutes(store_minutes),
+        "period_minutes": words.period_minutes(calendar),
     }

@@ -62,7 +62,7 @@ def _usual_minutes(layout: Layout, context: ReadContext) -> int:
 def _stated_minutes(
     rows: CellBatch, usual_minutes: int, context: ReadContext
 ) -> tuple[CellBatch, Ints]:
-    parse = words.period_minutes(context.calendar.period_minutes)
+    parse = words.period_minutes(context.calendar)
 
     def fault(text: str) -> str:
         try:
@@ -88,7 +88,7 @@ def _minutes_from_start_to_end(
     is_usable = seconds == period_seconds
     fault = f"the end is not one period ({context.calendar.period_minutes} minutes) after the start"
     if layout.kind == InputKind.INTERVALS and not is_usable.all():
-        fits_periods = (seconds % period_seconds == 0) | (period_seconds % seconds == 0)
+        fits_periods = context.calendar.fits_periods(seconds)
         is_usable = fits_periods & (seconds % MINUTE == 0) & (seconds <= _LONGEST_DAY_SECONDS)
         fault += ", nor an even part of one, nor several up to a day"
     is_wrong = has_both_times & ~is_usable

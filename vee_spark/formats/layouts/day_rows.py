@@ -58,10 +58,9 @@ def recognise(header: Header) -> Layout | None:
     periods = None if date is None else period_columns(header)
     if date is None or periods is None or _is_intervals_with_more_columns(header, date, periods):
         return None
-    store_seconds = header.context.calendar.period_seconds
-    fits_store = not (periods.step_seconds % store_seconds and store_seconds % periods.step_seconds)
-    if not fits_store or _HOUR % periods.step_seconds:
-        raise wrong_period_length(periods.step_seconds, header.context.calendar)
+    calendar = header.context.calendar
+    if not calendar.fits_periods(periods.step_seconds) or _HOUR % periods.step_seconds:
+        raise wrong_period_length(periods.step_seconds, calendar)
 
     taken = {*periods.usual, *periods.extra, *periods.flag_positions}
     details = header.own_columns(["meter", *INTERVAL_DETAILS])

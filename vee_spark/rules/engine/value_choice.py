@@ -1,5 +1,6 @@
 """Which of a period's valid values counts (C4), and what it gives the period (C11)."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -28,6 +29,16 @@ class Candidates(Records):
     milliwh: Energy
     marks: Ints
     is_share: Mask  # of a total
+
+
+@records
+class _Covered(Records):
+    """The periods that some totals cover. A period comes once for each total over it."""
+
+    value: Ints  # the total's entry for it, among the delivered values
+    position: Ints
+    is_won: Mask  # this total is what the period chose
+    weight: Ints  # 1 if the period takes a share of this total, and otherwise 0
 
 
 class ValueChoice(NamedTuple):
@@ -122,36 +133,50 @@ def _with_even_shares(values: PlacedValues, chosen: Candidates) -> tuple[Candida
     Returns:
         The candidates, less those of any total whose rest is negative; and that total's values.
     """
-    work = values.work
     shares = chosen[chosen.is_share]
-    every_total = values.of_rows(values.has_totals)
-    is_in_use = np.isin(values.delivered_value(every_total), values.delivered_value(shares.value))
-    covering = every_total[is_in_use]
-    totals = Spans.of_groups(values.delivered_value(covering))
-
     others = chosen[~chosen.is_share]
-    known = np.zeros(work.timeline.size, np.int64)
-    known[others.position] = others.milliwh
-    is_taken = np.zeros(work.timeline.size, bool)
-    is_taken[chosen.position] = True
-    is_won = np.isin(covering, shares.value)
-    position = values.position[covering]
+    covered = _covered_by_totals(values, chosen)
+    totals = Spans.of_groups(values.delivered_value(covered.value))
+    whole = values.value[covered.value[totals.start]]
 
-    whole = values.value[covering[totals.start]]
-    weights = (is_won | ~is_taken[position]).astype(np.int64)
-    even = np.zeros(len(covering), np.int64)
+    known = np.zeros(values.work.timeline.size, np.int64)
+    known[others.position] = others.milliwh
     rest = np.zeros(len(totals), np.int64)
+    for has_turn in _turns(covered, totals):
+        rest = np.where(has_turn, whole - totals.sum(known[covered.position]), rest)
+        even = share_out(np.maximum(rest, 0), covered.weight, totals, values.work.unit).values
+        is_shared = covered.is_won & has_turn[totals.owner]
+        known[covered.position[is_shared]] = even[is_shared]
+
+    shares = replace(shares, milliwh=known[shares.position])
+    is_too_small = np.isin(shares.value, covered.value[(rest < 0)[totals.owner]])
+    return Candidates.joined([others, shares[~is_too_small]]), shares.value[is_too_small]
+
+
+def _covered_by_totals(values: PlacedValues, chosen: Candidates) -> _Covered:
+    """Every period of the totals that have won any, total by total."""
+    winners = chosen.value[chosen.is_share]
+    every_total = values.of_rows(values.has_totals)
+    is_in_use = np.isin(values.delivered_value(every_total), values.delivered_value(winners))
+    value = every_total[is_in_use]
+    position = values.position[value]
+    is_won = np.isin(value, winners)
+    takes_share = is_won | ~np.isin(position, chosen.position)
+    return _Covered(
+        value=value, position=position, is_won=is_won, weight=takes_share.astype(np.int64)
+    )
+
+
+def _turns(covered: _Covered, totals: Spans) -> Iterator[Mask]:
+    """Which totals are shared in each turn: those that have lost no period to one still waiting.
+
+    Totals that wait for each other go together.
+    """
     is_waiting = np.ones(len(totals), bool)
     while is_waiting.any():
-        is_unshared = np.isin(position, position[is_won & is_waiting[totals.owner]])
-        is_ready = is_waiting & ~totals.any(is_unshared & ~is_won)
-        is_ready = is_ready if is_ready.any() else is_waiting
-        left_by_others = whole - totals.sum(known[position])
-        rest[is_ready] = left_by_others[is_ready]
-        even = share_out(np.maximum(rest, 0), weights, totals, work.unit).values
-        is_shared = is_won & is_ready[totals.owner]
-        known[position[is_shared]] = even[is_shared]
-        is_waiting &= ~is_ready
-    shares = replace(shares, milliwh=even[np.searchsorted(covering, shares.value)])
-    is_too_small = np.isin(shares.value, covering[(rest < 0)[totals.owner]])
-    return Candidates.joined([others, shares[~is_too_small]]), shares.value[is_too_small]
+        unshared = covered.position[covered.is_won & is_waiting[totals.owner]]
+        is_lost_to_waiting = ~covered.is_won & np.isin(covered.position, unshared)
+        is_ready = is_waiting & ~totals.any(is_lost_to_waiting)
+        has_turn = is_ready if is_ready.any() else is_waiting
+        yield has_turn
+        is_waiting = is_waiting & ~has_turn

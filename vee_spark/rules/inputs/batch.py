@@ -13,10 +13,11 @@ from vee_spark.model.calendar import FIRST_DATE, LAST_DATE
 from vee_spark.model.codes import DIRECTIONS
 from vee_spark.model.columns import among, numbers, positions_in, single_chunk, truths
 from vee_spark.model.energy import Ints, Mask
-from vee_spark.model.inputs import METER_DATA, InputKind
+from vee_spark.model.inputs import InputKind
 from vee_spark.model.ranges import ALL_DATES, Dates
 from vee_spark.model.results import ISSUED
-from vee_spark.model.spans import NOT_FOUND, Spans, find, take_or
+from vee_spark.model.spans import Spans, find, take_or
+from vee_spark.rules.inputs.channels import number_channels
 from vee_spark.rules.inputs.context import Context
 from vee_spark.rules.inputs.delivered import (
     DailyValues,
@@ -27,14 +28,8 @@ from vee_spark.rules.inputs.delivered import (
     Readings,
     channel_key,
 )
-from vee_spark.rules.inputs.directions import days_are_export, readings_are_export
 from vee_spark.rules.inputs.issued import Issued
 from vee_spark.rules.inputs.precedence import events_in_force, in_recorded_order
-from vee_spark.rules.inputs.registration_history import (
-    RegistrationSpans,
-    completed,
-    registrations_in_force,
-)
 from vee_spark.rules.inputs.registrations import Registrations
 from vee_spark.rules.rulebook.rulebook import Rulebook
 
@@ -91,23 +86,14 @@ class Batch:
         directions = pa.concat_arrays(
             [single_chunk(rows["direction"]) for rows in (inputs, issued)]
         )
-        row_key = channel_key(row_meter, truths(pc.equal(directions, "export")))
-        row_key[truths(directions.is_null())] = NOT_FOUND
+        channels = number_channels(inputs, row_meter, directions, self.calendar)
+        self.meter = channels.meter
+        self.is_export = channels.is_export
+        self.channel_count = len(channels.meter)
+        self.delivered_registrations = channels.delivered_registrations
+        self._in_force = channels.registrations_in_force
 
-        # Data with no direction needs the registrations, before the channels can be numbered.
-        keyed_rows = GatheredRows(inputs, row_meter[: len(inputs)], row_key[: len(inputs)])
-        delivered = completed(keyed_rows.registrations())
-        is_change = delivered.change != ""
-        own_key = channel_key(delivered.meter, delivered.is_export)
-        row_key[delivered.row] = np.where(is_change, NOT_FOUND, own_key)
-        in_force = registrations_in_force(delivered)
-        self._give_directions(keyed_rows, in_force, row_key)
-        self.meter, self.is_export, channel_of_key = _number_channels(row_key, in_force.channel)
-        self.channel_count = len(self.meter)
-
-        row_channel = channel_of_key[row_key]
-        self.delivered_registrations = replace(delivered, channel=row_channel[delivered.row])
-        self._in_force = replace(in_force, channel=channel_of_key[in_force.channel])
+        row_channel = channels.of_row
         self.gathered = GatheredRows(inputs, row_meter[: len(inputs)], row_channel[: len(inputs)])
         self.issued = Issued(issued, row_channel[len(inputs) :])
         self.window = self._windows(window)
@@ -273,21 +259,6 @@ class Batch:
     def _decisions(self) -> Decisions:
         return in_recorded_order(self.gathered.decisions())
 
-    def _give_directions(self, rows: GatheredRows, in_force: RegistrationSpans, key: Ints) -> None:
-        """Put in `key` the `channel_key` of each row of meter data that has no direction (C1)."""
-        has_any_export = (in_force.channel % len(DIRECTIONS)).any()
-        for kind in METER_DATA:
-            undirected = rows.without_channel(kind)
-            is_export = np.zeros(len(undirected), bool)
-            if has_any_export and kind == InputKind.READING:
-                read_at = numbers(rows.column("starts", undirected))
-                is_export = readings_are_export(in_force, undirected.meter, read_at)
-            elif has_any_export:
-                starts = self.calendar.midnight(undirected.date)
-                ends = self.calendar.midnight(undirected.date + 1)
-                is_export = days_are_export(in_force, undirected.meter, starts, ends)
-            key[undirected.row] = channel_key(undirected.meter, is_export)
-
     def _windows(self, usual: Dates) -> DateRanges:
         """A row of kind SCOPE gives its meter, with its check meter's copy, a window of its own."""
         first = np.full(len(self.meters), usual.first)
@@ -308,16 +279,3 @@ def _meter_names(inputs: pa.Table) -> pa.Array:
         return names
     copy_names = pc.binary_join_element_wise(single_chunk(inputs["owner"]), names, _COPY_MARK)
     return pc.coalesce(copy_names, names)
-
-
-def _number_channels(*named_keys: Ints) -> tuple[Ints, Mask, Ints]:
-    """By channel, its meter and whether it is export; and by key, its channel or NOT_FOUND.
-
-    A channel exists if some row or registration has its key. An event has none.
-    """
-    keys = np.concatenate(named_keys)
-    exists = np.zeros(keys.max(initial=0) + 2, bool)  # the last entry answers for NOT_FOUND
-    exists[keys[keys != NOT_FOUND]] = True
-    meter, direction = np.divmod(np.flatnonzero(exists), len(DIRECTIONS))
-    channel_of_key = np.where(exists, np.cumsum(exists) - 1, NOT_FOUND)
-    return meter, direction == DIRECTIONS.index("export"), channel_of_key

@@ -13,7 +13,7 @@ from vee_spark.model.codes import DIRECTIONS, INSTANT_EVENTS, REGISTRATION_DETAI
 from vee_spark.model.columns import among, coded, lists, numbers, texts, truths
 from vee_spark.model.energy import Energy, Ints, Mask, Texts
 from vee_spark.model.inputs import InputKind
-from vee_spark.model.records import ChannelSpans, Records, records, repeated
+from vee_spark.model.records import ChannelSpans, Records, records
 from vee_spark.model.spans import NOT_FOUND, Spans
 
 
@@ -165,8 +165,7 @@ class GatheredRows:
         return rows[rows.channel == NOT_FOUND]
 
     def intervals(self) -> IntervalDays:
-        rows = self._sent(InputKind.INTERVALS)
-        details = self._details(rows)
+        rows, details = self._sent(InputKind.INTERVALS)
         return IntervalDays(
             **rows.columns(),
             serial=self._identifiers("serial", rows),
@@ -181,8 +180,7 @@ class GatheredRows:
         )
 
     def readings(self) -> Readings:
-        rows = self._sent(InputKind.READING)
-        details = self._details(rows)
+        rows, details = self._sent(InputKind.READING)
         return Readings(
             **rows.columns(),
             read_at=numbers(self.column("starts", rows)),
@@ -203,8 +201,7 @@ class GatheredRows:
         )
 
     def registrations(self) -> DeliveredRegistrations:
-        rows = self._sent(InputKind.REGISTRATION)
-        details = self._details(rows)
+        rows, details = self._sent(InputKind.REGISTRATION)
         stated_end = numbers(self.column("ends", rows))
         return DeliveredRegistrations(
             **rows.columns(),
@@ -222,8 +219,7 @@ class GatheredRows:
         )
 
     def events(self) -> Events:
-        rows = self._sent(InputKind.EVENT)
-        details = self._details(rows)
+        rows, details = self._sent(InputKind.EVENT)
         name = texts(self.column("name", rows))
         starts = numbers(self.column("starts", rows))
         stated_end = numbers(self.column("ends", rows))
@@ -300,11 +296,11 @@ class GatheredRows:
             column = pc.utf8_ltrim(pc.utf8_upper(without_spaces), "0")
         return texts(column)
 
-    def _sent(self, kind: InputKind) -> Sent:
+    def _sent(self, kind: InputKind) -> tuple[Sent, "_Details"]:
         rows = self.of_kind(kind)
+        details = self._details(rows)
         sequence = numbers(self.column("sequence", rows))
-        sender = self._details(rows).texts("sender") if sequence.any() else repeated("", len(rows))
-        return Sent(**rows.columns(), sender=sender, sequence=sequence)
+        return Sent(**rows.columns(), sender=details.texts("sender"), sequence=sequence), details
 
     def _details(self, rows: Delivered) -> "_Details":
         return _Details(self.column("detail", rows))

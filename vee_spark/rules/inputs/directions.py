@@ -6,7 +6,7 @@ from vee_spark.model.codes import DIRECTIONS
 from vee_spark.model.energy import Ints, Mask
 from vee_spark.model.time_index import overlaps
 from vee_spark.rules.inputs.delivered import channel_key
-from vee_spark.rules.inputs.registration_history import RegistrationSpans
+from vee_spark.rules.inputs.registration_overlay import RegistrationSpans
 
 
 def days_are_export(registered: RegistrationSpans, meter: Ints, starts: Ints, ends: Ints) -> Mask:

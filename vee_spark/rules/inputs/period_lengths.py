@@ -126,8 +126,7 @@ def _by_stamps(batch: Batch, rows: IntervalDays, registered: Ints) -> Lengths:
     shown = np.where(is_full, own_minutes, _short_or_usual(pools, period_minutes)[day])
     is_finer_than_registered = (shown != 0) & (shown < registered)
     minutes = np.where(registered != 0, registered, minutes)
-    is_unusable = (period_minutes % minutes != 0) & (minutes % period_minutes != 0)
-    is_misfit = is_finer_than_registered | is_unusable
+    is_misfit = is_finer_than_registered | ~batch.calendar.fits_periods(minutes * MINUTE)
     return Lengths(
         minutes=np.where(is_misfit, period_minutes, minutes),
         basis=np.where(is_misfit, Basis.MISFIT, basis),
@@ -218,22 +217,39 @@ def _of_pools(
     is_far_apart = (pools.count == 1) | (pools.common > period_minutes)
     belongs_to_full = has_full & (pools.count < _FEWEST_STAMPS)
     is_sparse = is_open & is_far_apart & (pools.inside_periods == 0) & ~belongs_to_full
-    apparent = np.where(is_sparse, _apparent_long_step(batch, pools, days), 0)
-    long = _kept_up(apparent, pools, days)
 
     own = _short_or_usual(pools, period_minutes)
-    usual = np.where(own != 0, own, period_minutes)
-    minutes = np.where(long != 0, long, np.minimum(usual, of_full_delivery))
-    for beside in _on_dates_beside(np.where(is_sparse, 0, minutes), days):
-        is_like_it = is_sparse & (pools.count == 1) & (long == 0) & (beside != 0)
-        minutes = np.where(is_like_it, np.minimum(minutes, beside), minutes)
-    for beside in _on_dates_beside(long, days):
-        fits = (beside != 0) & (beside < DAY_MINUTES) & (pools.common % np.maximum(beside, 1) == 0)
-        long = np.where(is_sparse & (long == 0) & fits, beside, long)
-    minutes = np.where(long != 0, long, minutes)
+    short = np.where(own != 0, own, period_minutes)
+    short = np.minimum(short, of_full_delivery)
+    short = _short_like_dates_beside(short, is_sparse, pools, days)
 
-    basis = _basis_of_pools(pools, minutes, long != 0, period_minutes)
+    apparent = np.where(is_sparse, _apparent_long_step(batch, pools, days), 0)
+    long = _kept_up(apparent, pools, days)
+    long = _long_like_dates_beside(long, is_sparse, pools, days)
+
+    is_long = long != 0
+    minutes = np.where(is_long, long, short)
+    basis = _basis_of_pools(pools, minutes, is_long, period_minutes)
     return Lengths(minutes=minutes, basis=basis, is_sparse=is_sparse)
+
+
+def _short_like_dates_beside(
+    short: Ints, is_sparse: Mask, pools: _Steps, days: IntervalDays
+) -> Ints:
+    """Rule 6. A lone stamp takes any shorter length from a date beside it that is not sparse."""
+    is_lone_stamp = is_sparse & (pools.count == 1)
+    for beside in _on_dates_beside(np.where(is_sparse, 0, short), days):
+        short = np.where(is_lone_stamp & (beside != 0), np.minimum(short, beside), short)
+    return short
+
+
+def _long_like_dates_beside(long: Ints, is_sparse: Mask, pools: _Steps, days: IntervalDays) -> Ints:
+    """Rule 6. A sparse pool with no long step takes that of a date beside it, if its stamps fit."""
+    for beside in _on_dates_beside(long, days):
+        is_part_of_a_day = (beside != 0) & (beside < DAY_MINUTES)
+        fits = is_part_of_a_day & (pools.common % np.maximum(beside, 1) == 0)
+        long = np.where(is_sparse & (long == 0) & fits, beside, long)
+    return long
 
 
 def _basis_of_pools(pools: _Steps, minutes: Ints, is_long: Mask, period_minutes: int) -> Ints:

@@ -1,47 +1,29 @@
 """What a meter is registered as over time, from all that was ever said of it (C1).
 
 Each registration, and each message that amends or closes one, is a *statement* about a span of
-time. The statements are laid over each other in order. Wherever a span begins or ends, a meter's
-time is cut into *pieces*, and in each piece every column has the value of the last to state it.
-
-    the first registration    |-- supplier A, group _C -------------------------->
-    a later file                          |-- supplier B --|
-    a message that closes it                                        |------------>
-    in force                  |-- A, _C --|-- B, _C -------|- A, _C |
+time. Here the statements are put in order, to be laid over each other by `registration_overlay`.
 """
 
 import json
 from dataclasses import replace
 
 import numpy as np
-import pyarrow as pa
 
 from vee_spark.model.calendar import NO_END
-from vee_spark.model.codes import DIRECTIONS, REGISTRATION_DETAILS, Change
-from vee_spark.model.columns import coded, stable_hash
-from vee_spark.model.energy import Ints, Mask, Texts
-from vee_spark.model.records import ChannelSpans, records, repeated
-from vee_spark.model.spans import NOT_FOUND, Spans, changes, keyed, take_or
+from vee_spark.model.codes import REGISTRATION_DETAILS, Change
+from vee_spark.model.columns import stable_hash
+from vee_spark.model.energy import Ints
+from vee_spark.model.records import repeated
+from vee_spark.model.spans import Spans, changes, keyed, take_or
 from vee_spark.model.time_index import TimeIndex
 from vee_spark.rules.inputs.delivered import (
     DeliveredRegistrations,
     channel_key,
-    registration_detail,
 )
 from vee_spark.rules.inputs.registration_columns import states, with_direction_and_end
+from vee_spark.rules.inputs.registration_overlay import RegistrationSpans, meter_ids, overlaid
 
 _Statements = DeliveredRegistrations
-
-
-@records
-class RegistrationSpans(ChannelSpans):
-    """Registrations in force. No two of a channel overlap."""
-
-    serial: Texts
-    device: Texts
-    check_meter: Texts
-    detail: Texts  # the other columns, as JSON
-    serial_row: Ints  # the gathered row that gave the serial, or NOT_FOUND
 
 
 def registration_content(rows: RegistrationSpans | DeliveredRegistrations) -> Ints:
@@ -71,7 +53,7 @@ def registrations_in_force(rows: DeliveredRegistrations) -> RegistrationSpans:
         serial_row=alone.row,
     )
     if not is_alone.all():
-        spans = RegistrationSpans.joined([spans, _overlaid(_statements(rows[~is_alone]))])
+        spans = RegistrationSpans.joined([spans, overlaid(_statements(rows[~is_alone]))])
     return spans.sorted_by(spans.channel, spans.starts)
 
 
@@ -92,7 +74,7 @@ def _differ(rows: DeliveredRegistrations) -> bool:
     """Whether some rows end at different times, or state different values for a column."""
     details = [json.loads(detail) for detail in rows.detail]
     columns = {name: [one.get(name, "") for one in details] for name in REGISTRATION_DETAILS}
-    columns |= {name: texts.tolist() for name, texts in _ids(rows).items()}
+    columns |= {name: texts.tolist() for name, texts in meter_ids(rows).items()}
     for name, values in columns.items():
         if len(set(np.array(values, object)[states(rows, name)])) > 1:
             return True
@@ -201,109 +183,3 @@ def _without_hidden_time(statements: _Statements) -> _Statements:
     ends = statements.ends.copy()
     ends[by_channel[:-1][is_hidden]] = np.minimum(own.ends, following.starts)[is_hidden]
     return replace(statements, ends=ends)
-
-
-# Laying them over each other.
-
-
-class _Pieces:
-    """Every channel's time, cut wherever a statement about its meter begins or ends.
-
-    The two directions of a meter have the same cuts, so a piece is numbered as a channel is: by
-    its cut and its direction.
-    """
-
-    def __init__(self, statements: _Statements) -> None:
-        opens = keyed(statements.meter, statements.starts)
-        closes = keyed(statements.meter, statements.ends)
-        self._cuts = np.union1d(opens, closes)
-        covered = Spans(np.searchsorted(self._cuts, opens), np.searchsorted(self._cuts, closes))
-        self._statement = covered.owner
-        self._piece = channel_key(covered.members, statements.is_export[covered.owner])
-
-    def last_of(self, among: Mask) -> Ints:
-        """By piece, the last of some statements to cover it, or NOT_FOUND."""
-        last = np.full(len(self._cuts) * len(DIRECTIONS), NOT_FOUND)
-        is_among = among[self._statement]
-        np.maximum.at(last, self._piece[is_among], self._statement[is_among])
-        return last
-
-    def times(self, piece: Ints, meter: Ints) -> tuple[Ints, Ints]:
-        """When some pieces start, and when they end."""
-        cut = piece // len(DIRECTIONS)
-        return self._cuts[cut] - keyed(meter, 0), self._cuts[cut + 1] - keyed(meter, 0)
-
-
-def _overlaid(statements: _Statements) -> RegistrationSpans:
-    pieces = _Pieces(statements)
-    is_closing = statements.change == Change.CLOSE
-    opened_by = pieces.last_of(statements.change != Change.AMEND)
-    piece = np.flatnonzero(~take_or(is_closing, opened_by, True))
-    piece = piece[np.argsort(piece % len(DIRECTIONS), kind="stable")]
-    opened_by = opened_by[piece]
-    follows_another = piece == np.roll(piece, 1) + len(DIRECTIONS)
-
-    def stated_by(column: str) -> Ints:
-        """By registered piece, the statement that gives a column. A closing leaves it blank.
-
-        Where none does, it is the one of the piece that this follows without a break.
-        """
-        last = pieces.last_of(states(statements, column) | is_closing)[piece]
-        last = np.where(take_or(is_closing, last, True), NOT_FOUND, last)
-        is_own = (last != NOT_FOUND) | ~follows_another
-        return last[np.maximum.accumulate(np.where(is_own, np.arange(len(piece)), 0))]
-
-    meter = statements.meter[opened_by]
-    was_export = statements.is_export[opened_by]
-    is_export = _ends_up_export(statements, pieces, piece, was_export)
-
-    starts, ends = pieces.times(piece, meter)
-    ids = {name: take_or(texts, stated_by(name), "") for name, texts in _ids(statements).items()}
-    spans = RegistrationSpans(
-        channel=channel_key(meter, is_export),
-        starts=starts,
-        ends=ends,
-        serial=ids["serial"],
-        device=ids["device_id"],
-        check_meter=ids["check_meter"],
-        detail=_merged_details(statements, [stated_by(name) for name in REGISTRATION_DETAILS]),
-        serial_row=take_or(statements.row, stated_by("serial"), NOT_FOUND),
-    )
-    # A reversed registration yields to one that was of that direction all along.
-    order = np.lexsort((is_export != was_export, starts, spans.channel))
-    order = order[changes(spans.channel[order], starts[order])]
-    return _rejoined(spans[order], opened_by[order])
-
-
-def _ends_up_export(
-    statements: _Statements, pieces: _Pieces, piece: Ints, was_export: Mask
-) -> Mask:
-    """Whether each of some pieces is export, once any amendment has reversed its direction."""
-    states_direction = (statements.change == "") | (statements.new_direction != "")
-    directed_by = pieces.last_of(states_direction)[piece]
-    new_direction = statements.new_direction[directed_by]
-    return np.where(new_direction == "", was_export, new_direction == "export")
-
-
-def _ids(rows: _Statements) -> dict[str, Texts]:
-    return {"serial": rows.serial, "device_id": rows.device, "check_meter": rows.check_meter}
-
-
-def _merged_details(statements: _Statements, stated_by: list[Ints]) -> Texts:
-    """By piece, its details as JSON. `stated_by` has each detail's statement for each piece."""
-    codes, distinct = coded(pa.array(statements.detail, pa.string()))
-    details: list[dict[str, str]] = [*map(json.loads, distinct), {}]
-    sources = np.stack([take_or(codes, one, NOT_FOUND) for one in stated_by], axis=1)
-    mixtures, mixture_of_piece = np.unique(sources, axis=0, return_inverse=True)
-    merged = []
-    for mixture in mixtures.tolist():
-        pairs = zip(REGISTRATION_DETAILS, mixture, strict=True)
-        merged.append(registration_detail({name: details[n].get(name, "") for name, n in pairs}))
-    return np.array(merged, object)[mixture_of_piece.ravel()]
-
-
-def _rejoined(pieces: RegistrationSpans, opened_by: Ints) -> RegistrationSpans:
-    """Adjoining pieces of one registration are one span, unless a column changes between them."""
-    content = stable_hash(pieces.serial, pieces.device, pieces.check_meter, pieces.detail)
-    runs = pieces.unbroken_runs(opened_by, content)
-    return replace(pieces[runs.start], ends=pieces.ends[runs.stop - 1])

@@ -17,7 +17,7 @@ from vee_spark.model.energy import KWH, Energy, Ints, Mask, Texts, from_kwh
 from vee_spark.model.obis import obis
 from vee_spark.model.records import repeated
 from vee_spark.model.spans import NOT_FOUND, changes, keyed, take_or
-from vee_spark.rules.inputs.registration_history import RegistrationSpans
+from vee_spark.rules.inputs.registration_overlay import RegistrationSpans
 from vee_spark.rules.rulebook.rulebook import fits
 
 Profile = dict[str, str]
