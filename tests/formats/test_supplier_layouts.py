@@ -183,7 +183,22 @@ def test_numbers_that_count_otherwise_than_ours_refuse_the_file(date, numbers, c
 
 def test_period_numbers_take_the_files_own_length():
     result = read(by_period("2025-01-15", [3, 4]), period_minutes=15)
-    assert result.values == [("2025-01-15 00:30", "3"), ("2025-01-15 00:30", "4")]
+    parts = [(at, kwh, json.loads(detail)) for at, kwh, detail in result.each("at", "kwh", "detail")]
+    assert parts == [
+        ("2025-01-15 00:30", "3", {"minutes": "15"}),
+        ("2025-01-15 00:30", "4", {"minutes": "15", "offset": "15"}),
+    ]
+
+
+def test_columns_names_a_date_and_a_period_that_no_alias_would():
+    text = "MPAN,Tag,Nummer,kWh\nm,2025-01-15,3,7\n"
+    assert "--columns" in refusal(text)
+    assert read(text, columns={"date": "Tag", "period": "Nummer"}).values == [("2025-01-15 01:00", "7")]
+
+
+def test_columns_names_the_date_of_a_day_row_over_one_that_is_known():
+    text = day_row(numbered("{}")).replace("Date", "Date,Tag").replace("2025-01-15", "2025-02-01,2025-01-15")
+    assert ends(read(text, columns={"date": "Tag"})) == WHOLE_DAY
 
 
 @pytest.mark.parametrize(
@@ -293,35 +308,22 @@ def test_a_total_row_is_counted_and_not_settled(opening):
     assert (ends(result), result.rejects, result.report.passed_over) == (WHOLE_DAY, {}, {"total rows": 1})
 
 
-WITH_CUSTOMER = (
-    f"Customer,Site,MPAN,Date,{','.join(numbered('{}'))}\nAcme,Depot,123,2025-01-15,{','.join(numbered('{}'))}\n"
-)
-
-
-def test_a_meters_own_total_row_is_counted_and_not_settled():
-    result = read(WITH_CUSTOMER + "Total,,123," + ",9" * 48 + "\n")
-    assert (ends(result), result.rejects, result.report.passed_over) == (WHOLE_DAY, {}, {"total rows": 1})
-
-
-@pytest.mark.parametrize("opening", ["Total,Refinery,123,", ",Total,123,"])
+@pytest.mark.parametrize("opening", ["Total,Refinery,123,", "Total,,123,", ",Total,123,"])
 def test_a_customer_or_a_site_called_total_that_lacks_its_date_is_rejected(opening):
-    result = read(WITH_CUSTOMER + opening + ",9" * 48 + "\n")
+    one_to_48 = ",".join(numbered("{}"))
+    text = f"Customer,Site,MPAN,Date,{one_to_48}\nTotal,Depot,123,2025-01-15,{one_to_48}\n"
+    result = read(text + opening + ",9" * 48 + "\n")
     assert (ends(result), list(result.rejects), result.report.passed_over) == (WHOLE_DAY, [3], {})
 
 
-def test_a_registration_with_the_supplier_total_that_lacks_its_date_is_not_passed_over():
-    result = read("supplier,meter,valid_from\nAcme,122,2025-01-01\nTotal,123,\n")
-    assert (list(result.rejects), result.report.passed_over) == ([3], {})
-
-
-@pytest.mark.parametrize("dashes", ["-,,-", "-----,-----,---", "===============", "—,—,—"])
+@pytest.mark.parametrize("dashes", ["-,,-", "-----,-----,---", "===,===,===", "—,—,—"])
 def test_a_row_of_dashes_is_counted_and_not_rejected(dashes):
     result = read(f"meter,start,kwh\n{dashes}\nm,2025-01-15T00:00Z,1\n")
     assert result.values == [("2025-01-15 00:00", "1")]
     assert (result.rejects, result.report.passed_over) == ({}, {"rows of dashes": 1})
 
 
-@pytest.mark.parametrize("row", ["m,-,-", "-,-,1"])
+@pytest.mark.parametrize("row", ["m,-,-", "-,-,1", "-,-,-,m,2025-01-15T00:30Z,7"])
 def test_dashes_beside_a_meter_or_a_value_are_rejected(row):
     result = read(f"meter,start,kwh\n{row}\nm,2025-01-15T00:00Z,1\n")
     assert (list(result.rejects), result.report.passed_over) == ([2], {})

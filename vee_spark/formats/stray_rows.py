@@ -28,15 +28,15 @@ from vee_spark.formats.zone_notes import (
 )
 from vee_spark.model.energy import Mask
 from vee_spark.model.errors import RefusedFile
-from vee_spark.model.inputs import STANDING, InputKind
+from vee_spark.model.inputs import STANDING
 
 _TIME_COLUMNS = ("start", "end", "read_at", "valid_from", "date")
 _TOTAL = (
     r"(?i)^((grand|sub|overall|daily|site)[ -]?)?(totals?|sum|average)"
     r"(:| \(.*\)| (for|of) .*| kwh)?$|^\d+ (sub)?total$|^all (meters|mpans|sites)$"
 )
-_DASHES = re.compile(r"[-–—=_+ ]+")
-"""A rule under a header, or a row of units that states none."""
+_DASHES = re.compile(r"[-–—= ]+")
+"""A line drawn under a header, or a row of units such as `-,,-`."""
 _ZONE_COLUMNS = ("timezone", "tz", "utcoffset")
 _CLOCK_CHANGE_CELLS = 4
 """A day-row may be so many cells longer or shorter than its header, and still be read."""
@@ -109,26 +109,13 @@ class StrayRows:
         is_near_width |= self._layout.kind in STANDING
         if fits_header and is_near_width and self._is_header_again(cells, text):
             return "repeated headers"
-        if _DASHES.fullmatch("".join(cells)):
+        if fits_header and _DASHES.fullmatch("".join(cells)):
             return "rows of dashes"
-        is_total = any(re.match(_TOTAL, cell) for cell in self._labels(cells))
-        return "total rows" if is_total else ""
-
-    def _labels(self, cells: list[str]) -> list[str]:
-        """The cells in which Total would make a row a total.
-
-        In a row that names a meter, it could also be a customer's name or a supplier's. There it
-        must stand in the time's place, or else open the row and be its only word.
-        """
+        # In a row that names a meter, Total may be the name of a customer, a site or a supplier.
         columns = self._layout.columns
-        if "meter" not in columns or not re.search(r"\d", cells[columns["meter"]]):
-            return cells
-        labels = [cells[columns[self._time_name]]]
-        first, *others = cells
-        has_other_words = any(letter.isalpha() for letter in "".join(others))
-        if not has_other_words and self._layout.kind != InputKind.REGISTRATION:
-            labels.append(first)
-        return labels
+        names_a_meter = "meter" in columns and re.search(r"\d", cells[columns["meter"]])
+        telling_cells = [cells[columns[self._time_name]]] if names_a_meter else cells
+        return "total rows" if any(re.match(_TOTAL, cell) for cell in telling_cells) else ""
 
     def _is_header_again(self, cells: list[str], text: str) -> bool:
         """Whether a row is a header that means the same as the first. Any other is a refusal."""
