@@ -10,10 +10,12 @@ from vee_spark.analysis.explanation import Explanation
 MON, TUE = dates("2025-01-06", 2)
 
 
-def test_it_says_how_long_the_values_lasted_and_how_a_total_was_shared():
+def test_it_says_how_long_the_values_lasted_and_by_which_clause_a_total_was_shared():
     (day,) = explained(Memory().run(registered(MON, period_minutes=60), intervals(MON, 1, minutes=60)))
     (arrival,) = day["arrived"]
     assert (arrival["minutes"], arrival["kwh"]) == ([60], 24)
+    (shared,) = day["estimates"]
+    assert (shared["method"], "total for several periods" in shared["clause"]) == ("shared-total", True)
     text = " ".join(repr(Explanation("mhhs", Decimal("0.001"), [day])).split())
     assert "last 60 minutes each" in text and "shared-total" in text
 

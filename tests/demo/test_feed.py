@@ -5,6 +5,7 @@ The import shape is flat at 0.25 kWh, so an advance is shared evenly: 9.6 kWh a 
 
 import json
 import random
+from collections import Counter
 
 import pytest
 
@@ -34,6 +35,15 @@ TRADITIONAL_READINGS = [
     ("2026-03-06", "K003", "1019.200", "[ReadingOnSite]", "A"),
     ("2026-03-08", "K003", "1038.400", "[ReadingCOS]", "E"),  # 1019.2 + 2 × 9.6
 ]
+READING_COUNTS = {
+    feed.SMART.mpan: 8,  # the midnights around seven days
+    feed.EXPORTING.mpan: 8,
+    feed.TRADITIONAL.mpan: len(TRADITIONAL_READINGS),
+    feed.OPTING_OUT.mpan: 8,
+    feed.DE_ENERGISED.mpan: 3,  # Monday to Wednesday
+    feed.VACANT.mpan: 5,  # Monday to Friday
+    feed.EXCHANGED.mpan: 4 + 5,  # the old meter until Thursday, and the new one from then
+}
 AT_THE_EXCHANGE = [
     ("2026-03-05", "S007", "13.800", "[ReadingRemote]", "A"),
     ("2026-03-05", "S107", "0.000", "[ReadingRemote]", "A"),
@@ -55,7 +65,8 @@ def check(if021, if041):
     assert by_runs(if021) == PERIODS
     assert cumulative_readings(if041, feed.TRADITIONAL) == TRADITIONAL_READINGS
     assert cumulative_readings(if041, feed.EXCHANGED)[3:5] == AT_THE_EXCHANGE
-    assert len(if041) == 8 + 8 + 4 + 8 + 3 + 5 + 9
+    sent_for = Counter(message["payload"]["CommonBlock"]["M0"]["MPANCore"] for message in if041)
+    assert sent_for == READING_COUNTS
 
 
 def test_the_week_from_appointment_to_if021_and_if041():
@@ -94,3 +105,12 @@ def test_the_demo_on_spark(spark, tmp_path, capsys):
     vee.run(tmp_path / "stale.json", as_of=feed.AS_OF, received_at=f"{feed.AS_OF}T07:00")
     vee.export("if-041", tmp_path / "news.json", since_run=1)
     assert json.loads((tmp_path / "news.json").read_text()) == []
+
+    # One that was sent after it replaces it, and is news. 1000 + 4 × 9.6 = 1038.4 is what it mends.
+    fresh = feed.SMART.message("IF-065", "[ReadingRemote]", feed.SUNDAY, {}, feed_messages.DATA_RETRIEVER)
+    fresh["payload"]["CustomBlock"] = feed.SMART.remote_reading(feed.FRIDAY, 1038.401)["payload"]["CustomBlock"]
+    (tmp_path / "fresh.json").write_text(json.dumps([fresh]))
+    vee.run(tmp_path / "fresh.json", as_of=feed.AS_OF, received_at=f"{feed.AS_OF}T08:00")
+    vee.export("if-041", tmp_path / "mended.json", since_run=2)
+    mended = cumulative_readings(json.loads((tmp_path / "mended.json").read_text()), feed.SMART)
+    assert mended == [(feed.FRIDAY, "S001", "1038.401", "[ReadingRemote]", "A")]

@@ -53,9 +53,27 @@ def test_a_message_of_no_use_is_counted_and_stops_nothing(message, counted_as):
     assert [row["kind"] for row in read_messages(message, READING).rows] == ["reading"]
 
 
+def test_if065_gives_each_configurable_register_and_rejects_one_with_no_id():
+    def entry(register, kwh):
+        return {
+            "meterID": "S1",
+            "configurableRegisterID": register,
+            "configurableRegisterReading": kwh,
+            "configurableRegisterReadingDate": f"{DATE}T00:00:00+00:00",
+        }
+
+    blocks = {"B065List": [entry("01", "7.000"), entry("02", "5.500"), entry(" ", "1.000")]}
+    result = read_messages(POINT.message("IF-065", "[ReadingRemote]", DATE, blocks))
+    assert sorted(result.kind("reading", "name", "serial", "starts", "value")) == [
+        ("01", "S1", instant(DATE), 7_000_000),
+        ("02", "S1", instant(DATE), 5_500_000),
+    ]
+    assert list(result.rejects.values()) == ["configurableRegisterID is blank"]
+
+
 def test_few_kinds_of_message_are_counted_by_name():
     result = read_messages(*(POINT.message(f"IF-{number}", "", DATE, {}) for number in range(100, 1000)))
-    assert len(result.report.passed_over) == 21
+    assert len(result.report.passed_over) == 20 + 1  # the first twenty by name, and the rest together
     assert result.report.passed_over.total() == 900
 
 

@@ -201,7 +201,12 @@ HEADER_OPTIONS = {
 
 @pytest.mark.parametrize("path", sorted(DATA.glob("feeds/headers/*.csv")), ids=lambda path: path.stem)
 def test_each_suppliers_header_gives_the_same_day(path):
-    """The data's README gives each file's total as 20.682 kWh."""
+    """The data's README gives each file the day of plain.csv, which totals 20.682 kWh."""
     settings = {"columns": HEADER_OPTIONS.get(path.stem, {}), "market": {"civil_zone": "Europe/London"}}
-    settings["ignore"] = ("Actual or Estimate",)  # which one file answers with "No"
-    assert totals(f"feeds/headers/{path.name}", **settings) == Totals(48, 20_682_000)
+    if path.stem == "tgp_half_hourly":
+        settings["ignore"] = ("Actual or Estimate",)  # which it answers with "No"
+    result = read(path.read_bytes(), **settings)
+    ((meter, date, values, marks),) = result.kind("intervals", "meter", "date", "values", "marks")
+    assert (meter[:3], len(meter), str(date), marks, result.rejects) == ("129", 13, "2025-10-28", [], {})
+    assert values == [Decimal(kwh) * 10**6 for _, _, kwh in rows("feeds/plain.csv")]
+    assert sum(values) == 20_682_000

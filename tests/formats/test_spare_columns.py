@@ -152,6 +152,12 @@ def test_a_valid_mpan_beats_a_serial_in_whichever_column(names, cells):
     assert result.kind("intervals", "meter", "serial") == [(MPAN, "K123")]
 
 
+@pytest.mark.parametrize("cells", ["31774820,10000000001", "10000000001,31774820"])
+def test_so_does_an_irish_mprn(cells):
+    result = read(f"Meter ID,MPRN,date,{labels(1)}\n{cells},2025-01-15{',1' * 48}\n")
+    assert result.kind("intervals", "meter", "serial") == [("10000000001", "31774820")]
+
+
 def test_the_spare_columns_of_a_registration_are_named():
     assert ignored(read("meter,valid_from,Colour\nm,2025-01-01,red\n")) == ["Colour"]
 

@@ -193,7 +193,7 @@ def test_the_rulebook_may_choose_another_flag_and_plain_e_for_an_unmetered_suppl
     assert sent_periods(replace(DIP, flags={"edited": "E"}), edited | {"connection_type": "U"})[0]["q"] == "E"
 
 
-def test_a_measured_value_above_the_limit_was_accepted_so_it_is_sent():
+def test_a_measured_value_is_sent_whatever_its_size_since_validation_passed_it():
     assert sent_periods(DIP, {"milliwh": 75_000_000})[0]["v"] == "75.000"
 
 

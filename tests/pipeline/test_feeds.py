@@ -2,6 +2,7 @@
 
 from decimal import Decimal
 
+import openpyxl
 import pytest
 
 from tests.support.stores import OPTIONS, command, day_of, flat, read_csv, write
@@ -43,6 +44,24 @@ def test_a_suppliers_file_from_its_options_to_its_audit(spark, tmp_path, capsys)
     with pytest.raises(VeeError, match="no import channel"):
         vee.decide("reject", **span)
     assert vee.decide("reject", direction="export", **span).rejected_rows == 0
+
+
+@pytest.mark.slow
+def test_a_workbook_with_the_direction_option_and_a_sheet_that_is_not_read(spark, tmp_path, capsys):
+    book = openpyxl.Workbook()
+    book.active.append(["meter", "start", "kwh"])
+    for start in QUARTER_HOURS[::2]:
+        book.active.append(["roof", start, 0.25])
+    book.create_sheet("Read me").append(["Prepared for the customer"])
+    book.save(tmp_path / "usage.xlsx")
+    store = tmp_path / "store"
+    arguments = "run", tmp_path / "usage.xlsx", "--direction", "export", *OPTIONS, "--rules", "mhhs", "--store", store
+    status, printed, _ = command(capsys, *arguments)
+    assert (status, "Ignored sheets: 'Read me'." in printed) == (0, True)
+
+    vee = Vee(store)
+    assert vee.export("days").select("direction", "kwh").collect() == [("export", 12)]
+    assert vee.export("deliveries").first().ignored_sheets == "Read me"
 
 
 def test_a_length_that_fits_no_period_is_a_wrong_call(tmp_path, capsys):

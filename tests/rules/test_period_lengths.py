@@ -93,10 +93,13 @@ def test_a_total_is_shared_by_the_shape_as_an_estimate():
     assert ({period.status for period in store.day("m", MON)}, store.findings()) == ({"E"}, [])
 
 
-@pytest.mark.parametrize("rules", ["mhhs", "esbn", "malaysia"])
-def test_with_no_shape_a_total_is_shared_evenly_and_exactly(rules):
-    store = settled(intervals(MON, "0.001", minutes=60), rules=rules, period_minutes=60)
-    assert total(store, MON) == 0.024
+@pytest.mark.parametrize(
+    ("rules", "halves"), [("mhhs", [0.002, 0.001]), ("malaysia", [0.002, 0.001]), ("esbn", [0.0015, 0.0015])]
+)
+def test_with_no_shape_a_total_is_shared_evenly_and_exactly(rules, halves):
+    """3 Wh an hour is 2 and 1, the earlier period taking the odd one (C3). Ireland's unit is half a Wh."""
+    store = settled(intervals(MON, "0.003", minutes=60), rules=rules, period_minutes=60)
+    assert [float(period.kwh) for period in store.day("m", MON)] == halves * 24
 
 
 def test_a_length_that_only_the_stamps_show_raises_a_finding_until_it_is_registered():
@@ -156,6 +159,8 @@ def test_a_total_that_runs_over_midnight_is_not_used():
     store = settled([{"meter": "m", "start": f"{MON}T23:30", "end": f"{TUE}T00:30", "kwh": 1}], intervals(TUE))
     (finding,) = store.findings("period-length")
     assert "runs over midnight" in finding["text"]
+    assert store.day("m", MON)[-1].method not in ("measured", "shared-total")
+    assert told(store, TUE) == "48×0.5 measured"
 
 
 def test_stamps_finer_than_the_registered_length_are_not_taken_for_totals():

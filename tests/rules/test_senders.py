@@ -45,6 +45,40 @@ def test_a_senders_latest_counts_whenever_it_came_even_as_an_estimate(step, qual
     assert told(store, MON, POINT.mpan) == f"48×0.3 {method}"
 
 
+@pytest.mark.parametrize("step", [1, -1])
+def test_so_does_a_senders_latest_reading(step):
+    """109.6 - 100 is 0.2 a period."""
+
+    def sent_reading(date, kwh, at):
+        message = POINT.remote_reading(date, Decimal(kwh))
+        message["payload"]["CommonBlock"]["S1"]["senderTimestamp"] = f"{date}T{at}:00+00:00"
+        return json.dumps([message])
+
+    store = Memory().run(registered(MON, meter=POINT.mpan), shape(MON), sent_reading(MON, "100", "01:00"))
+    for file in [sent_reading(TUE, "104.8", "01:00"), sent_reading(TUE, "109.6", "02:00")][::step]:
+        store.run(file)
+    assert (told(store, MON, POINT.mpan), store.recomputed()) == ("48×0.2 method-2", [])
+
+
+@pytest.mark.parametrize("step", [1, -1])
+def test_the_highest_version_of_a_343mm_counts_whenever_it_came(step):
+    """2 kW for half an hour is 1 kWh. As text, version 9 would be the higher."""
+
+    def message(version, kw):
+        return (
+            '<ieXMLDocument><MessageHeader MessageTypeCode="343"/><MIM343_SMARTMeteringIntervalData>'
+            f'<MPRNLevelInfo MPRN="10000000001" ReadingReplacementVersionNumber="{version}"><MeterID SerialNumber="7">'
+            '<ChannelInfo MeteringInterval="30" RegisterTypeCode="70" UOM_Code="KWT">'
+            f'<IntervalInfo IntervalValue="{kw}" IntervalPeriodTimestamp="{MON}T00:00:00Z" IntervalStatusCode="VVAK"/>'
+            "</ChannelInfo></MeterID></MPRNLevelInfo></MIM343_SMARTMeteringIntervalData></ieXMLDocument>"
+        )
+
+    store = Memory("esbn")
+    for file in [message(9, 6), message(10, 2)][::step]:
+        store.run(file)
+    assert store.day("10000000001", MON)[0].kwh == 1
+
+
 def test_a_message_and_its_replacement_in_one_call_are_no_conflict():
     store = Memory().run(sent("0.3", "02:00"), sent("0.2", "01:00"))
     assert (told(store, MON, POINT.mpan), store.findings("conflict")) == ("48×0.3 measured", [])
@@ -130,7 +164,9 @@ def test_a_later_estimate_ends_a_conflict_of_estimates():
     def estimate(kwh):
         return intervals(MON, kwh, status="estimated")[:1]
 
-    assert found(Memory().run(estimate(1) + estimate(2)).run(estimate(3)), "conflict") == []
+    store = Memory().run(estimate(1) + estimate(2))
+    assert found(store, "conflict") == [(MON, "open")]
+    assert found(store.run(estimate(3)), "conflict") == []
 
 
 @pytest.mark.parametrize("rivals", [reading(TUE, 110) + reading(TUE, 111), daily(MON, 10) + daily(MON, 11)])
