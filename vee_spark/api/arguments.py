@@ -65,7 +65,11 @@ def to_read_options(
     period_minutes: int | None,
     ignore: Sequence[str],
 ) -> ReadOptions:
-    """The order of `ignore` does not hang on the caller's, and a lone text there is one name."""
+    """A verb's options for reading files.
+
+    The names in `ignore` are sorted, so that their order makes no new delivery. A lone text there
+    is one name.
+    """
     names = [ignore] if isinstance(ignore, str) else ignore
     return ReadOptions(
         columns=dict(columns or {}),

@@ -86,7 +86,7 @@ class MarketCalendar:
         return DAY // self.period_seconds
 
     def fits_periods(self, seconds: Any) -> Any:
-        """Whether each length of time divides a period evenly, or is a whole number of periods."""
+        """Whether each length of time, above 0, divides a period or is a multiple of one."""
         return (self.period_seconds % seconds == 0) | (seconds % self.period_seconds == 0)
 
     def midnight(self, dates: Any) -> Ints:

@@ -69,7 +69,7 @@ class ChannelSpans(Records):
     ends: Ints  # an instant, which is not
 
     def unbroken_runs(self, *alike: Any) -> Spans:
-        """The runs of a channel's spans that adjoin and agree in some keys. They must be sorted."""
+        """Of spans sorted by channel and time, the runs that adjoin and agree in some keys."""
         breaks_so_far = np.cumsum(self.starts != np.roll(self.ends, 1))
         return Spans.of_groups(self.channel, breaks_so_far, *alike)
 

@@ -35,7 +35,7 @@ class Candidates(Records):
 class _Covered(Records):
     """The periods that some totals cover. A period comes once for each total over it."""
 
-    value: Ints  # the total's entry for it, among the delivered values
+    entry: Ints  # the total's for it, among the delivered values
     position: Ints
     is_won: Mask  # this total is what the period chose
     weight: Ints  # 1 if the period takes a share of this total, and otherwise 0
@@ -136,8 +136,8 @@ def _with_even_shares(values: PlacedValues, chosen: Candidates) -> tuple[Candida
     shares = chosen[chosen.is_share]
     others = chosen[~chosen.is_share]
     covered = _covered_by_totals(values, chosen)
-    totals = Spans.of_groups(values.delivered_value(covered.value))
-    whole = values.value[covered.value[totals.start]]
+    totals = Spans.of_groups(values.delivered_value(covered.entry))
+    whole = values.value[covered.entry[totals.start]]
 
     known = np.zeros(values.work.timeline.size, np.int64)
     known[others.position] = others.milliwh
@@ -149,7 +149,7 @@ def _with_even_shares(values: PlacedValues, chosen: Candidates) -> tuple[Candida
         known[covered.position[is_shared]] = even[is_shared]
 
     shares = replace(shares, milliwh=known[shares.position])
-    is_too_small = np.isin(shares.value, covered.value[(rest < 0)[totals.owner]])
+    is_too_small = np.isin(shares.value, covered.entry[(rest < 0)[totals.owner]])
     return Candidates.joined([others, shares[~is_too_small]]), shares.value[is_too_small]
 
 
@@ -158,12 +158,12 @@ def _covered_by_totals(values: PlacedValues, chosen: Candidates) -> _Covered:
     winners = chosen.value[chosen.is_share]
     every_total = values.of_rows(values.has_totals)
     is_in_use = np.isin(values.delivered_value(every_total), values.delivered_value(winners))
-    value = every_total[is_in_use]
-    position = values.position[value]
-    is_won = np.isin(value, winners)
+    entry = every_total[is_in_use]
+    position = values.position[entry]
+    is_won = np.isin(entry, winners)
     takes_share = is_won | ~np.isin(position, chosen.position)
     return _Covered(
-        value=value, position=position, is_won=is_won, weight=takes_share.astype(np.int64)
+        entry=entry, position=position, is_won=is_won, weight=takes_share.astype(np.int64)
     )
 
 

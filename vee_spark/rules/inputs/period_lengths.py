@@ -8,8 +8,9 @@ time. A *step* is the minutes from one of a day's distinct stamps to the next.
 3. The day's other deliveries are *pooled*. Beside a finer full one, they are corrections to it.
 4. A pool whose stamps are less than a period apart has its own step.
 5. A longer step holds only if it is kept up for most of a day, counting two dates on each side.
-6. A pool of a stamp or two is like the day's full delivery, or else like the dates beside it.
-7. Any other pool has the store's length.
+6. A pool of a stamp or two is like the day's full delivery.
+7. A lone stamp takes a finer length from a date beside it, and far-apart stamps a longer one.
+8. Any other pool has the store's length.
 """
 
 from enum import IntEnum
@@ -139,7 +140,8 @@ def _full_deliveries(
 ) -> tuple[Mask, Ints]:
     """Rules 1 and 2. By row, whether its delivery is full, and if so its length in minutes.
 
-    full if its stamps × its step ≥ half a day
+    full if its step ≤ a period, and its stamps × that step ≥ half a day
+    one series if the day's step < a period, and its stamps × that step ≥ 18 hours
     """
     _, delivery = np.unique(stable_hash(day, rows.attempt), return_inverse=True)
     own = _steps(delivery[stamps.row], stamps.minute, len(rows), period_minutes)[delivery]
@@ -236,7 +238,7 @@ def _of_pools(
 def _short_like_dates_beside(
     short: Ints, is_sparse: Mask, pools: _Steps, days: IntervalDays
 ) -> Ints:
-    """Rule 6. A lone stamp takes any shorter length from a date beside it that is not sparse."""
+    """Rule 7. A lone stamp takes any shorter length from a date beside it that is not sparse."""
     is_lone_stamp = is_sparse & (pools.count == 1)
     for beside in _on_dates_beside(np.where(is_sparse, 0, short), days):
         short = np.where(is_lone_stamp & (beside != 0), np.minimum(short, beside), short)
@@ -244,7 +246,7 @@ def _short_like_dates_beside(
 
 
 def _long_like_dates_beside(long: Ints, is_sparse: Mask, pools: _Steps, days: IntervalDays) -> Ints:
-    """Rule 6. A sparse pool with no long step takes that of a date beside it, if its stamps fit."""
+    """Rule 7. A sparse pool with no long step takes that of a date beside it, if its stamps fit."""
     for beside in _on_dates_beside(long, days):
         is_part_of_a_day = (beside != 0) & (beside < DAY_MINUTES)
         fits = is_part_of_a_day & (pools.common % np.maximum(beside, 1) == 0)

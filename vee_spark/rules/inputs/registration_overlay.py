@@ -48,7 +48,7 @@ def overlaid(statements: _Statements) -> RegistrationSpans:
     starts, ends = pieces.times()
     ids = {
         name: take_or(texts, pieces.stated_by(name), "")
-        for name, texts in meter_ids(statements).items()
+        for name, texts in equipment_ids(statements).items()
     }
     details_stated_by = [pieces.stated_by(name) for name in REGISTRATION_DETAILS]
     spans = RegistrationSpans(
@@ -68,8 +68,8 @@ def overlaid(statements: _Statements) -> RegistrationSpans:
     return _rejoined(spans[order], pieces.opened_by[order])
 
 
-def meter_ids(rows: _Statements) -> dict[str, Texts]:
-    """The columns of a registrations file that are not among its details."""
+def equipment_ids(rows: _Statements) -> dict[str, Texts]:
+    """The serial, the device and the check meter, by their columns' names in a file."""
     return {"serial": rows.serial, "device_id": rows.device, "check_meter": rows.check_meter}
 
 
@@ -130,7 +130,7 @@ class _RegisteredPieces:
     def stated_by(self, column: str) -> Ints:
         """By piece, the statement that gives a column, or NOT_FOUND. A closing leaves it blank.
 
-        Where none does, it is the one of the piece that this follows without a break.
+        A piece with no such statement takes that of the piece that it follows without a break.
         """
         last = self._last_of(states(self._statements, column) | self._is_closing)
         last = np.where(take_or(self._is_closing, last, True), NOT_FOUND, last)
