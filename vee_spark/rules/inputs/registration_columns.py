@@ -32,35 +32,54 @@ def with_direction_and_end(
 ) -> DeliveredRegistrations:
     """A row with no direction is export if only that is registered. One with no end keeps the end.
 
+    Such a row is first taken for import with no end. Then each receipt's rows, the earliest first,
+    keep what was in force at their start. So one update can keep what another kept before it.
+
     Args:
         rows: All that were delivered.
         overlay: Gives the spans in force under some rows, sorted by `channel_key` and time.
     """
-    is_message = rows.is_message
-    lacks_direction = ~is_message & ~states(rows, "direction")
-    lacks_end = ~is_message & ~states(rows, "valid_to")
+    is_from_file = ~rows.is_message
+    lacks_direction = is_from_file & ~states(rows, "direction")
+    lacks_end = is_from_file & ~states(rows, "valid_to")
     rows = replace(
         rows,
         is_export=rows.is_export & ~lacks_direction,
         ends=np.where(lacks_end, NO_END, rows.ends),
     )
-    could_be_kept = rows.is_export | (rows.ends != NO_END) | (rows.change != "")
-    is_update = (lacks_direction | lacks_end) & np.isin(rows.meter, rows.meter[could_be_kept])
+    is_update = (lacks_direction | lacks_end) & _has_something_to_keep(rows)
 
     for received in np.unique(rows.received[is_update]).tolist():
         updates = np.flatnonzero(is_update & (rows.received == received))
-        is_of_their_meters = np.isin(rows.meter, rows.meter[updates])
-        is_before = is_of_their_meters & (is_message | (rows.received < received))
-        if not is_before.any():
+        meter = rows.meter[updates]
+        starts = rows.starts[updates]
+        earlier = _said_before(rows, meter, received)
+        if not len(earlier):
             continue
-        runs = _unbroken_runs(overlay(rows[is_before]))
-        is_export = _is_only_export(runs, rows.meter[updates], rows.starts[updates])
-        rows.is_export[updates] |= is_export & lacks_direction[updates]
-        channel = channel_key(rows.meter[updates], rows.is_export[updates])
-        kept_end = _end_in_force(runs, channel, rows.starts[updates])
-        takes_end = lacks_end[updates] & (kept_end != 0)
-        rows.ends[updates[takes_end]] = kept_end[takes_end]
+        in_force = _unbroken_runs(overlay(earlier))
+
+        keeps_export = lacks_direction[updates] & _is_only_export(in_force, meter, starts)
+        rows.is_export[updates[keeps_export]] = True
+
+        channel = channel_key(meter, rows.is_export[updates])
+        end_in_force = _end_in_force(in_force, channel, starts)
+        keeps_end = lacks_end[updates] & (end_in_force != 0)
+        rows.ends[updates[keeps_end]] = end_in_force[keeps_end]
     return rows
+
+
+def _has_something_to_keep(rows: DeliveredRegistrations) -> Mask:
+    """By row, whether anything said of its meter is other than import with no end."""
+    is_unusual = rows.is_export | (rows.ends != NO_END) | (rows.change != "")
+    return np.isin(rows.meter, rows.meter[is_unusual])
+
+
+def _said_before(
+    rows: DeliveredRegistrations, meters: Ints, received: int
+) -> DeliveredRegistrations:
+    """Of some meters, the files received before an instant, and the messages whenever they came."""
+    own = rows[np.isin(rows.meter, meters)]
+    return own[own.is_message | (own.received < received)]
 
 
 def _unbroken_runs(spans: ChannelSpans) -> ChannelSpans:

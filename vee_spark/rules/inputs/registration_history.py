@@ -21,7 +21,7 @@ from vee_spark.rules.inputs.delivered import (
     channel_key,
 )
 from vee_spark.rules.inputs.registration_columns import states, with_direction_and_end
-from vee_spark.rules.inputs.registration_overlay import RegistrationSpans, equipment_ids, overlaid
+from vee_spark.rules.inputs.registration_overlay import RegistrationSpans, overlaid
 
 _Statements = DeliveredRegistrations
 
@@ -74,7 +74,9 @@ def _differ(rows: DeliveredRegistrations) -> bool:
     """Whether some rows end at different times, or state different values for a column."""
     details = [json.loads(detail) for detail in rows.detail]
     columns = {name: [one.get(name, "") for one in details] for name in REGISTRATION_DETAILS}
-    columns |= {name: texts.tolist() for name, texts in equipment_ids(rows).items()}
+    columns["serial"] = rows.serial.tolist()
+    columns["device_id"] = rows.device.tolist()
+    columns["check_meter"] = rows.check_meter.tolist()
     for name, values in columns.items():
         if len(set(np.array(values, object)[states(rows, name)])) > 1:
             return True

@@ -46,31 +46,23 @@ def overlaid(statements: _Statements) -> RegistrationSpans:
     pieces = _RegisteredPieces(statements)
     is_export = pieces.ends_up_export()
     starts, ends = pieces.times()
-    ids = {
-        name: take_or(texts, pieces.stated_by(name), "")
-        for name, texts in equipment_ids(statements).items()
-    }
+    serial_stated_by = pieces.stated_by("serial")
     details_stated_by = [pieces.stated_by(name) for name in REGISTRATION_DETAILS]
     spans = RegistrationSpans(
         channel=channel_key(pieces.meter, is_export),
         starts=starts,
         ends=ends,
-        serial=ids["serial"],
-        device=ids["device_id"],
-        check_meter=ids["check_meter"],
+        serial=take_or(statements.serial, serial_stated_by, ""),
+        device=take_or(statements.device, pieces.stated_by("device_id"), ""),
+        check_meter=take_or(statements.check_meter, pieces.stated_by("check_meter"), ""),
         detail=_merged_details(statements, details_stated_by),
-        serial_row=take_or(statements.row, pieces.stated_by("serial"), NOT_FOUND),
+        serial_row=take_or(statements.row, serial_stated_by, NOT_FOUND),
     )
     # A reversed registration yields to one that was of that direction all along.
     is_reversed = is_export != pieces.was_export
     order = np.lexsort((is_reversed, starts, spans.channel))
     order = order[changes(spans.channel[order], starts[order])]
     return _rejoined(spans[order], pieces.opened_by[order])
-
-
-def equipment_ids(rows: _Statements) -> dict[str, Texts]:
-    """The serial, the device and the check meter, by their columns' names in a file."""
-    return {"serial": rows.serial, "device_id": rows.device, "check_meter": rows.check_meter}
 
 
 class _Pieces:
