@@ -14,7 +14,7 @@ from vee_spark.store.layout import ROW_TABLES
 from vee_spark.store.seals import WatchedWrite
 from vee_spark.store.tables import Tables
 
-_PAIRS = 3
+_PAIRS = 6
 
 
 def seconds_to_copy(store: Tables, scratch: str, *, sealed: bool) -> float:
@@ -30,13 +30,17 @@ def seconds_to_copy(store: Tables, scratch: str, *, sealed: bool) -> float:
 
 def main(location: str, scratch: str) -> None:
     store = Tables(session.start(), location)
-    seconds_to_copy(store, f"{scratch}/warm-up", sealed=True)
+    for sealed in (False, True):
+        seconds_to_copy(store, f"{scratch}/warm-up-{sealed}", sealed=sealed)
     differences = []
     for pair in range(_PAIRS):
-        with_seals = seconds_to_copy(store, f"{scratch}/sealed-{pair}", sealed=True)
-        without = seconds_to_copy(store, f"{scratch}/plain-{pair}", sealed=False)
-        print(f"{with_seals:.1f} s against {without:.1f} s", file=sys.stderr)
-        differences.append(with_seals - without)
+        order = (True, False) if pair % 2 else (False, True)  # a JVM gets faster as it runs
+        seconds = {
+            sealed: seconds_to_copy(store, f"{scratch}/{pair}-{sealed}", sealed=sealed)
+            for sealed in order
+        }
+        print(f"{seconds[True]:.1f} s against {seconds[False]:.1f} s", file=sys.stderr)
+        differences.append(seconds[True] - seconds[False])
     print(median(differences))
 
 

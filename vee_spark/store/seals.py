@@ -1,6 +1,7 @@
 """Count and digest the rows of a store's tables, a lot at a time.
 
-    a row's hash = Spark's xxhash64 of the name and value of each column that is not null
+    a row's pattern = the sum of the CRC-32 of the name of each column that is not null
+    a row's hash = Spark's xxhash64 of its pattern, its values, and the size of each array
     a lot's digest = the exclusive or of its rows' hashes
 
 That does not hang on the rows' order or files, so compaction keeps it. A column that a later format
@@ -8,11 +9,14 @@ adds is null in older rows, so it changes no digest. The ledger stores the diges
 made is part of the store's format.
 """
 
+from contextlib import suppress
 from functools import reduce
 from hashlib import sha256
 from operator import xor
 from pathlib import Path, PurePosixPath
+from threading import Thread
 from typing import NamedTuple
+from zlib import crc32
 
 from pyspark.sql import Column, DataFrame, Observation
 from pyspark.sql import functions as F
@@ -26,6 +30,7 @@ from vee_spark.store.tables import Tables
 
 _DIGEST_BITS = 64
 _FILES_DIGEST_CHARACTERS = 32
+_REPORT_SECONDS = 60
 _SEALED_KINDS = {
     "inputs": [kind.value for kind in InputKind if kind not in REPORT_KINDS],
     "results": [kind.value for kind in ResultKind if kind not in REPORT_KINDS],
@@ -66,10 +71,7 @@ class WatchedWrite:
 
     def seals(self) -> list[Seal] | None:
         """Once the rows are written. None if Spark gave no report on them, as in a catalog."""
-        try:
-            totals = self._observation.get
-        except Exception:  # each kind of session has its own error for an empty report
-            return None
+        totals = _report(self._observation)
         if not totals:
             return None
         return [
@@ -77,6 +79,20 @@ class WatchedWrite:
             for lot in self._lots
             if totals[f"rows of {lot.kind}"]
         ]
+
+
+def _report(observation: Observation) -> dict[str, int]:
+    """Empty if there is none. A busy driver can drop it, and Spark would then wait for ever."""
+    totals: dict[str, int] = {}
+
+    def fetch() -> None:
+        with suppress(Exception):  # each kind of session has its own error for an empty report
+            totals.update(observation.get)
+
+    waiting = Thread(target=fetch, daemon=True)
+    waiting.start()
+    waiting.join(_REPORT_SECONDS)
+    return dict(totals)
 
 
 def merged(seals: list[Seal]) -> list[Seal]:
@@ -136,15 +152,13 @@ def _seal(lot: Lot, rows: int, digest: int) -> Seal:
 
 
 def _row_hash(rows: DataFrame) -> Column:
-    """Spark's hash passes over a null, so each value follows its column's name.
+    """Spark's hash passes over a null, so the pattern says which columns the values are in.
 
-    Without that, a value could move to the next column unnoticed. An array's size is taken too.
+    Without that, a value could move to the next column unnoticed.
     """
-    parts = []
-    for name, column_type in sorted(rows.dtypes):
-        column = rows[name]
-        is_there = column.isNotNull()
-        parts += [F.when(is_there, name), column]
-        if column_type.startswith("array"):
-            parts.append(F.when(is_there, F.size(column)))
-    return F.xxhash64(*parts)
+    columns = sorted(rows.dtypes)
+    names = [name for name, _ in columns]
+    arrays = [name for name, column_type in columns if column_type.startswith("array")]
+    pattern = " + ".join(f"IF(`{name}` IS NULL, 0L, {crc32(name.encode())}L)" for name in names)
+    sizes = [F.array_size(name) for name in arrays]
+    return F.xxhash64(F.expr(pattern), *names, *sizes)
