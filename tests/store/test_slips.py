@@ -39,7 +39,8 @@ def test_the_true_date_thaws_what_a_slip_of_the_year_froze(spark, own_store, tmp
 @pytest.mark.slow
 def test_a_receipt_in_the_future_does_not_beat_a_later_correction(spark, own_store, tmp_path):
     vee = Vee(own_store)
-    slipped = vee.ingest(correction(tmp_path, "0.3"), received_at="2052-01-16T06:00Z")
+    only_a_header = write(tmp_path / "empty.csv", "meter,start,kwh", [])
+    slipped = vee.ingest(only_a_header, correction(tmp_path, "0.3"), received_at="2052-01-16T06:00Z")
     assert "--received-at 2052-01-16T06:00:00Z is in the future" in slipped.warnings[0]
     time.sleep(1)  # receipts are in whole seconds
     vee.run(correction(tmp_path, "0.2"), as_of="2025-01-16")

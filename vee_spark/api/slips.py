@@ -47,9 +47,10 @@ def _receipts_ahead(entry: Entry, before: Ledger) -> Iterator[str]:
     stored = [delivery for delivery in entry.deliveries if delivery.is_stored]
     if not stored:
         return
-    if stated := stored[0].stated_received_at:
+    stated = [delivery.stated_received_at for delivery in stored if delivery.stated_received_at]
+    if stated:
         yield (
-            f"--received-at {instant_text(stated)} is in the future, where it would beat every "
+            f"--received-at {instant_text(stated[0])} is in the future, where it would beat every "
             f"later correction. The files count as received now, at "
             f"{instant_text(stored[0].received_at)}."
         )
