@@ -66,9 +66,11 @@ class Base:
             return DryRunTables(self.spark, self._location)
         return Tables(self.spark, self._location)
 
-    def _view(self, at_run: int | None = None) -> StoreView:
-        """The store as it stands, or as it stood after a run."""
+    def _view(self, at_run: int | None = None, *, refusing_damage: bool = False) -> StoreView:
+        """The store as it stands, or as it stood after a run. Damage gets at least a warning."""
         store = Store(self._tables())
+        if refusing_damage:
+            check_tables(store)
         faults = ledger_faults(store)
         if not store.ledger.entries:
             raise damaged(store.tables, faults) if faults else UsageError(no_store(self._location))

@@ -16,7 +16,6 @@ from vee_spark.pipeline.read.store_view import StoreView
 from vee_spark.pipeline.settle.udfs import GroupedUdfs, grouped_udfs
 from vee_spark.pipeline.settle.verify import Verification, verify
 from vee_spark.rules.rulebook.loading import nearest
-from vee_spark.store.damage import check_tables
 from vee_spark.store.store import Store
 from vee_spark.store.views import create_views
 
@@ -58,9 +57,7 @@ class Reading(Base):
         what = what.lower()
         _check_export(what, out, format)
         selection = selecting(first, last, meter, since_run)
-        view = self._view(at_run)
-        if what in MESSAGES:  # money moves on these
-            check_tables(Store(view.store.tables))
+        view = self._view(at_run, refusing_damage=what in MESSAGES)  # money moves on messages
         if not view.store.ledger.runs:
             log.warning(
                 "Nothing has been settled in this store yet, so it has only its inputs to show."

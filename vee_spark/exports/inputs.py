@@ -14,6 +14,7 @@ from vee_spark.model.codes import FLAGS, Mark
 from vee_spark.model.inputs import InputKind
 from vee_spark.pipeline.read.store_view import Selection, StoreView
 from vee_spark.store.conditions import at_places, of_kinds, on_dates
+from vee_spark.store.input_columns import by_value, detail
 from vee_spark.store.ledger import Place
 
 _FILES = pa.schema(
@@ -35,7 +36,8 @@ def originals(view: StoreView, selection: Selection) -> DataFrame:
     """A row for each interval value of each delivery, as it was delivered."""
     days = selection.of(_delivered(view, InputKind.INTERVALS))
     days = with_direction(view, selection, days)
-    values = _interval_values(_with_delivery(view, selection, days))
+    values = by_value(_with_delivery(view, selection, days))
+    values = values.withColumn("period", F.col("slot") + 1)
     values = values.orderBy(*CHANNEL_DAY, "period", "received", "attempt", "detail", "milliwh")
     values = values.withColumn("milliwh", _over_own_length(view.rulebook.calendar.period_minutes))
 
@@ -53,10 +55,10 @@ def originals(view: StoreView, selection: Selection) -> DataFrame:
         F.timestamp_seconds("received").alias("received_at"),
         "delivery",
         state.alias("state"),
-        _detail("status").alias("status_code"),
-        _detail("minutes").cast("int").alias("minutes"),
-        _detail("offset").cast("int").alias("offset_minutes"),
-        _detail("sender"),
+        detail("status").alias("status_code"),
+        detail("minutes").cast("int").alias("minutes"),
+        detail("offset").cast("int").alias("offset_minutes"),
+        detail("sender"),
         "sequence",
     )
 
@@ -83,15 +85,15 @@ def decisions(view: StoreView, selection: Selection) -> DataFrame:
         "meter",
         F.timestamp_seconds("starts").alias("start"),
         F.timestamp_seconds("ends").alias("end"),
-        _detail("by"),
-        _detail("why"),
+        detail("by"),
+        detail("why"),
         "direction",
         kwh("value").alias("kwh"),
         F.concat("decision_prefix", F.lit(":"), "line").alias("id"),
         state.alias("state"),
         "recorded_at",
-        _detail("finding"),
-        _detail("check"),
+        detail("finding"),
+        detail("check"),
     )
 
 
@@ -128,20 +130,10 @@ def _with_delivery(view: StoreView, selection: Selection, inputs: DataFrame) -> 
     return rows.withColumn("line_of_file", lines_before + F.col("line"))
 
 
-def _interval_values(days: DataFrame) -> DataFrame:
-    """Unpack rows of intervals to a row for each value: `milliwh`, `period`, `marks_of_value`."""
-    values = days.select("*", F.posexplode("values").alias("position", "milliwh"))
-    position = F.col("position")
-    # A day has no slots if they are simply 0, 1, 2 and so on, and no marks if none is set.
-    slot = F.coalesce(F.get("slots", position), position)
-    marks = F.coalesce(F.get("marks", position), F.lit(0))
-    return values.withColumns({"period": slot + 1, "marks_of_value": marks})
-
-
 def _over_own_length(period_minutes: int) -> Column:
     """A mean power is stored as the energy of a whole period, whatever its own length."""
-    minutes = _detail("minutes").cast("long")
-    is_power = (_detail("unit") == "kW") & minutes.isNotNull()
+    minutes = detail("minutes").cast("long")
+    is_power = (detail("unit") == "kW") & minutes.isNotNull()
     scaled = F.call_function("div", F.col("milliwh") * minutes, F.lit(period_minutes))
     return F.when(is_power, scaled).otherwise(F.col("milliwh"))
 
@@ -152,8 +144,3 @@ def _is_marked(mark: Mark) -> Column:
 
 def _is_withdrawn(view: StoreView) -> Column:
     return at_places(view.store.ledger.withdrawn_places())
-
-
-def _detail(key: str) -> Column:
-    """One entry of an input's `detail`, as a column of that name."""
-    return F.get_json_object("detail", f"$.{key}").alias(key)

@@ -15,7 +15,7 @@ from vee_spark.store.conditions import of_attempts
 from vee_spark.store.head_file import write_head_file
 from vee_spark.store.layout import SCHEMAS
 from vee_spark.store.ledger import Seal
-from vee_spark.store.recovery import damaged
+from vee_spark.store.recovery import damaged, deleted_entry
 from vee_spark.store.repeats import with_repeats_folded
 from vee_spark.store.seals import WatchedWrite, digest_of_files, merged, read_seals
 from vee_spark.store.store import LOCK, Store
@@ -93,7 +93,8 @@ class Attempt:
         if not self._is_kept:
             self.tables.append(table, rows)
             return
-        if not self.before.ledger.entries and self.tables.find("ledger") is None:
+        is_first_write = not self.before.ledger.entries and not self._writes
+        if is_first_write and self.tables.find("ledger") is None:
             self.tables.append("ledger", self.tables.empty("ledger"))
         write = WatchedWrite(table, self.id, rows)
         self.tables.append(table, write.rows)
@@ -135,8 +136,7 @@ class Attempt:
             return
         winner = self._attempt_numbered(row.n)
         if winner is None:
-            fault = f"Entry {n} was added to the ledger, and has been deleted from it."
-            raise damaged(self.tables, [fault])
+            raise damaged(self.tables, [deleted_entry(row.n)])
         if winner != self.id:
             raise VeeError(_RACED)
 

@@ -13,7 +13,7 @@ from vee_spark.store.chain import ENTRY_TAG
 from vee_spark.store.head_file import HEAD_FILE
 from vee_spark.store.layout import ROW_TABLES
 from vee_spark.store.ledger import ATTEMPTS, Ledger
-from vee_spark.store.recovery import damaged, unreadable_as_damage
+from vee_spark.store.recovery import damaged, deleted_entry, unreadable_as_damage
 from vee_spark.store.seals import Lot, count_rows, digest_of_files, local_file, lot_of, read_seals
 from vee_spark.store.store import Store
 from vee_spark.store.unsealed import has_deleted_entries, unsealed_faults
@@ -74,7 +74,7 @@ def _deleted_entry_faults(store: Store) -> list[str]:
     entries = tables.read("ledger").count()
     if (last_added or 0) <= entries:
         return []
-    return [f"Entry {last_added} was added to the ledger, and has been deleted from it."]
+    return [deleted_entry(last_added)]
 
 
 def _has_lost_its_ledger(store: Store) -> bool:

@@ -28,6 +28,11 @@ def damaged(tables: Tables, faults: list[str]) -> DamagedStore:
     return DamagedStore(f"{opening}\n{listed}{HOW_TO_RECOVER}", faults)
 
 
+def deleted_entry(n: int) -> str:
+    """The fault of a ledger that Delta's log says had such an entry."""
+    return f"Entry {n} was added to the ledger, and has been deleted from it."
+
+
 @contextmanager
 def unreadable_as_damage(tables: Tables) -> Iterator[None]:
     """Refuse the store if one of its files proves to be missing or broken. Read no other here."""

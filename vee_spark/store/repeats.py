@@ -70,6 +70,7 @@ def _is_plain_repeat(delivery: Delivery, listed: Delivery) -> bool:
 
 
 def _stretches(places: list[int]) -> list[tuple[int, int]]:
+    """The first and last of each run of places. A file that was given twice is in two of them."""
     stretches: list[tuple[int, int]] = []
     for place in sorted(places):
         if stretches and stretches[-1][1] == place - 1:

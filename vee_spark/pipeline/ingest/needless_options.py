@@ -16,6 +16,7 @@ from vee_spark.model.inputs import METER_DATA, InputKind
 from vee_spark.pipeline.ingest.deliveries import delivery_digest, known_deliveries, mark_repeat
 from vee_spark.store.attempt import Attempt
 from vee_spark.store.conditions import at_places, of_kinds
+from vee_spark.store.input_columns import by_value, detail
 from vee_spark.store.ledger import Delivery, Place
 from vee_spark.store.store import Store
 
@@ -58,40 +59,54 @@ def _with_same_content(
     """Each new delivery, with each earlier one of the same content that it could repeat."""
     ledger = attempt.before.ledger
     known = known_deliveries(ledger, delivery_id)
-    by_size_and_dates: dict[tuple[int, ...], list[_Stored]] = defaultdict(list)
+    by_sign: dict[str, list[_Stored]] = defaultdict(list)
     for entry, delivery in ledger.deliveries():
         if known.get(delivery.digest) is delivery:
-            stored = _Stored(Place(entry.attempt, delivery.file), delivery)
-            by_size_and_dates[delivery.size, delivery.first, delivery.last].append(stored)
+            for sign in _signs_of_earlier(delivery):
+                by_sign[sign].append(_Stored(Place(entry.attempt, delivery.file), delivery))
 
     for new in attempt.entry.deliveries:
         if not new.is_stored:
             continue
-        for earlier in by_size_and_dates[new.size, new.first, new.last]:
-            if _has_same_content(new, earlier.delivery):
+        alike = {one.place: one for sign in _signs_of_new(new) for one in by_sign[sign]}
+        for place in sorted(alike):
+            earlier = alike[place]
+            if _size_and_dates(new) == _size_and_dates(earlier.delivery):
                 yield _Stored(Place(attempt.id, new.file), new), earlier
 
 
-def _has_same_content(new: Delivery, earlier: Delivery) -> bool:
-    """Before format 3 the digest had the options in it, so a file's name may have to serve."""
-    if earlier.content:
-        return new.content == earlier.content
-    digest_with_no_options = delivery_digest(int(new.content, 16), ReadOptions())
-    has_same_name = PurePosixPath(new.name).name == PurePosixPath(earlier.name).name
-    return earlier.digest == digest_with_no_options or (has_same_name and new.size > 0)
+def _signs_of_earlier(delivery: Delivery) -> list[str]:
+    """What its content is known by. Before format 3 there was only a digest with the options in it.
+
+    So a file that was given with options then is known by its name alone.
+    """
+    if delivery.content:
+        return [f"content {delivery.content}"]
+    return [f"digest {delivery.digest}", f"name {PurePosixPath(delivery.name).name}"]
+
+
+def _signs_of_new(delivery: Delivery) -> list[str]:
+    """Each sign that an earlier delivery of the same content could have."""
+    digest_with_no_options = delivery_digest(int(delivery.content, 16), ReadOptions())
+    signs = [f"content {delivery.content}", f"digest {digest_with_no_options}"]
+    if delivery.size:  # a DataFrame has no name of its own
+        signs.append(f"name {PurePosixPath(delivery.name).name}")
+    return signs
+
+
+def _size_and_dates(delivery: Delivery) -> tuple[int, int, int]:
+    return delivery.size, delivery.first, delivery.last
 
 
 def _digests_of_values(store: Store, places: list[Place]) -> dict[Place, int]:
     """For each file, a digest of what its rows say, however they were cut into blocks."""
     rows = store.tables.read("inputs").where(at_places(places) & ~of_kinds(*_KINDS_NOT_COMPARED))
     rows = rows.join(_export_only_meters(store), "meter", "left")
-    rows = rows.withColumn("of_row", F.xxhash64(*_COLUMNS_COMPARED, _direction(), _detail()))
-    values = rows.select("*", F.posexplode_outer("values").alias("position", "milliwh"))
-    position = F.col("position")
-    slot = F.coalesce(F.get("slots", position), position)
-    marks = F.coalesce(F.get("marks", position), F.lit(0))
-    of_value = F.xxhash64("of_row", slot, "milliwh", marks)
-    digests = values.groupBy("attempt", "file").agg(F.sum(of_value.cast("decimal(19, 0)")))
+    rows = rows.withColumn(
+        "of_row", F.xxhash64(*_COLUMNS_COMPARED, _direction(), _compared_detail())
+    )
+    of_value = F.xxhash64("of_row", "slot", "milliwh", "marks_of_value")
+    digests = by_value(rows).groupBy("attempt", "file").agg(F.sum(of_value.cast("decimal(19, 0)")))
     return {Place(attempt, file): int(digest) for attempt, file, digest in digests.collect()}
 
 
@@ -107,10 +122,10 @@ def _direction() -> Column:
     return F.coalesce("direction", F.when(of_kinds(*METER_DATA), by_registration))
 
 
-def _detail() -> Column:
+def _compared_detail() -> Column:
     """The key `stamps` says that the values' length is not known, which matters for some (C11)."""
-    entries = [_entry(key).alias(key) for key in _DETAILS_OF_INTERVALS]
-    stamps = F.when(_could_be_of_longer_periods(), _entry("stamps")).alias("stamps")
+    entries = [detail(key) for key in _DETAILS_OF_INTERVALS]
+    stamps = F.when(_could_be_of_longer_periods(), detail("stamps")).alias("stamps")
     of_intervals = F.to_json(F.struct(*entries, stamps))
     return F.when(of_kinds(InputKind.INTERVALS), of_intervals).otherwise(F.col("detail"))
 
@@ -119,7 +134,3 @@ def _could_be_of_longer_periods() -> Column:
     """An interval row has several values, and no two of them in periods that adjoin."""
     next_slots = F.transform("slots", lambda slot: slot + 1)
     return (F.size("slots") > 1) & ~F.arrays_overlap("slots", next_slots)
-
-
-def _entry(key: str) -> Column:
-    return F.get_json_object("detail", f"$.{key}")

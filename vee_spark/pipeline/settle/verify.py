@@ -117,19 +117,9 @@ def verify(tables: Tables, given_head: str | None, udf: Udf) -> Verification:
     hashes = store.chain.hashes
     given_head_entry = hashes.index(given_head) + 1 if given_head in hashes else None
     if given_head and not given_head_entry:
-        damage.append(
-            f"No entry has the hash {given_head}: the ledger was cut off or rewritten since that "
-            "was taken, or it is another store's. After a restore, "
-            "give a head from before the back-up."
-        )
+        damage.append(_unknown_head(given_head))
 
-    if store.ledger.last_ordinary_run is None:
-        log.warning("Nothing has been settled in this store yet, so only its seals are checked.")
-        days = no_days
-    elif damage:
-        days = _recomputed_if_possible(store, udf, no_days)
-    else:
-        days = _recomputed(store, udf)
+    days = _disagreeing_days(store, udf, no_days, is_damaged=bool(damage))
     is_due = F.lit(False)
     if not damage and _awaits_corrected_rules(store):
         is_due = F.col("problem").isin(_BY_THE_RULES)
@@ -144,6 +134,13 @@ def verify(tables: Tables, given_head: str | None, udf: Udf) -> Verification:
     )
 
 
+def _unknown_head(given_head: str) -> str:
+    return (
+        f"No entry has the hash {given_head}: the ledger was cut off or rewritten since that was "
+        "taken, or it is another store's. After a restore, give a head from before the back-up."
+    )
+
+
 def _awaits_corrected_rules(store: Store) -> bool:
     """Whether the days were settled by another release's rules, and there is no sign of an edit.
 
@@ -154,11 +151,16 @@ def _awaits_corrected_rules(store: Store) -> bool:
     return is_of_other_rules and not may_be_edited(store)
 
 
-def _recomputed_if_possible(store: Store, udf: Udf, no_days: DataFrame) -> DataFrame:
-    """This shows which days some damage affects. A failure must not hide the damage itself."""
+def _disagreeing_days(store: Store, udf: Udf, no_days: DataFrame, *, is_damaged: bool) -> DataFrame:
+    """In a damaged store these show what it affects. A failure must not hide the damage itself."""
+    if store.ledger.last_ordinary_run is None:
+        log.warning("Nothing has been settled in this store yet, so only its seals are checked.")
+        return no_days
     try:
         return _recomputed(store, udf)
     except Exception:
+        if not is_damaged:
+            raise
         log.warning("The days cannot be recomputed from a store that is so damaged.")
         return no_days
 

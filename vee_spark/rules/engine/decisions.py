@@ -99,7 +99,6 @@ def apply_adjustments(work: Work) -> None:
         return
     edited = _edited_periods(work)
     waiting = edited[_follows_adjustment(work, edited)]
-    last_reject = work.last_of(work.batch.decisions("reject"))
     spans = work.touched_by(adjustments)
     work.pool(spans)
     for n in np.flatnonzero(spans.size).tolist():
@@ -111,7 +110,7 @@ def apply_adjustments(work: Work) -> None:
         amount = int(rounded(adjustments.milliwh[n], work.unit))
         adjust = _with_total if adjustments.name[n] == "adjust" else _with_addition
         adjusted = adjust(work, periods, amount)
-        _put_adjusted(work, adjusted[last_reject[adjusted.position] < adjustments.order[n]])
+        _put_adjusted(work, adjusted[work.last_reject[adjusted.position] < adjustments.order[n]])
     _put_edits(work, waiting)
 
 
@@ -130,8 +129,7 @@ def _edited_periods(work: Work) -> _EditedPeriods:
         order=edits.order[periods.owner],
         attempt=edits.attempt[periods.owner],
     )
-    last_reject = work.last_of(work.batch.decisions("reject"))
-    return edited[edited.order > last_reject[edited.position]]
+    return edited[edited.order > work.last_reject[edited.position]]
 
 
 def _follows_adjustment(work: Work, edited: _EditedPeriods) -> Mask:
@@ -141,7 +139,7 @@ def _follows_adjustment(work: Work, edited: _EditedPeriods) -> Mask:
         return np.zeros(len(edited), bool)
     periods = work.touched_by(adjustments)
     order = adjustments.order[periods.owner]
-    stands = order > work.last_of(work.batch.decisions("reject"))[periods.members]
+    stands = order > work.last_reject[periods.members]
     first_adjustment = np.full(work.timeline.size, _NEVER)
     np.minimum.at(first_adjustment, periods.members[stands], order[stands])
     return edited.order > first_adjustment[edited.position]

@@ -176,7 +176,7 @@ class Values(PlacedValues):
         rejects = work.batch.decisions("reject")
         if not len(rejects):
             return np.arange(0)
-        reject_stands = work.last_of(rejects) > work.last_of(work.batch.accepts())
+        reject_stands = work.last_reject > work.last_of(work.batch.accepts())
         came_before = self.rows.attempt[self.row] <= work.recorded(rejects)[self.position]
         is_rejected = came_before & reject_stands[self.position]
         # The same value, sent again later, is still the rejected one.

@@ -180,12 +180,17 @@ class Work:
         np.maximum.at(order, periods.members, decisions.order[periods.owner])
         return order
 
+    @cached_property
+    def last_reject(self) -> Ints:
+        """By period, the `order` of the last reject on it, or 0."""
+        return self.last_of(self.batch.decisions("reject"))
+
     def is_set_by(self, *names: str) -> Mask:
         """By period, whether it has a decision of some names, and no reject since (C8)."""
         decisions = self.batch.decisions(*names)
         if not len(decisions):
             return np.zeros(self.timeline.size, bool)
-        return self.last_of(decisions) > self.last_of(self.batch.decisions("reject"))
+        return self.last_of(decisions) > self.last_reject
 
     def derived(self, derive: Callable[["Work"], Derived]) -> Derived:
         """Something that several rules need, worked out once for each round of estimation."""

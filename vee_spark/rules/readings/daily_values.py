@@ -49,19 +49,11 @@ def valid_daily_values(
     delivered = batch.daily_values[~batch.derived(is_rejected_daily_value)]
     values = _as_advances(batch, delivered)
     doubts = doubt_advances(batch, values, values.advance)
-    why = repeated("", len(values))
-    why[delivered.milliwh < 0] = "is negative or not a number"
-    why[doubts.is_too_large] = "is above the permissible limit"
-    why[batch.is_export[delivered.channel]] = "is of a meter registered only for export"
+    why = _faults_of_single_values(batch, delivered, doubts.is_too_large)
 
     key = keyed(values.channel, values.date)
-    passed = np.flatnonzero(why == "")
-    equal_rank = np.zeros(len(passed), np.int64)
-    received = delivered.received[passed]
-    choice = choose_latest(key[passed], equal_rank, received, values.advance[passed])
-    why[passed[choice.conflicts]] = IN_CONFLICT
-    chosen = passed[choice.winners]
-    chosen = chosen[np.argsort(key[chosen])]
+    chosen, in_conflict = _latest_of_each_date(key, delivered, values, has_passed=why == "")
+    why[in_conflict] = IN_CONFLICT
 
     is_invalid_zero = doubts.is_unexplained_zero[chosen]
     if is_invalid_zero.any():
@@ -90,6 +82,34 @@ def _as_advances(batch: Batch, delivered: DailyValues) -> DailyAdvances:
         closing=repeated(UNKNOWN, len(delivered)),
         resolution=np.where(registered != 0, registered, apparent_resolution(advance)),
     )
+
+
+def _faults_of_single_values(batch: Batch, delivered: DailyValues, is_too_large: Mask) -> Texts:
+    """By value, why it is invalid whatever the others are, or blank."""
+    why = repeated("", len(delivered))
+    why[delivered.milliwh < 0] = "is negative or not a number"
+    why[is_too_large] = "is above the permissible limit"
+    why[batch.is_export[delivered.channel]] = "is of a meter registered only for export"
+    return why
+
+
+def _latest_of_each_date(
+    key: Ints, delivered: DailyValues, values: DailyAdvances, has_passed: Mask
+) -> tuple[Ints, Ints]:
+    """Of the values that passed: those that count, in time order, and those in conflict (C4).
+
+    Args:
+        key: By value, its channel and date.
+        delivered: The values as they came.
+        values: The same, as advances.
+        has_passed: By value, whether it has no fault of its own.
+    """
+    passed = np.flatnonzero(has_passed)
+    equal_rank = np.zeros(len(passed), np.int64)
+    received = delivered.received[passed]
+    choice = choose_latest(key[passed], equal_rank, received, values.advance[passed])
+    chosen = passed[choice.winners]
+    return chosen[np.argsort(key[chosen])], passed[choice.conflicts]
 
 
 def _data_explain_zero(
