@@ -91,4 +91,4 @@ def test_a_worker_killed_in_mid_run_changes_nothing(demo_store, cluster, tmp_pat
         assert job.wait(600) == 0, log.read_text()[-3000:]
     assert "Lost executor" in log.read_text()
     assert facts(tmp_path / "store") == facts(demo_store)
-    assert Vee(tmp_path / "store").verification().damage == []  # no task that was tried again is sealed twice
+    assert Vee(tmp_path / "store").verification().damage == []

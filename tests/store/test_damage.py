@@ -16,6 +16,7 @@ from tests.support.stores import WHEN, command, correction, day_of, files_of, fl
 from vee_spark import UsageError, Vee, VeeError
 from vee_spark.model.errors import DamagedStore
 from vee_spark.store import damage
+from vee_spark.store.attempt import Attempt
 from vee_spark.store.damage import find_damage
 from vee_spark.store.store import Store
 from vee_spark.store.tables import Tables
@@ -198,6 +199,29 @@ def test_a_writer_counts_no_row_of_a_sound_copy(spark, store, monkeypatch):
     damage.check_tables(Store(Tables(spark, str(store))))
 
 
+@pytest.mark.long
+def test_a_row_that_is_added_while_a_writer_works_is_noticed_by_the_next(spark, store, tmp_path, monkeypatch):
+    seal = Attempt.seal
+
+    def altered_first(attempt):
+        monkeypatch.undo()
+        write_twice("results", kind="day", meter="gappy")(store, None)
+        seal(attempt)
+
+    monkeypatch.setattr(Attempt, "seal", altered_first)
+    Vee(store).run(correction(tmp_path, "0.2"), **on(17))
+    with pytest.raises(DamagedStore, match="6 rows of kind day to results, and it now has 7"):
+        Vee(store).settle(as_of="2025-01-18")
+
+
+@pytest.mark.long
+def test_a_writer_counts_no_row_of_a_store_at_an_odd_path(spark, corrected, tmp_path, monkeypatch):
+    store = shutil.copytree(corrected, tmp_path / "50% of é %20 #1")
+    Vee(store).run(correction(tmp_path, "0.2"), **on(17))
+    monkeypatch.setattr(damage, "count_rows", None)
+    damage.check_tables(Store(Tables(spark, str(store))))
+
+
 def test_the_chain_is_as_the_manual_has_it(spark, corrected):
     head = "0" * 64
     for row in rows_of(corrected / "ledger").sort_by("n").to_pylist():
@@ -206,7 +230,7 @@ def test_the_chain_is_as_the_manual_has_it(spark, corrected):
     assert (corrected / "head.txt").read_text() == f"{head}\n"
 
 
-@pytest.mark.long
+@pytest.mark.slow
 def test_maintain_keeps_the_rows_of_entries_that_the_ledger_may_have_lost(spark, store, tiny_store, tmp_path):
     newer_ledger = shutil.copytree(store / "ledger", tmp_path / "newer/ledger").parent
     (store / "head.txt").unlink()

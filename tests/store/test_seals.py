@@ -19,10 +19,16 @@ def test_a_digest_is_as_the_manual_has_it_and_a_new_column_changes_none(spark):
     both = crc32(b"kind") + crc32(b"values")
     first = f"xxhash64({both + crc32(b'starts')}L, 'event', 5L, 1L, 2L, 2)"
     second = f"xxhash64({both + crc32(b'ends')}L, 5L, 'event', 0)"
-    ((digest,),) = spark.sql(f"SELECT lpad(lower(hex({first} ^ {second})), 16, '0')").collect()
+    hashes = spark.sql(f"SELECT {first}, {second}").first()
+    digest = f"{sum(hashes) % 2**64:016x}"
     rows = spark.createDataFrame(ROWS, COLUMNS)
     assert sealed(rows) == [("event", 2, digest)]
     assert sealed(rows.selectExpr("*", "CAST(NULL AS array<long>) AS added")) == [("event", 2, digest)]
+
+
+def test_the_same_edit_of_two_equal_rows_changes_their_digest(spark):
+    first, second = (sealed(spark.createDataFrame([row, row], COLUMNS)) for row in ROWS)
+    assert first != second
 
 
 def test_a_report_that_never_comes_is_not_awaited_for_ever(spark, monkeypatch):

@@ -24,7 +24,7 @@ def states(summary):
     return [delivery["state"] for delivery in summary.deliveries]
 
 
-@pytest.mark.long
+@pytest.mark.slow
 def test_the_true_date_thaws_what_a_slip_of_the_year_froze(spark, own_store, tmp_path):
     vee = Vee(own_store)
     slipped = vee.run(correction(tmp_path), received_at="2025-01-16", as_of="2052-01-16")

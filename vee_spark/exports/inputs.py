@@ -36,7 +36,7 @@ def originals(view: StoreView, selection: Selection) -> DataFrame:
     """A row for each interval value of each delivery, as it was delivered."""
     days = selection.of(_delivered(view, InputKind.INTERVALS))
     days = with_direction(view, selection, days)
-    values = by_value(_with_delivery(view, selection, days))
+    values = by_value(_with_delivery(view, selection, days.where(F.size("values") > 0)))
     values = values.withColumn("period", F.col("slot") + 1)
     values = values.orderBy(*CHANNEL_DAY, "period", "received", "attempt", "detail", "milliwh")
     values = values.withColumn("milliwh", _over_own_length(view.rulebook.calendar.period_minutes))

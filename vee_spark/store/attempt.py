@@ -13,7 +13,7 @@ from vee_spark.model.errors import VeeError
 from vee_spark.store.chain import ENTRY_TAG, LedgerRow, to_row
 from vee_spark.store.conditions import of_attempts
 from vee_spark.store.head_file import write_head_file
-from vee_spark.store.layout import SCHEMAS
+from vee_spark.store.layout import ROW_TABLES, SCHEMAS
 from vee_spark.store.ledger import Seal
 from vee_spark.store.recovery import damaged, deleted_entry
 from vee_spark.store.repeats import with_repeats_folded
@@ -88,7 +88,10 @@ class Attempt:
         write_head_file(self.tables, row.hash)
 
     def _append(self, table: str, rows: DataFrame) -> None:
-        """A new store gets its ledger first, so that rows with no ledger always mean damage."""
+        """Write rows, and watch them go so as to seal them.
+
+        A new store gets its ledger first, so that rows with no ledger always mean damage.
+        """
         rows = with_month(rows)
         if not self._is_kept:
             self.tables.append(table, rows)
@@ -96,7 +99,8 @@ class Attempt:
         is_first_write = not self.before.ledger.entries and not self._writes
         if is_first_write and self.tables.find("ledger") is None:
             self.tables.append("ledger", self.tables.empty("ledger"))
-        write = WatchedWrite(table, self.id, rows)
+        as_stored = rows.to(spark_schema(SCHEMAS[table]))  # a value's hash hangs on its type
+        write = WatchedWrite(table, self.id, as_stored)
         self.tables.append(table, write.rows)
         self._writes.append(write)
 
@@ -114,10 +118,9 @@ class Attempt:
         return merged(parts)
 
     def _digest_of_files(self) -> str:
-        """Blank if a file has gone since the tables were checked: the next writer then counts."""
-        files = self.store.data_files
-        has_only_grown = set(self.before.data_files) <= set(files)
-        return digest_of_files(self.tables, files) if has_only_grown else ""
+        """Of those that were checked and its own, so that the next writer notices any other."""
+        own_files = [path for table in ROW_TABLES for path in self.own(table).inputFiles()]
+        return digest_of_files(self.tables, self.before.data_files + own_files)
 
     def _append_to_ledger(self, row: LedgerRow) -> None:
         """Only the ledger itself can say whether the entry got in.

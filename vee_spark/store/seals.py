@@ -2,17 +2,16 @@
 
     a row's pattern = the sum of the CRC-32 of the name of each column that is not null
     a row's hash = Spark's xxhash64 of its pattern, its values, and the size of each array
-    a lot's digest = the exclusive or of its rows' hashes
+    a lot's digest = the sum of its rows' hashes, modulo 2^64
 
 That does not hang on the rows' order or files, so compaction keeps it. A column that a later format
 adds is null in older rows, so it changes no digest. The ledger stores the digests, so how they are
 made is part of the store's format.
 """
 
+import logging
 from contextlib import suppress
-from functools import reduce
 from hashlib import sha256
-from operator import xor
 from pathlib import Path, PurePosixPath
 from threading import Thread
 from typing import NamedTuple
@@ -27,6 +26,8 @@ from vee_spark.store.conditions import of_attempts
 from vee_spark.store.layout import REPORT_KINDS, ROW_TABLES
 from vee_spark.store.ledger import Seal
 from vee_spark.store.tables import Tables
+
+log = logging.getLogger("vee_spark")
 
 _DIGEST_BITS = 64
 _FILES_DIGEST_CHARACTERS = 32
@@ -63,22 +64,17 @@ class WatchedWrite:
         self._observation = Observation()
         totals = []
         for lot in self._lots:
-            own_hash = f"IF(kind = '{lot.kind}', row_hash, NULL)"
-            totals.append(F.expr(f"count({own_hash}) AS `rows of {lot.kind}`"))
-            totals.append(F.expr(f"bit_xor({own_hash}) AS `digest of {lot.kind}`"))
-        hashed = rows.withColumn("row_hash", _row_hash(rows))
-        self.rows = hashed.observe(self._observation, *totals).drop("row_hash")
+            totals += _totals(lot.kind, among=f"kind = '{lot.kind}'")
+        hashed = _with_halves_of_hash(rows)
+        self.rows = hashed.observe(self._observation, *totals).drop("upper_half", "lower_half")
 
     def seals(self) -> list[Seal] | None:
         """Once the rows are written. None if Spark gave no report on them, as in a catalog."""
         totals = _report(self._observation)
         if not totals:
             return None
-        return [
-            _seal(lot, totals[f"rows of {lot.kind}"], totals[f"digest of {lot.kind}"])
-            for lot in self._lots
-            if totals[f"rows of {lot.kind}"]
-        ]
+        seals = [_seal_from(totals, lot.kind, lot) for lot in self._lots]
+        return [seal for seal in seals if seal.rows]
 
 
 def _report(observation: Observation) -> dict[str, int]:
@@ -92,6 +88,10 @@ def _report(observation: Observation) -> dict[str, int]:
     waiting = Thread(target=fetch, daemon=True)
     waiting.start()
     waiting.join(_REPORT_SECONDS)
+    if waiting.is_alive():
+        log.warning(
+            "Spark gave no report on the rows that it wrote, so they are read to seal them."
+        )
     return dict(totals)
 
 
@@ -101,7 +101,7 @@ def merged(seals: list[Seal]) -> list[Seal]:
     for lot in sorted(set(map(lot_of, seals))):
         parts = [seal for seal in seals if lot_of(seal) == lot]
         rows = sum(part.rows for part in parts)
-        digest = reduce(xor, (int(part.digest, 16) for part in parts))
+        digest = sum(int(part.digest, 16) for part in parts)
         whole.append(_seal(lot, rows, digest))
     return whole
 
@@ -111,10 +111,11 @@ def read_seals(tables: Tables, attempts: list[int]) -> list[Seal]:
     seals = []
     for table in ROW_TABLES:
         rows = tables.read(table).where(of_attempts(attempts))
-        lots = rows.groupBy("attempt", "kind").agg(F.count("*"), F.bit_xor(_row_hash(rows)))
-        for attempt, kind, count, digest in lots.collect():
-            if kind not in REPORT_KINDS:
-                seals.append(_seal(Lot(table, attempt, str(kind)), count, digest))
+        lots = _with_halves_of_hash(rows).groupBy("attempt", "kind").agg(*_totals("lot"))
+        for found in lots.collect():
+            if found.kind not in REPORT_KINDS:
+                lot = Lot(table, found.attempt, str(found.kind))
+                seals.append(_seal_from(found.asDict(), "lot", lot))
     return sorted(seals, key=lot_of)
 
 
@@ -149,6 +150,38 @@ def local_file(path: str) -> Path:
 
 def _seal(lot: Lot, rows: int, digest: int) -> Seal:
     return Seal(**lot._asdict(), rows=rows, digest=f"{digest % 2**_DIGEST_BITS:016x}")
+
+
+def _with_halves_of_hash(rows: DataFrame) -> DataFrame:
+    """A sum of whole hashes would overflow, and one of decimals is slow. So halves are summed.
+
+    hash = upper_half x 2^32 + lower_half + 2^31
+
+    Each half is as often below zero as above it, so its sum stays small.
+    """
+    hashed = rows.withColumn("row_hash", _row_hash(rows))
+    halves = {
+        "upper_half": F.shiftright("row_hash", 32),
+        "lower_half": F.col("row_hash").bitwiseAND(2**32 - 1) - 2**31,
+    }
+    return hashed.withColumns(halves).drop("row_hash")
+
+
+def _totals(label: str, among: str = "true") -> list[Column]:
+    """The count and the two sums that make a seal, of the rows that meet an SQL condition."""
+    return [
+        F.expr(f"count_if({among})").alias(f"{label} rows"),
+        F.expr(f"sum(IF({among}, upper_half, 0L))").alias(f"{label} upper"),
+        F.expr(f"sum(IF({among}, lower_half, 0L))").alias(f"{label} lower"),
+    ]
+
+
+def _seal_from(totals: dict[str, int], label: str, lot: Lot) -> Seal:
+    """From what `_totals` gave under some label. The sums of no rows are null."""
+    rows = totals[f"{label} rows"]
+    upper = totals[f"{label} upper"] or 0
+    lower = totals[f"{label} lower"] or 0
+    return _seal(lot, rows, digest=upper * 2**32 + lower + rows * 2**31)
 
 
 def _row_hash(rows: DataFrame) -> Column:

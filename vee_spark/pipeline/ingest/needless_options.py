@@ -59,23 +59,23 @@ def _with_same_content(
     """Each new delivery, with each earlier one of the same content that it could repeat."""
     ledger = attempt.before.ledger
     known = known_deliveries(ledger, delivery_id)
-    by_sign: dict[str, list[_Stored]] = defaultdict(list)
+    by_key: dict[str, list[_Stored]] = defaultdict(list)
     for entry, delivery in ledger.deliveries():
         if known.get(delivery.digest) is delivery:
-            for sign in _signs_of_earlier(delivery):
-                by_sign[sign].append(_Stored(Place(entry.attempt, delivery.file), delivery))
+            for key in _keys_of_earlier(delivery):
+                by_key[key].append(_Stored(Place(entry.attempt, delivery.file), delivery))
 
     for new in attempt.entry.deliveries:
         if not new.is_stored:
             continue
-        alike = {one.place: one for sign in _signs_of_new(new) for one in by_sign[sign]}
+        alike = {one.place: one for key in _keys_of_new(new) for one in by_key[key]}
         for place in sorted(alike):
             earlier = alike[place]
             if _size_and_dates(new) == _size_and_dates(earlier.delivery):
                 yield _Stored(Place(attempt.id, new.file), new), earlier
 
 
-def _signs_of_earlier(delivery: Delivery) -> list[str]:
+def _keys_of_earlier(delivery: Delivery) -> list[str]:
     """What its content is known by. Before format 3 there was only a digest with the options in it.
 
     So a file that was given with options then is known by its name alone.
@@ -85,13 +85,13 @@ def _signs_of_earlier(delivery: Delivery) -> list[str]:
     return [f"digest {delivery.digest}", f"name {PurePosixPath(delivery.name).name}"]
 
 
-def _signs_of_new(delivery: Delivery) -> list[str]:
-    """Each sign that an earlier delivery of the same content could have."""
+def _keys_of_new(delivery: Delivery) -> list[str]:
+    """Each key that an earlier delivery of the same content could have."""
     digest_with_no_options = delivery_digest(int(delivery.content, 16), ReadOptions())
-    signs = [f"content {delivery.content}", f"digest {digest_with_no_options}"]
+    keys = [f"content {delivery.content}", f"digest {digest_with_no_options}"]
     if delivery.size:  # a DataFrame has no name of its own
-        signs.append(f"name {PurePosixPath(delivery.name).name}")
-    return signs
+        keys.append(f"name {PurePosixPath(delivery.name).name}")
+    return keys
 
 
 def _size_and_dates(delivery: Delivery) -> tuple[int, int, int]:
