@@ -34,8 +34,8 @@ rows = spark.range(100_000, numPartitions=2).selectExpr(
 tables = Tables(spark, str(folder / "store"))
 write = WatchedWrite("inputs", 7, rows.mapInArrow(failing_once, rows.schema))
 tables.append("inputs", write.rows)
-assert write.seals() == read_seals(tables, [7])
-assert [seal.rows for seal in write.seals()] == [100_000]
+assert [write.seal()] == read_seals(tables, [7])
+assert write.seal().rows == 100_000
 """
 
 

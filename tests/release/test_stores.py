@@ -1,5 +1,6 @@
 """A store of each released format opens whole, verifies, and can be carried on. The fixtures are never rewritten."""
 
+import re
 import shutil
 import tarfile
 from decimal import Decimal
@@ -90,4 +91,4 @@ def test_a_day_that_a_corrected_rule_changes_is_due_and_no_damage(spark, tmp_pat
     found = vee.verification(head=report["head"])
     assert (found.is_sealed, found.given_head_entry, found.problems.count(), found.due.count()) == (True, 2, 0, 0)
     DeltaTable(tmp_path / "store/results").delete("kind = 'day' AND meter = 'm' AND version = 1")
-    assert "Entry 1 wrote 2 rows of kind day" in vee.verification().damage[0]
+    assert re.match("Entry 1 wrote .* to results", vee.verification().damage[0])

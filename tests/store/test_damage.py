@@ -1,6 +1,7 @@
 """A store that was damaged by hand is refused by writers, and fails `verify`.
 
-Each case starts from the tiny case after a second run, which corrects one value of `clean`.
+Each case starts from the tiny case after a second run, which corrects one value of `clean`. Its first entry has 20
+inputs: 6 channel-days, 9 readings, 3 registrations and 2 days of a shape.
 """
 
 import hashlib
@@ -84,11 +85,11 @@ SEEN_BY_WRITERS = {
     "no inputs": (lambda store, _: shutil.rmtree(store / "inputs"), "table inputs is missing"),
     "older inputs": (
         lambda store, older: put_back("inputs", store, older),
-        "Entry 2 wrote 1 row of kind intervals to inputs, and it now has 0",
+        "Entry 2 wrote 1 row to inputs, and it now has 0",
     ),
     "no ledger": (lose_the_ledger_and_its_head, "ledger is missing"),
     "no results": (lambda store, _: shutil.rmtree(store / "results"), "table results is missing"),
-    "older results": (lambda store, older: put_back("results", store, older), "Entry 2 wrote 1 row of kind day"),
+    "older results": (lambda store, older: put_back("results", store, older), "to results, and it now has 0"),
     "older ledger": (lambda store, older: put_back("ledger", store, older), "ends at entry 1"),
     "no log": (lambda store, _: shutil.rmtree(store / "ledger/_delta_log"), "ledger is missing"),
     "a lost file": (lose_a_file, "parquet is missing"),
@@ -105,20 +106,23 @@ SEEN_BY_WRITERS = {
     "a hash removed": (update("ledger", "n = 2", hash="NULL"), "Entry 2 of the ledger was altered"),
     "an original deleted": (
         delete("inputs", f"kind = 'intervals' AND meter = 'clean' AND date = '2025-01-14' AND {FIRST}"),
-        "wrote 6 rows of kind intervals to inputs, and it now has 5",
+        "Entry 1 wrote 20 rows to inputs, and it now has 19",
     ),
     "a day twice": (
         write_twice("results", kind="day", meter="gappy"),
-        "6 rows of kind day to results, and it now has 7",
+        "to results, and it now has",
     ),
 }
 SEEN_BY_VERIFY = {
-    "a finding accepted": (update("results", "kind = 'finding'", state="'accepted'"), "kind finding to results"),
-    "a receipt time": (update("inputs", f"kind = 'reading' AND {FIRST}", received="received - 1"), "kind reading"),
-    "a run's number": (update("results", "kind = 'day' AND version = 2", run="1"), "Entry 2 wrote 1 row of kind day"),
+    "a finding accepted": (update("results", "kind = 'finding'", state="'accepted'"), "Entry 1 .* to results"),
+    "a receipt time": (
+        update("inputs", f"kind = 'reading' AND {FIRST}", received="received - 1"),
+        "Entry 1 wrote 20 rows to inputs",
+    ),
+    "a run's number": (update("results", "kind = 'day' AND version = 2", run="1"), "Entry 2 .* to results"),
     "a value moved to the next column": (
         update("inputs", "kind = 'registration' AND meter = 'clean'", starts="NULL", ends="starts"),
-        "3 rows of kind registration",
+        "Entry 1 wrote 20 rows to inputs",
     ),
 }
 QUICK = {"no inputs", "older inputs", "no ledger", "older ledger", "last entry altered", "a finding accepted"}
@@ -169,7 +173,7 @@ def test_a_twins_table_is_not_this_stores(spark, own_store, tiny_store, tmp_path
     """It has as many rows, and the same values."""
     Vee(tmp_path / "twin", "mhhs").ingest(tiny_store.with_name("files"), received_at=WHEN["received_at"])
     put_back("inputs", own_store, tmp_path / "twin")
-    with pytest.raises(VeeError, match="6 rows of kind intervals to inputs, and it now has 0"):
+    with pytest.raises(VeeError, match="20 rows to inputs, and it now has 0"):
         Vee(own_store).settle(as_of="2025-01-16")
 
 
@@ -210,7 +214,7 @@ def test_a_row_that_is_added_while_a_writer_works_is_noticed_by_the_next(spark, 
 
     monkeypatch.setattr(Attempt, "seal", altered_first)
     Vee(store).run(correction(tmp_path, "0.2"), **on(17))
-    with pytest.raises(DamagedStore, match="6 rows of kind day to results, and it now has 7"):
+    with pytest.raises(DamagedStore, match="to results, and it now has"):
         Vee(store).settle(as_of="2025-01-18")
 
 

@@ -12,7 +12,8 @@ ROWS = [("event", 5, None, [1, 2]), ("event", None, 5, [])]
 def sealed(rows):
     write = WatchedWrite("inputs", 7, rows)
     write.rows.write.format("noop").mode("append").save()
-    return [(seal.kind, seal.rows, seal.digest) for seal in write.seals()]
+    seal = write.seal()
+    return seal.rows, seal.digest
 
 
 def test_a_digest_is_as_the_manual_has_it_and_a_new_column_changes_none(spark):
@@ -22,8 +23,12 @@ def test_a_digest_is_as_the_manual_has_it_and_a_new_column_changes_none(spark):
     hashes = spark.sql(f"SELECT {first}, {second}").first()
     digest = f"{sum(hashes) % 2**64:016x}"
     rows = spark.createDataFrame(ROWS, COLUMNS)
-    assert sealed(rows) == [("event", 2, digest)]
-    assert sealed(rows.selectExpr("*", "CAST(NULL AS array<long>) AS added")) == [("event", 2, digest)]
+    assert sealed(rows) == (2, digest)
+    assert sealed(rows.selectExpr("*", "CAST(NULL AS array<long>) AS added")) == (2, digest)
+
+
+def test_a_report_is_not_sealed(spark):
+    assert sealed(spark.createDataFrame([("receipt", 5, None, [])], COLUMNS)) == (0, "0" * 16)
 
 
 def test_the_same_edit_of_two_equal_rows_changes_their_digest(spark):
@@ -34,5 +39,5 @@ def test_the_same_edit_of_two_equal_rows_changes_their_digest(spark):
 def test_a_report_that_never_comes_is_not_awaited_for_ever(spark, monkeypatch):
     monkeypatch.setattr(seals, "_REPORT_SECONDS", 0.1)
     write = WatchedWrite("inputs", 7, spark.createDataFrame(ROWS, COLUMNS))
-    assert write.seals() is None
+    assert write.seal() is None
     assert len(write.rows.collect()) == 2  # which lets the waiting thread go

@@ -111,10 +111,10 @@ class Attempt:
             return read_seals(self.tables, [entry.attempt for entry in self.store.ledger.entries])
         parts = []
         for write in self._writes:
-            seals = write.seals()
-            if seals is None:
+            part = write.seal()
+            if part is None:
                 return read_seals(self.tables, [self.id])
-            parts += seals
+            parts.append(part)
         return merged(parts)
 
     def _digest_of_files(self) -> str:

@@ -152,7 +152,7 @@ def _miscounted(ledger: Ledger, counts: dict[Lot, int]) -> list[str]:
 
 def _wrote(lot: Lot, rows: int) -> str:
     counted = "1 row" if rows == 1 else f"{rows:,} rows"
-    return f"Entry {lot.attempt // ATTEMPTS} wrote {counted} of kind {lot.kind} to {lot.table}"
+    return f"Entry {lot.attempt // ATTEMPTS} wrote {counted} to {lot.table}"
 
 
 def _warn_of_later_attempts(ledger: Ledger, counts: dict[Lot, int]) -> None:

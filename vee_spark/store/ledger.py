@@ -83,11 +83,10 @@ class Repeats(BaseModel):
 
 
 class Seal(BaseModel):
-    """The rows of one kind that one attempt wrote to one table. `seals.py` makes the digest."""
+    """The rows that one attempt wrote to one table. `seals.py` makes the digest."""
 
     table: str
     attempt: int
-    kind: str
     rows: int
     digest: str
 

@@ -20,9 +20,7 @@ from zlib import crc32
 from pyspark.sql import Column, DataFrame, Observation
 from pyspark.sql import functions as F
 
-from vee_spark.model.inputs import InputKind
-from vee_spark.model.results import ResultKind
-from vee_spark.store.conditions import of_attempts
+from vee_spark.store.conditions import of_attempts, of_kinds
 from vee_spark.store.layout import REPORT_KINDS, ROW_TABLES
 from vee_spark.store.ledger import Seal
 from vee_spark.store.tables import Tables
@@ -32,22 +30,17 @@ log = logging.getLogger("vee_spark")
 _DIGEST_BITS = 64
 _FILES_DIGEST_CHARACTERS = 32
 _REPORT_SECONDS = 60
-_SEALED_KINDS = {
-    "inputs": [kind.value for kind in InputKind if kind not in REPORT_KINDS],
-    "results": [kind.value for kind in ResultKind if kind not in REPORT_KINDS],
-}
 
 
 class Lot(NamedTuple):
-    """The rows of one kind that one attempt wrote to one table."""
+    """The rows that one attempt wrote to one table, less its reports, which `maintain` removes."""
 
     table: str
     attempt: int
-    kind: str
 
 
 def lot_of(seal: Seal) -> Lot:
-    return Lot(seal.table, seal.attempt, seal.kind)
+    return Lot(seal.table, seal.attempt)
 
 
 class WatchedWrite:
@@ -60,21 +53,15 @@ class WatchedWrite:
     """
 
     def __init__(self, table: str, attempt: int, rows: DataFrame) -> None:
-        self._lots = [Lot(table, attempt, kind) for kind in _SEALED_KINDS[table]]
+        self._lot = Lot(table, attempt)
         self._observation = Observation()
-        totals = []
-        for lot in self._lots:
-            totals += _totals(lot.kind, among=f"kind = '{lot.kind}'")
-        hashed = _with_halves_of_hash(rows)
-        self.rows = hashed.observe(self._observation, *totals).drop("upper_half", "lower_half")
+        watched = _with_halves_of_hash(rows).observe(self._observation, *_totals())
+        self.rows = watched.drop("upper_half", "lower_half")
 
-    def seals(self) -> list[Seal] | None:
+    def seal(self) -> Seal | None:
         """Once the rows are written. None if Spark gave no report on them, as in a catalog."""
         totals = _report(self._observation)
-        if not totals:
-            return None
-        seals = [_seal_from(totals, lot.kind, lot) for lot in self._lots]
-        return [seal for seal in seals if seal.rows]
+        return _seal_from(totals, self._lot) if totals else None
 
 
 def _report(observation: Observation) -> dict[str, int]:
@@ -96,26 +83,23 @@ def _report(observation: Observation) -> dict[str, int]:
 
 
 def merged(seals: list[Seal]) -> list[Seal]:
-    """One seal for each lot, of which several writes may each have sealed a part."""
+    """One seal for each lot that has rows, of which several writes may each have sealed a part."""
     whole = []
     for lot in sorted(set(map(lot_of, seals))):
         parts = [seal for seal in seals if lot_of(seal) == lot]
         rows = sum(part.rows for part in parts)
         digest = sum(int(part.digest, 16) for part in parts)
         whole.append(_seal(lot, rows, digest))
-    return whole
+    return [seal for seal in whole if seal.rows]
 
 
 def read_seals(tables: Tables, attempts: list[int]) -> list[Seal]:
     """The seals of some attempts' rows as the tables now hold them. It reads every one."""
     seals = []
     for table in ROW_TABLES:
-        rows = tables.read(table).where(of_attempts(attempts))
-        lots = _with_halves_of_hash(rows).groupBy("attempt", "kind").agg(*_totals("lot"))
-        for found in lots.collect():
-            if found.kind not in REPORT_KINDS:
-                lot = Lot(table, found.attempt, str(found.kind))
-                seals.append(_seal_from(found.asDict(), "lot", lot))
+        rows = tables.read(table).where(of_attempts(attempts) & _is_sealed())
+        for totals in _with_halves_of_hash(rows).groupBy("attempt").agg(*_totals()).collect():
+            seals.append(_seal_from(totals.asDict(), Lot(table, totals.attempt)))
     return sorted(seals, key=lot_of)
 
 
@@ -123,9 +107,10 @@ def count_rows(tables: Tables) -> dict[Lot, int]:
     """The rows of every attempt, dead ones too. It reads only the column `attempt`."""
     counts = {}
     for table in ROW_TABLES:
-        for attempt, kind, rows in tables.read(table).groupBy("attempt", "kind").count().collect():
-            if attempt is not None and kind not in REPORT_KINDS:
-                counts[Lot(table, attempt, str(kind))] = rows
+        lots = tables.read(table).where(_is_sealed()).groupBy("attempt").count()
+        for attempt, rows in lots.collect():
+            if attempt is not None:
+                counts[Lot(table, attempt)] = rows
     return counts
 
 
@@ -152,14 +137,19 @@ def _seal(lot: Lot, rows: int, digest: int) -> Seal:
     return Seal(**lot._asdict(), rows=rows, digest=f"{digest % 2**_DIGEST_BITS:016x}")
 
 
+def _is_sealed() -> Column:
+    """A row is no report."""
+    return F.col("kind").isNull() | ~of_kinds(*REPORT_KINDS)
+
+
 def _with_halves_of_hash(rows: DataFrame) -> DataFrame:
     """A sum of whole hashes would overflow, and one of decimals is slow. So halves are summed.
 
     hash = upper_half x 2^32 + lower_half + 2^31
 
-    Each half is as often below zero as above it, so its sum stays small.
+    Each half is as often below zero as above it, so its sum stays small. A report has none.
     """
-    hashed = rows.withColumn("row_hash", _row_hash(rows))
+    hashed = rows.withColumn("row_hash", F.when(_is_sealed(), _row_hash(rows)))
     halves = {
         "upper_half": F.shiftright("row_hash", 32),
         "lower_half": F.col("row_hash").bitwiseAND(2**32 - 1) - 2**31,
@@ -167,21 +157,19 @@ def _with_halves_of_hash(rows: DataFrame) -> DataFrame:
     return hashed.withColumns(halves).drop("row_hash")
 
 
-def _totals(label: str, among: str = "true") -> list[Column]:
-    """The count and the two sums that make a seal, of the rows that meet an SQL condition."""
+def _totals() -> list[Column]:
+    """What a seal is made from."""
     return [
-        F.expr(f"count_if({among})").alias(f"{label} rows"),
-        F.expr(f"sum(IF({among}, upper_half, 0L))").alias(f"{label} upper"),
-        F.expr(f"sum(IF({among}, lower_half, 0L))").alias(f"{label} lower"),
+        F.count("upper_half").alias("rows"),
+        F.coalesce(F.sum("upper_half"), F.lit(0)).alias("upper"),
+        F.coalesce(F.sum("lower_half"), F.lit(0)).alias("lower"),
     ]
 
 
-def _seal_from(totals: dict[str, int], label: str, lot: Lot) -> Seal:
-    """From what `_totals` gave under some label. The sums of no rows are null."""
-    rows = totals[f"{label} rows"]
-    upper = totals[f"{label} upper"] or 0
-    lower = totals[f"{label} lower"] or 0
-    return _seal(lot, rows, digest=upper * 2**32 + lower + rows * 2**31)
+def _seal_from(totals: dict[str, int], lot: Lot) -> Seal:
+    rows = totals["rows"]
+    sum_of_hashes = totals["upper"] * 2**32 + totals["lower"] + rows * 2**31
+    return _seal(lot, rows, sum_of_hashes)
 
 
 def _row_hash(rows: DataFrame) -> Column:
