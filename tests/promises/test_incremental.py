@@ -61,6 +61,12 @@ def test_data_from_before_a_registration_does_not_count_against_never_sent():
     assert found(store, "never-sent") == [("2025-01-11", "open")]
 
 
+def test_a_channel_with_data_on_its_first_registered_date_has_sent():
+    store = Memory(extra_checks=["never-sent"], check={"never-sent": {"longest_days": 3}})
+    store.run(registered(MON), intervals(MON), last="2025-01-13")
+    assert found(store, "never-sent") == []
+
+
 def test_a_later_reading_can_condemn_the_first():
     store = Memory().run(registered("2025-01-01"), intervals("2025-01-01"), reading(MON, 900))
     store.run(midnights(TUE, 100, 110, 120))

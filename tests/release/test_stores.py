@@ -91,4 +91,6 @@ def test_a_day_that_a_corrected_rule_changes_is_due_and_no_damage(spark, tmp_pat
     found = vee.verification(head=report["head"])
     assert (found.is_sealed, found.given_head_entry, found.problems.count(), found.due.count()) == (True, 2, 0, 0)
     DeltaTable(tmp_path / "store/results").delete("kind = 'day' AND meter = 'm' AND version = 1")
-    assert re.match("Entry 1 wrote .* to results", vee.verification().damage[0])
+    told = vee.verification().damage[0]
+    written, held = re.fullmatch(r"Entry 1 wrote (\d+) rows to results, and it now has (\d+)\.", told).groups()
+    assert int(written) > int(held)

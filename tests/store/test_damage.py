@@ -1,7 +1,8 @@
 """A store that was damaged by hand is refused by writers, and fails `verify`.
 
 Each case starts from the tiny case after a second run, which corrects one value of `clean`. Its first entry has 20
-inputs: 6 channel-days, 9 readings, 3 registrations and 2 days of a shape.
+inputs: 6 channel-days, 9 readings, 3 registrations and 2 days of a shape. It has 17 results: 6 days, their 6
+reconciliations, 4 shapes and a finding.
 """
 
 import hashlib
@@ -65,8 +66,8 @@ def lose_a_file(store, _):
     next(store.glob("inputs/kind=reading/*/*.parquet")).unlink()
 
 
-def cut_a_file_short(store, _):
-    os.truncate(next(store.glob("results/kind=day/*/*.parquet")), 300)
+def cut_short(kind):
+    return lambda store, _: os.truncate(next(store.glob(f"results/kind={kind}/*/*.parquet")), 300)
 
 
 def lose_the_ledger_and_its_head(store, _):
@@ -93,7 +94,8 @@ SEEN_BY_WRITERS = {
     "older ledger": (lambda store, older: put_back("ledger", store, older), "ends at entry 1"),
     "no log": (lambda store, _: shutil.rmtree(store / "ledger/_delta_log"), "ledger is missing"),
     "a lost file": (lose_a_file, "parquet is missing"),
-    "a file cut short": (cut_a_file_short, "cannot be read"),
+    "a file cut short": (cut_short("day"), "cannot be read"),
+    "a report cut short": (cut_short("tally"), "cannot be read"),
     "last entry deleted": (delete("ledger", "n = 2"), "ends at entry 1"),
     "first entry deleted": (delete("ledger", "n = 1"), "Entry 1 of the ledger is missing"),
     "every entry deleted": (delete("ledger", "n > 0"), "ledger is missing or empty"),
@@ -110,7 +112,7 @@ SEEN_BY_WRITERS = {
     ),
     "a day twice": (
         write_twice("results", kind="day", meter="gappy"),
-        "to results, and it now has",
+        "Entry 1 wrote 17 rows to results, and it now has 18",
     ),
 }
 SEEN_BY_VERIFY = {
@@ -203,7 +205,7 @@ def test_a_writer_counts_no_row_of_a_sound_copy(spark, store, monkeypatch):
     damage.check_tables(Store(Tables(spark, str(store))))
 
 
-@pytest.mark.long
+@pytest.mark.slow
 def test_a_row_that_is_added_while_a_writer_works_is_noticed_by_the_next(spark, store, tmp_path, monkeypatch):
     seal = Attempt.seal
 
@@ -214,7 +216,7 @@ def test_a_row_that_is_added_while_a_writer_works_is_noticed_by_the_next(spark, 
 
     monkeypatch.setattr(Attempt, "seal", altered_first)
     Vee(store).run(correction(tmp_path, "0.2"), **on(17))
-    with pytest.raises(DamagedStore, match="to results, and it now has"):
+    with pytest.raises(DamagedStore, match="Entry 1 wrote 17 rows to results, and it now has 18"):
         Vee(store).settle(as_of="2025-01-18")
 
 

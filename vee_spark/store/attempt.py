@@ -17,7 +17,7 @@ from vee_spark.store.layout import ROW_TABLES, SCHEMAS
 from vee_spark.store.ledger import Seal
 from vee_spark.store.recovery import damaged, deleted_entry
 from vee_spark.store.repeats import with_repeats_folded
-from vee_spark.store.seals import WatchedWrite, digest_of_files, merged, read_seals
+from vee_spark.store.seals import WatchedWrite, digest_of_listing, listing, merged, read_seals
 from vee_spark.store.store import LOCK, Store
 from vee_spark.store.tables import DryRunTables, Tables, spark_schema, with_month
 
@@ -118,9 +118,12 @@ class Attempt:
         return merged(parts)
 
     def _digest_of_files(self) -> str:
-        """Of those that were checked and its own, so that the next writer notices any other."""
+        """Of the files as they were checked, and its own: the next writer notices any other.
+
+        Its own are those that Delta's statistics on `attempt` do not rule out.
+        """
         own_files = [path for table in ROW_TABLES for path in self.own(table).inputFiles()]
-        return digest_of_files(self.tables, self.before.data_files + own_files)
+        return digest_of_listing(self.before.file_listing | listing(self.tables, own_files))
 
     def _append_to_ledger(self, row: LedgerRow) -> None:
         """Only the ledger itself can say whether the entry got in.

@@ -14,7 +14,7 @@ from vee_spark.store.head_file import HEAD_FILE
 from vee_spark.store.layout import ROW_TABLES
 from vee_spark.store.ledger import ATTEMPTS, Ledger
 from vee_spark.store.recovery import damaged, deleted_entry, unreadable_as_damage
-from vee_spark.store.seals import Lot, count_rows, digest_of_files, local_file, lot_of, read_seals
+from vee_spark.store.seals import Lot, count_rows, digest_of_listing, local_file, lot_of, read_seals
 from vee_spark.store.store import Store
 from vee_spark.store.unsealed import has_deleted_entries, unsealed_faults
 
@@ -112,11 +112,11 @@ def _count_faults(store: Store) -> list[str]:
     That is so after a dead attempt or `maintain`, as well as after damage.
     """
     ledger = store.ledger
+    files_digest = digest_of_listing(store.file_listing)
     if not ledger.entries:
         return []
     if not ledger.is_sealed:
         return unsealed_faults(store)
-    files_digest = digest_of_files(store.tables, store.data_files)
     if store.data_files and files_digest == ledger.entries[-1].data_files:
         return []
     counts = count_rows(store.tables)

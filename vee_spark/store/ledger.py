@@ -170,7 +170,7 @@ class Entry(BaseModel):
     # The rest is filled in as it is committed, and is blank before format 3.
     previous: str = ""  # the hash of the entry before it
     seals: list[Seal] = []  # of its own rows, and of any earlier ones that had none
-    data_files: str = ""  # a digest of the list of the tables' files, as it left them
+    data_files: str = ""  # a digest of the list of the files that it found, and those that it wrote
 
 
 @dataclass(frozen=True)

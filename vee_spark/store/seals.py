@@ -10,6 +10,7 @@ made is part of the store's format.
 """
 
 import logging
+from collections import Counter
 from contextlib import suppress
 from hashlib import sha256
 from pathlib import Path, PurePosixPath
@@ -104,26 +105,32 @@ def read_seals(tables: Tables, attempts: list[int]) -> list[Seal]:
 
 
 def count_rows(tables: Tables) -> dict[Lot, int]:
-    """The rows of every attempt, dead ones too. It reads only the column `attempt`."""
-    counts = {}
+    """The rows of every lot, dead ones too.
+
+    It reads only the column `attempt`, but of the reports' files too, so that a broken one shows.
+    """
+    counts: Counter[Lot] = Counter()
     for table in ROW_TABLES:
-        lots = tables.read(table).where(_is_sealed()).groupBy("attempt").count()
-        for attempt, rows in lots.collect():
-            if attempt is not None:
-                counts[Lot(table, attempt)] = rows
-    return counts
+        for attempt, kind, rows in tables.read(table).groupBy("attempt", "kind").count().collect():
+            if attempt is not None and kind not in REPORT_KINDS:
+                counts[Lot(table, attempt)] += rows
+    return dict(counts)
 
 
-def digest_of_files(tables: Tables, paths: list[str]) -> str:
-    """Delta never writes to a file twice, so tables with the same files hold the same rows.
+def listing(tables: Tables, paths: list[str]) -> set[str]:
+    """A line for each data file, with its name, which is unique and the same in any copy.
 
-    It takes their names alone, which are unique and the same in a copy of the store. In a local
-    folder it takes their sizes too, which show a file that was cut short.
+    In a local folder it has the file's size too, which shows one that was cut short.
     """
     lines = set()
     for path in paths:
         size = local_file(path).stat().st_size if tables.folder else ""
         lines.add(f"{PurePosixPath(path).name} {size}")
+    return lines
+
+
+def digest_of_listing(lines: set[str]) -> str:
+    """Delta never writes to a file twice, so tables with the same files hold the same rows."""
     text = "\n".join(sorted(lines))
     return sha256(text.encode()).hexdigest()[:_FILES_DIGEST_CHARACTERS]
 

@@ -12,6 +12,7 @@ from vee_spark.store.head_file import HEAD_FILE, read_head_file
 from vee_spark.store.layout import ROW_TABLES, SCHEMAS
 from vee_spark.store.ledger import Ledger
 from vee_spark.store.recovery import damaged
+from vee_spark.store.seals import listing
 from vee_spark.store.tables import Tables
 
 LOCK = "writer.lock"
@@ -39,6 +40,11 @@ class Store:
     def data_files(self) -> list[str]:
         """The paths of the files of `inputs` and `results`, when this was first asked for."""
         return [path for table in ROW_TABLES for path in self.tables.data_files(table)]
+
+    @cached_property
+    def file_listing(self) -> set[str]:
+        """Their names and sizes when first asked for, which for a writer is at its check."""
+        return listing(self.tables, self.data_files)
 
     def at_run(self, run: int | None) -> "Store":
         """The store as it stood just after a run, or as it stands if none is given."""
