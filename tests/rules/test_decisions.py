@@ -125,6 +125,11 @@ def test_a_rejected_reading_bounds_no_advance_until_the_reject_is_withdrawn():
     assert (totals(store), rejected(store)) == ([36, 12, 24], [])
 
 
+def test_a_reject_strikes_out_a_reading_that_was_given_with_it():
+    store = Memory().run(registered(MON), shape(MON, days=5), midnights(MON, 100, 136, 148, 172), AROUND_TUESDAYS)
+    assert (totals(store), rejected(store)) == ([24, 24, 24], [136])
+
+
 def test_the_readings_on_a_rejects_ends_stay():
     store = misread().run(decision("reject", MON, WED))
     assert (totals(store), rejected(store)) == ([24, 24, 24], [136])
