@@ -71,11 +71,10 @@ class Base:
         store = Store(self._tables())
         if refusing_damage:
             check_tables(store)
-        faults = ledger_faults(store)
+        else:
+            _warn_of_damaged_ledger(store)
         if not store.ledger.entries:
-            raise damaged(store.tables, faults) if faults else UsageError(no_store(self._location))
-        for fault in faults:
-            log.warning("The store is damaged, so do not rely on this. %s", fault)
+            raise UsageError(no_store(self._location))
         return StoreView(store.at_run(at_run))
 
     def _settled_view(self, at_run: int | None = None) -> StoreView:
@@ -116,6 +115,15 @@ class Base:
             return remembered
         check_same_calendar(remembered, given)
         return given
+
+
+def _warn_of_damaged_ledger(store: Store) -> None:
+    """With no entry left there is nothing to show, so that is an error."""
+    faults = ledger_faults(store)
+    if faults and not store.ledger.entries:
+        raise damaged(store.tables, faults)
+    for fault in faults:
+        log.warning("The store is damaged, so do not rely on this. %s", fault)
 
 
 def check_same_calendar(remembered: Rulebook, given: Rulebook) -> None:

@@ -34,11 +34,7 @@ _AS_DELIVERED = ("attempt", "file", "line_of_file")
 
 def originals(view: StoreView, selection: Selection) -> DataFrame:
     """A row for each interval value of each delivery, as it was delivered."""
-    days = selection.of(_delivered(view, InputKind.INTERVALS))
-    days = with_direction(view, selection, days)
-    values = by_value(_with_delivery(view, selection, days.where(F.size("values") > 0)))
-    values = values.withColumn("period", F.col("slot") + 1)
-    values = values.orderBy(*CHANNEL_DAY, "period", "received", "attempt", "detail", "milliwh")
+    values = _values_in_order(view, selection)
     values = values.withColumn("milliwh", _over_own_length(view.rulebook.calendar.period_minutes))
 
     is_blank = _is_marked(Mark.BLANK)
@@ -95,6 +91,16 @@ def decisions(view: StoreView, selection: Selection) -> DataFrame:
         detail("finding"),
         detail("check"),
     )
+
+
+def _values_in_order(view: StoreView, selection: Selection) -> DataFrame:
+    """The selected interval values, by channel, date and period, and then as they came."""
+    days = selection.of(_delivered(view, InputKind.INTERVALS))
+    days = with_direction(view, selection, days)
+    days = days.where(F.size("values") > 0)
+    days = _with_delivery(view, selection, days)
+    values = by_value(days).withColumn("period", F.col("slot") + 1)
+    return values.orderBy(*CHANNEL_DAY, "period", "received", "attempt", "detail", "milliwh")
 
 
 def _delivered(view: StoreView, kind: InputKind) -> DataFrame:

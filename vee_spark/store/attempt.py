@@ -13,7 +13,7 @@ from vee_spark.model.errors import VeeError
 from vee_spark.store.chain import ENTRY_TAG, LedgerRow, to_row
 from vee_spark.store.conditions import of_attempts
 from vee_spark.store.head_file import write_head_file
-from vee_spark.store.layout import ROW_TABLES, SCHEMAS
+from vee_spark.store.layout import SCHEMAS
 from vee_spark.store.ledger import Seal
 from vee_spark.store.recovery import damaged, deleted_entry
 from vee_spark.store.repeats import with_repeats_folded
@@ -49,6 +49,7 @@ class Attempt:
         self.id = self.entry.attempt
         self.head: str | None = None
         self._is_kept = not isinstance(self.tables, DryRunTables)
+        self._files_before = store.file_listing if self._is_kept else set()
         self._writes: list[WatchedWrite] = []
 
     @property
@@ -118,12 +119,13 @@ class Attempt:
         return merged(parts)
 
     def _digest_of_files(self) -> str:
-        """Of the files as they were checked, and its own: the next writer notices any other.
+        """Of the files that it began with, and its own: the next writer notices any other.
 
         Its own are those that Delta's statistics on `attempt` do not rule out.
         """
-        own_files = [path for table in ROW_TABLES for path in self.own(table).inputFiles()]
-        return digest_of_listing(self.before.file_listing | listing(self.tables, own_files))
+        written_to = {write.table for write in self._writes}
+        own_files = [path for table in written_to for path in self.own(table).inputFiles()]
+        return digest_of_listing(self._files_before | listing(self.tables, own_files))
 
     def _append_to_ledger(self, row: LedgerRow) -> None:
         """Only the ledger itself can say whether the entry got in.

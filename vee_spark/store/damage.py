@@ -112,11 +112,11 @@ def _count_faults(store: Store) -> list[str]:
     That is so after a dead attempt or `maintain`, as well as after damage.
     """
     ledger = store.ledger
-    files_digest = digest_of_listing(store.file_listing)
     if not ledger.entries:
         return []
     if not ledger.is_sealed:
         return unsealed_faults(store)
+    files_digest = digest_of_listing(store.file_listing)
     if store.data_files and files_digest == ledger.entries[-1].data_files:
         return []
     counts = count_rows(store.tables)

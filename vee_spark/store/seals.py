@@ -50,11 +50,13 @@ class WatchedWrite:
     The watch is in the stage that writes, where Spark counts a task once however often it is tried.
 
     Attributes:
+        table: The name of the table that they go to.
         rows: The same rows, for the caller to write.
     """
 
     def __init__(self, table: str, attempt: int, rows: DataFrame) -> None:
-        self._lot = Lot(table, attempt)
+        self.table = table
+        self._attempt = attempt
         self._observation = Observation()
         watched = _with_halves_of_hash(rows).observe(self._observation, *_totals())
         self.rows = watched.drop("upper_half", "lower_half")
@@ -62,7 +64,7 @@ class WatchedWrite:
     def seal(self) -> Seal | None:
         """Once the rows are written. None if Spark gave no report on them, as in a catalog."""
         totals = _report(self._observation)
-        return _seal_from(totals, self._lot) if totals else None
+        return _seal_from(totals, Lot(self.table, self._attempt)) if totals else None
 
 
 def _report(observation: Observation) -> dict[str, int]:

@@ -43,7 +43,7 @@ class Store:
 
     @cached_property
     def file_listing(self) -> set[str]:
-        """Their names and sizes when first asked for, which for a writer is at its check."""
+        """Their names and sizes, when this was first asked for."""
         return listing(self.tables, self.data_files)
 
     def at_run(self, run: int | None) -> "Store":

@@ -36,6 +36,15 @@ class _Stored(NamedTuple):
     delivery: Delivery
 
 
+class _Key(NamedTuple):
+    """Deliveries that share one may have the same content, so their rows are compared."""
+
+    known_by: str
+    size: int
+    first: int
+    last: int
+
+
 def mark_repeats_under_other_options(attempt: Attempt, delivery_id: str | None) -> None:
     """Mark each new delivery that has both the content and the rows of an earlier one.
 
@@ -59,7 +68,7 @@ def _with_same_content(
     """Each new delivery, with each earlier one of the same content that it could repeat."""
     ledger = attempt.before.ledger
     known = known_deliveries(ledger, delivery_id)
-    by_key: dict[str, list[_Stored]] = defaultdict(list)
+    by_key: dict[_Key, list[_Stored]] = defaultdict(list)
     for entry, delivery in ledger.deliveries():
         if known.get(delivery.digest) is delivery:
             for key in _keys_of_earlier(delivery):
@@ -70,32 +79,37 @@ def _with_same_content(
             continue
         alike = {one.place: one for key in _keys_of_new(new) for one in by_key[key]}
         for place in sorted(alike):
-            earlier = alike[place]
-            if _size_and_dates(new) == _size_and_dates(earlier.delivery):
-                yield _Stored(Place(attempt.id, new.file), new), earlier
+            yield _Stored(Place(attempt.id, new.file), new), alike[place]
 
 
-def _keys_of_earlier(delivery: Delivery) -> list[str]:
+def _keys_of_earlier(delivery: Delivery) -> list[_Key]:
     """What its content is known by. Before format 3 there was only a digest with the options in it.
 
     So a file that was given with options then is known by its name alone.
     """
     if delivery.content:
-        return [f"content {delivery.content}"]
-    return [f"digest {delivery.digest}", f"name {PurePosixPath(delivery.name).name}"]
+        return [_key(delivery, f"content {delivery.content}")]
+    return [_key(delivery, f"digest {delivery.digest}"), _key_by_name(delivery)]
 
 
-def _keys_of_new(delivery: Delivery) -> list[str]:
+def _keys_of_new(delivery: Delivery) -> list[_Key]:
     """Each key that an earlier delivery of the same content could have."""
     digest_with_no_options = delivery_digest(int(delivery.content, 16), ReadOptions())
-    keys = [f"content {delivery.content}", f"digest {digest_with_no_options}"]
+    keys = [
+        _key(delivery, f"content {delivery.content}"),
+        _key(delivery, f"digest {digest_with_no_options}"),
+    ]
     if delivery.size:  # a DataFrame has no name of its own
-        keys.append(f"name {PurePosixPath(delivery.name).name}")
+        keys.append(_key_by_name(delivery))
     return keys
 
 
-def _size_and_dates(delivery: Delivery) -> tuple[int, int, int]:
-    return delivery.size, delivery.first, delivery.last
+def _key_by_name(delivery: Delivery) -> _Key:
+    return _key(delivery, f"name {PurePosixPath(delivery.name).name}")
+
+
+def _key(delivery: Delivery, known_by: str) -> _Key:
+    return _Key(known_by, delivery.size, delivery.first, delivery.last)
 
 
 def _digests_of_values(store: Store, places: list[Place]) -> dict[Place, int]:
