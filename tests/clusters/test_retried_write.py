@@ -1,4 +1,4 @@
-"""A task that fails part of the way through its rows, and is tried again, is sealed once."""
+"""A task that fails after it has given its rows, and is tried again, has them sealed once."""
 
 import sys
 

@@ -1,6 +1,5 @@
 """A store of each released format opens whole, verifies, and can be carried on. The fixtures are never rewritten."""
 
-import re
 import shutil
 import tarfile
 from decimal import Decimal
@@ -91,6 +90,4 @@ def test_a_day_that_a_corrected_rule_changes_is_due_and_no_damage(spark, tmp_pat
     found = vee.verification(head=report["head"])
     assert (found.is_sealed, found.given_head_entry, found.problems.count(), found.due.count()) == (True, 2, 0, 0)
     DeltaTable(tmp_path / "store/results").delete("kind = 'day' AND meter = 'm' AND version = 1")
-    told = vee.verification().damage[0]
-    written, held = re.fullmatch(r"Entry 1 wrote (\d+) rows to results, and it now has (\d+)\.", told).groups()
-    assert int(written) > int(held)
+    assert vee.verification().damage[0] == "Entry 1 wrote 4 rows to results, and it now has 3."

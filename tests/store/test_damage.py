@@ -2,7 +2,7 @@
 
 Each case starts from the tiny case after a second run, which corrects one value of `clean`. Its first entry has 20
 inputs: 6 channel-days, 9 readings, 3 registrations and 2 days of a shape. It has 17 results: 6 days, their 6
-reconciliations, 4 shapes and a finding.
+reconciliations, 4 shapes and a finding. Its second has 3: the corrected day, its reconciliation and its shape.
 """
 
 import hashlib
@@ -90,7 +90,10 @@ SEEN_BY_WRITERS = {
     ),
     "no ledger": (lose_the_ledger_and_its_head, "ledger is missing"),
     "no results": (lambda store, _: shutil.rmtree(store / "results"), "table results is missing"),
-    "older results": (lambda store, older: put_back("results", store, older), "to results, and it now has 0"),
+    "older results": (
+        lambda store, older: put_back("results", store, older),
+        "Entry 2 wrote 3 rows to results, and it now has 0",
+    ),
     "older ledger": (lambda store, older: put_back("ledger", store, older), "ends at entry 1"),
     "no log": (lambda store, _: shutil.rmtree(store / "ledger/_delta_log"), "ledger is missing"),
     "a lost file": (lose_a_file, "parquet is missing"),
