@@ -208,18 +208,30 @@ def test_a_writer_counts_no_row_of_a_sound_copy(spark, store, monkeypatch):
     damage.check_tables(Store(Tables(spark, str(store))))
 
 
-@pytest.mark.slow
-def test_a_row_that_is_added_while_a_writer_works_is_noticed_by_the_next(spark, store, tmp_path, monkeypatch):
+def alter_before_next_seal(monkeypatch, alter, store):
     seal = Attempt.seal
 
     def altered_first(attempt):
         monkeypatch.undo()
-        write_twice("results", kind="day", meter="gappy")(store, None)
+        alter(store, None)
         seal(attempt)
 
     monkeypatch.setattr(Attempt, "seal", altered_first)
+
+
+@pytest.mark.slow
+def test_a_row_that_is_added_while_a_writer_works_is_noticed_by_the_next(spark, store, tmp_path, monkeypatch):
+    alter_before_next_seal(monkeypatch, write_twice("results", kind="day", meter="gappy"), store)
     Vee(store).run(correction(tmp_path, "0.2"), **on(17))
     with pytest.raises(DamagedStore, match="Entry 1 wrote 17 rows to results, and it now has 18"):
+        Vee(store).settle(as_of="2025-01-18")
+
+
+@pytest.mark.slow
+def test_a_file_that_is_cut_short_while_a_writer_works_is_noticed_by_the_next(spark, store, tmp_path, monkeypatch):
+    alter_before_next_seal(monkeypatch, cut_short("tally"), store)
+    Vee(store).ingest(correction(tmp_path, "0.2"))
+    with pytest.raises(DamagedStore, match="cannot be read"):
         Vee(store).settle(as_of="2025-01-18")
 
 

@@ -72,7 +72,7 @@ class Base:
         if refusing_damage:
             check_tables(store)
         else:
-            _warn_of_damaged_ledger(store)
+            _report_ledger_faults(store)
         if not store.ledger.entries:
             raise UsageError(no_store(self._location))
         return StoreView(store.at_run(at_run))
@@ -117,8 +117,8 @@ class Base:
         return given
 
 
-def _warn_of_damaged_ledger(store: Store) -> None:
-    """With no entry left there is nothing to show, so that is an error."""
+def _report_ledger_faults(store: Store) -> None:
+    """Each is a warning. With no entry left there is nothing to show, so they are an error."""
     faults = ledger_faults(store)
     if faults and not store.ledger.entries:
         raise damaged(store.tables, faults)

@@ -49,6 +49,7 @@ class Attempt:
         self.id = self.entry.attempt
         self.head: str | None = None
         self._is_kept = not isinstance(self.tables, DryRunTables)
+        # Taken now, so that a file which is cut short while the writer works is not sealed in.
         self._files_before = store.file_listing if self._is_kept else set()
         self._writes: list[WatchedWrite] = []
 

@@ -38,7 +38,8 @@ def find_damage(store: Store) -> list[str]:
         faults = ledger_faults(store) or _deleted_entry_faults(store)
         faults += _file_faults(store) or _seal_faults(store)
         if not faults:
-            _warn_of_later_attempts(store.ledger, count_rows(store.tables))
+            counts = count_rows(store.tables)  # which opens the reports' files, as no seal does
+            _warn_of_later_attempts(store.ledger, counts)
     return faults
 
 
@@ -107,7 +108,7 @@ def _file_faults(store: Store) -> list[str]:
 
 
 def _count_faults(store: Store) -> list[str]:
-    """Rows are counted only if the files are not those that the last entry left.
+    """Rows are counted only if the files are not those that the last entry found or wrote.
 
     That is so after a dead attempt or `maintain`, as well as after damage.
     """

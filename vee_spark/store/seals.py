@@ -109,11 +109,13 @@ def read_seals(tables: Tables, attempts: list[int]) -> list[Seal]:
 def count_rows(tables: Tables) -> dict[Lot, int]:
     """The rows of every lot, dead ones too.
 
-    It reads only the column `attempt`, but of the reports' files too, so that a broken one shows.
+    It reads only the column `attempt`, as `kind` is in a file's path. The reports are left out
+    here and not by Spark, so that their files are opened too and a broken one shows.
     """
     counts: Counter[Lot] = Counter()
     for table in ROW_TABLES:
-        for attempt, kind, rows in tables.read(table).groupBy("attempt", "kind").count().collect():
+        by_kind = tables.read(table).groupBy("attempt", "kind").count()
+        for attempt, kind, rows in by_kind.collect():
             if attempt is not None and kind not in REPORT_KINDS:
                 counts[Lot(table, attempt)] += rows
     return dict(counts)

@@ -43,7 +43,7 @@ class Store:
 
     @cached_property
     def file_listing(self) -> set[str]:
-        """Their names and sizes, when this was first asked for."""
+        """The names of `data_files`, with their sizes in a local folder when first asked for."""
         return listing(self.tables, self.data_files)
 
     def at_run(self, run: int | None) -> "Store":

@@ -41,8 +41,8 @@ class _Key(NamedTuple):
 
     known_by: str
     size: int
-    first: int
-    last: int
+    first_date: int
+    last_date: int
 
 
 def mark_repeats_under_other_options(attempt: Attempt, delivery_id: str | None) -> None:
