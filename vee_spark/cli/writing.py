@@ -263,5 +263,6 @@ def maintain(
     if counts["kept_rows"]:
         print(
             f"Kept {counts['kept_rows']:,} rows of attempts later than the ledger's last entry: "
-            "a writer may be at work, or the ledger may be older than the other tables."
+            "a writer died, was stopped or is at work, or the ledger is older than the other "
+            "tables. They can be purged once new entries have taken their numbers."
         )

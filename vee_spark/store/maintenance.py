@@ -77,14 +77,8 @@ def _vacuum(tables: Tables, names: list[str]) -> None:
 def _attempt_is_over(store: Store) -> str:
     """The SQL condition on a row that its attempt is over.
 
-    An attempt whose number is already taken in the ledger has committed, or never can. One with
-    the next number may be in progress, or its entry may have been lost. In a local store the lock
-    rules out the first. A head file that agrees with the ledger rules out the second, unless an
-    attempt with a still later number shows that the next one was once taken.
+    An attempt whose number is already taken in the ledger has committed, or never can. One with a
+    later number may be in progress, or the ledger may have lost its entry.
     """
     next_number = len(store.ledger.entries) + 1
-    up_to_next = f"attempt < {(next_number + 1) * ATTEMPTS}L"
-    has_true_head = store.kept_head == store.chain.head
-    if has_true_head and not _count_rows(store.tables, ~F.expr(up_to_next)):
-        return up_to_next
     return f"attempt < {next_number * ATTEMPTS}L"
