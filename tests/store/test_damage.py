@@ -204,7 +204,9 @@ def test_a_kept_head_shows_that_the_whole_store_was_put_back(spark, corrected, t
 
 
 def test_a_writer_counts_no_row_of_a_sound_copy(spark, store, monkeypatch):
-    monkeypatch.setattr(damage, "count_rows", lambda tables: pytest.fail("the files' digest should have served"))
+    monkeypatch.setattr(
+        "vee_spark.store.store.count_rows", lambda tables: pytest.fail("the files' digest should have served")
+    )
     damage.check_tables(Store(Tables(spark, str(store))))
 
 
@@ -239,7 +241,7 @@ def test_a_file_that_is_cut_short_while_a_writer_works_is_noticed_by_the_next(sp
 def test_a_writer_counts_no_row_of_a_store_at_an_odd_path(spark, corrected, tmp_path, monkeypatch):
     store = shutil.copytree(corrected, tmp_path / "50% of é %20 #1")
     Vee(store).run(correction(tmp_path, "0.2"), **on(17))
-    monkeypatch.setattr(damage, "count_rows", None)
+    monkeypatch.setattr("vee_spark.store.store.count_rows", None)
     damage.check_tables(Store(Tables(spark, str(store))))
 
 
@@ -254,8 +256,8 @@ def test_the_chain_is_as_the_manual_has_it(spark, corrected):
 @pytest.mark.slow
 def test_maintain_keeps_the_rows_of_entries_that_the_ledger_may_have_lost(spark, store, tiny_store, tmp_path):
     newer_ledger = shutil.copytree(store / "ledger", tmp_path / "newer/ledger").parent
-    (store / "head.txt").unlink()
     put_back("ledger", store, tiny_store)
+    shutil.copy(tiny_store / "head.txt", store)
     counts = Vee(store).maintain()
     assert (counts["dead_rows"], counts["kept_rows"] > 0) == (0, True)
     mended = shutil.copytree(store, tmp_path / "mended")
@@ -265,14 +267,15 @@ def test_maintain_keeps_the_rows_of_entries_that_the_ledger_may_have_lost(spark,
 
 
 @pytest.mark.long
-def test_a_head_file_that_came_back_with_the_ledger_does_not_prove_two_entries_dead(
-    store, tiny_store, tmp_path, caplog
-):
+def test_a_ledger_that_is_well_behind_its_tables_is_in_the_warnings(store, tiny_store, tmp_path, capsys):
     Vee(store).ingest(correction(tmp_path, "0.2"))
+    Vee(store).ingest(correction(tmp_path, "0.21"))
     put_back("ledger", store, tiny_store)
     shutil.copy(tiny_store / "head.txt", store)
-    assert Vee(store).maintain(dry_run=True)["dead_rows"] == 0
-    assert "ends at entry 1, but the other tables are from after entry 2" in caplog.text
+    (warning,) = Vee(store).ingest(correction(tmp_path, "0.22")).warnings
+    assert "ends at entry 1, but the other tables have rows that were written for entry 4" in warning
+    status, report, _ = command(capsys, "verify", "--store", store, "--json")
+    assert (status, "ends at entry 2, but" in report["warnings"][0]) == (0, True)
 
 
 def test_no_message_goes_out_from_older_results(store, tiny_store, tmp_path):

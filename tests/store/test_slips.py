@@ -30,6 +30,8 @@ def test_the_true_date_thaws_what_a_slip_of_the_year_froze(spark, own_store, tmp
     slipped = vee.run(correction(tmp_path), received_at="2025-01-16", as_of="2052-01-16")
     assert (slipped.published_days, slipped.findings_opened) == (0, {"frozen": 1})
     assert "--as-of 2052-01-16 is in the future" in slipped.warnings[0]
+    with pytest.raises(VeeError, match="If that was a slip, give the true date"):
+        vee.settle(as_of="2051-01-16")
     true = vee.settle(as_of="2025-01-16")
     assert (true.revised_days, true.findings_closed, true.warnings) == (1, {"frozen": 1}, [])
     assert at_ten(vee) == flat("0.3", "A", 1)

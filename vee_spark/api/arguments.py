@@ -57,7 +57,7 @@ def to_hash(head: str | None) -> str | None:
         return None
     text = head.strip().lower()
     if not re.fullmatch("[0-9a-f]{64}", text):
-        raise UsageError(f"--head is {head!r}, but must be the 64 characters that verify printed.")
+        raise UsageError(f"--head is {head!r}, but must be all 64 characters of a head.")
     return text
 
 

@@ -79,6 +79,8 @@ class Reading(Base):
             head: A hash that the ledger's head once had, to show that it has only grown since.
         """
         found = self.verification(head)
+        for warning in found.warnings:
+            log.warning(warning)
         if due := found.due.count():
             log.warning("%s channel-days are due to be settled again by corrected rules.", due)
         return found.problems

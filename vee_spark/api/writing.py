@@ -19,6 +19,7 @@ from vee_spark.rules.inputs.context import Request
 from vee_spark.rules.rulebook.rulebook import Rulebook
 from vee_spark.store import views
 from vee_spark.store.attempt import Attempt
+from vee_spark.store.damage import new_signs_of_lost_entries
 from vee_spark.store.maintenance import maintain
 
 
@@ -234,6 +235,7 @@ class Writing(Base):
         options: RunOptions | None = None,
     ) -> None:
         entry = attempt.entry
+        summary.warnings += new_signs_of_lost_entries(attempt.before)
         summary.warnings += slips.warnings(entry, attempt.before.ledger, rulebook, options)
         if summary.dry_run and not entry.run and attempt.store.ledger.counting():
             self._preview_next_run(attempt, rulebook, summary)

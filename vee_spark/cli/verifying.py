@@ -46,6 +46,8 @@ def verify(
     else:
         _print_seals(found)
         _print_days(found, differences, due)
+        for warning in found.warnings:
+            print(f"WARNING: {warning}")
     if found.damage or differences.total:
         raise Exit(FAILED)
 
@@ -62,6 +64,7 @@ def _print_json(found: "Verification", differences: _Days, due: _Days) -> None:
         "differences": differences.total,
         "days": [row.asDict() for row in differences.shown],
         "damage": found.damage,
+        "warnings": found.warnings,
         "due": due.total,
         "due_days": [row.asDict() for row in due.shown],
         "sealed": found.is_sealed,
@@ -101,7 +104,7 @@ def _print_days(found: "Verification", differences: _Days, due: _Days) -> None:
         )
     if differences.total:
         console().print(table(differences.columns, differences.shown, left=4))
-        print(f"{differences.total:,} differences.")
+        print(f"Differences: {differences.total:,}.")
         if not found.damage:
             print("If inputs were edited and put back, settle these days again with --from.")
     if not (found.damage or due.total or differences.total):

@@ -5,8 +5,6 @@ another store's, and rows that were added or deleted. `find_damage` reads every 
 as well one that was changed.
 """
 
-import logging
-
 from pyspark.sql import functions as F
 
 from vee_spark.store.chain import ENTRY_TAG
@@ -14,11 +12,9 @@ from vee_spark.store.head_file import HEAD_FILE
 from vee_spark.store.layout import ROW_TABLES
 from vee_spark.store.ledger import ATTEMPTS, Ledger
 from vee_spark.store.recovery import damaged, deleted_entry, unreadable_as_damage
-from vee_spark.store.seals import Lot, count_rows, digest_of_listing, local_file, lot_of, read_seals
+from vee_spark.store.seals import Lot, digest_of_listing, local_file, lot_of, read_seals
 from vee_spark.store.store import Store
 from vee_spark.store.unsealed import has_deleted_entries, unsealed_faults
-
-log = logging.getLogger("vee_spark")
 
 
 def check_tables(store: Store) -> None:
@@ -37,10 +33,31 @@ def find_damage(store: Store) -> list[str]:
     with unreadable_as_damage(store.tables):
         faults = ledger_faults(store) or _deleted_entry_faults(store)
         faults += _file_faults(store) or _seal_faults(store)
-        if not faults:
-            counts = count_rows(store.tables)  # which opens the reports' files, as no seal does
-            _warn_of_later_attempts(store.ledger, counts)
     return faults
+
+
+def signs_of_lost_entries(store: Store) -> list[str]:
+    """A warning if the ledger is older than the other tables, which it can also be with no damage.
+
+    An attempt's number proves that the entries before it were once in the ledger.
+    """
+    entries = len(store.ledger.entries)
+    with unreadable_as_damage(store.tables):
+        latest = max((lot.attempt // ATTEMPTS for lot in store.row_counts), default=0)
+    if latest <= entries + 1:
+        return []
+    return [
+        f"The ledger ends at entry {entries}, but the other tables have rows that were written for "
+        f"entry {latest}. That is right for a back-up made while writers were at work. Otherwise "
+        "the ledger has lost entries: restore the store, as docs/audit.md says."
+    ]
+
+
+def new_signs_of_lost_entries(store: Store) -> list[str]:
+    """The same, with no row counted if the files are those that the last writer knew."""
+    if not store.ledger.entries or _has_the_files_of_its_last_entry(store):
+        return []
+    return signs_of_lost_entries(store)
 
 
 # The ledger.
@@ -56,8 +73,7 @@ def ledger_faults(store: Store) -> list[str]:
     if store.kept_head and store.kept_head not in chain.hashes:
         return [
             f"The ledger ends at entry {len(chain.hashes)}, and lacks the one that {HEAD_FILE} "
-            "records: it was cut off, rewritten, or put back from an older back-up. "
-            f"To go on from an older back-up on purpose, delete the file {HEAD_FILE}."
+            "records: it was cut off, rewritten, or put back from an older back-up."
         ]
     return []
 
@@ -85,7 +101,7 @@ def _has_lost_its_ledger(store: Store) -> bool:
         return True
     if not store.data_files:
         return False
-    entry_numbers = {lot.attempt // ATTEMPTS for lot in count_rows(tables)}
+    entry_numbers = {lot.attempt // ATTEMPTS for lot in store.row_counts}
     return tables.find("ledger") is None or max(entry_numbers, default=1) > 1
 
 
@@ -117,12 +133,14 @@ def _count_faults(store: Store) -> list[str]:
         return []
     if not ledger.is_sealed:
         return unsealed_faults(store)
-    files_digest = digest_of_listing(store.file_listing)
-    if store.data_files and files_digest == ledger.entries[-1].data_files:
+    if _has_the_files_of_its_last_entry(store):
         return []
-    counts = count_rows(store.tables)
-    _warn_of_later_attempts(ledger, counts)
-    return _miscounted(ledger, counts)
+    return _miscounted(ledger, store.row_counts)
+
+
+def _has_the_files_of_its_last_entry(store: Store) -> bool:
+    files_digest = digest_of_listing(store.file_listing)
+    return bool(store.data_files) and files_digest == store.ledger.entries[-1].data_files
 
 
 def _seal_faults(store: Store) -> list[str]:
@@ -131,7 +149,7 @@ def _seal_faults(store: Store) -> list[str]:
         return unsealed_faults(store)
     attempts = [entry.attempt for entry in ledger.entries]
     found = {lot_of(one): one for one in read_seals(store.tables, attempts)}
-    faults = _miscounted(ledger, {lot: one.rows for lot, one in found.items()})
+    faults = _miscounted(ledger, store.row_counts)
     for written in ledger.seals:
         held = found.get(lot_of(written))
         if held and held.rows == written.rows and held.digest != written.digest:
@@ -154,16 +172,3 @@ def _miscounted(ledger: Ledger, counts: dict[Lot, int]) -> list[str]:
 def _wrote(lot: Lot, rows: int) -> str:
     counted = "1 row" if rows == 1 else f"{rows:,} rows"
     return f"Entry {lot.attempt // ATTEMPTS} wrote {counted} to {lot.table}"
-
-
-def _warn_of_later_attempts(ledger: Ledger, counts: dict[Lot, int]) -> None:
-    """An attempt's number proves that the entries before it were once in the ledger."""
-    once_committed = max((lot.attempt // ATTEMPTS - 1 for lot in counts), default=0)
-    if once_committed > len(ledger.entries):
-        log.warning(
-            "The ledger ends at entry %s, but the other tables are from after entry %s. That is "
-            "right for a back-up made while writers were at work. Otherwise the ledger has lost "
-            "entries: put it back before `vee maintain` purges their rows.",
-            len(ledger.entries),
-            once_committed,
-        )

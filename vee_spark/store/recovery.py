@@ -8,7 +8,7 @@ from vee_spark.model.errors import DamagedStore
 from vee_spark.store.tables import Tables
 
 HOW_TO_RECOVER = (
-    "Put all three tables back from one back-up, check it with `vee verify`, and give the later "
+    "Put the whole store back from one back-up, check it with `vee verify`, and give the later "
     "files again. docs/audit.md has the steps."
 )
 _MOST_FAULTS_SHOWN = 5

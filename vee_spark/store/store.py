@@ -12,7 +12,7 @@ from vee_spark.store.head_file import HEAD_FILE, read_head_file
 from vee_spark.store.layout import ROW_TABLES, SCHEMAS
 from vee_spark.store.ledger import Ledger
 from vee_spark.store.recovery import damaged
-from vee_spark.store.seals import listing
+from vee_spark.store.seals import Lot, count_rows, listing
 from vee_spark.store.tables import Tables
 
 LOCK = "writer.lock"
@@ -45,6 +45,11 @@ class Store:
     def file_listing(self) -> set[str]:
         """The names of `data_files`, with their sizes in a local folder when first asked for."""
         return listing(self.tables, self.data_files)
+
+    @cached_property
+    def row_counts(self) -> dict[Lot, int]:
+        """The rows of every lot, dead ones too, when this was first asked for."""
+        return count_rows(self.tables)
 
     def at_run(self, run: int | None) -> "Store":
         """The store as it stood just after a run, or as it stands if none is given."""

@@ -49,9 +49,11 @@ def check_as_of(ledger: Ledger, rulebook: Rulebook, options: RunOptions) -> int:
     barring = next(not_ahead, None) if as_of <= date_now else last_run
     if barring and as_of < barring.as_of:
         which = "the last run's" if barring.id == last_run.id else f"that of run {barring.id}"
+        advice = "Give that date or a later one."
+        if barring.as_of > date_now:
+            advice = f"If that was a slip, give the true date: {to_date(date_now)} at the latest."
         raise UsageError(
-            f"--as-of {to_date(as_of)} is before {which}, {to_date(barring.as_of)}. "
-            "Give that date or a later one."
+            f"--as-of {to_date(as_of)} is before {which}, {to_date(barring.as_of)}. {advice}"
         )
     if options.contingency:
         raise UsageError(

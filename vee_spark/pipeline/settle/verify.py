@@ -17,7 +17,7 @@ from vee_spark.pipeline.settle.rules_digest import RULES_REVISION
 from vee_spark.pipeline.settle.spark_passes import SparkPasses
 from vee_spark.store.attempt import Attempt
 from vee_spark.store.conditions import of_kinds
-from vee_spark.store.damage import find_damage
+from vee_spark.store.damage import find_damage, signs_of_lost_entries
 from vee_spark.store.store import Store, no_store
 from vee_spark.store.tables import DryRunTables, Tables, spark_schema
 from vee_spark.store.unsealed import may_be_edited
@@ -77,6 +77,7 @@ class Verification:
         damage: A sentence on each way in which the tables are not as they were written.
         differences: The published days that are not what their inputs give or what was written.
         due: Those that only an earlier release's rules account for. The next run settles them.
+        warnings: What a person should look at, though it can be right.
     """
 
     head: str | None
@@ -86,6 +87,7 @@ class Verification:
     damage: list[str]
     differences: DataFrame
     due: DataFrame
+    warnings: list[str]
 
     @property
     def problems(self) -> DataFrame:
@@ -109,8 +111,9 @@ def verify(tables: Tables, given_head: str | None, udf: Udf) -> Verification:
     try:
         store = Store(tables)
         damage = find_damage(store)
+        warnings = [] if damage else signs_of_lost_entries(store)
     except DamagedStore as unreadable:
-        return Verification(None, 0, None, False, unreadable.faults, no_days, no_days)
+        return Verification(None, 0, None, False, unreadable.faults, no_days, no_days, [])
     if not store.ledger.entries and not damage:
         raise UsageError(no_store(tables.location))
 
@@ -131,6 +134,7 @@ def verify(tables: Tables, given_head: str | None, udf: Udf) -> Verification:
         damage=damage,
         differences=days.where(~is_due),
         due=days.where(is_due),
+        warnings=warnings,
     )
 
 
@@ -154,7 +158,7 @@ def _awaits_corrected_rules(store: Store) -> bool:
 def _disagreeing_days(store: Store, udf: Udf, no_days: DataFrame, *, is_damaged: bool) -> DataFrame:
     """In a damaged store these show what it affects. A failure must not hide the damage itself."""
     if store.ledger.last_ordinary_run is None:
-        log.warning("Nothing has been settled in this store yet, so only its seals are checked.")
+        log.warning("The ledger lists no run, so no day is recomputed.")
         return no_days
     try:
         return _recomputed(store, udf)
