@@ -1,5 +1,6 @@
 """A store of each released format opens whole, verifies, and can be carried on. The fixtures are never rewritten."""
 
+import os
 import shutil
 import tarfile
 from decimal import Decimal
@@ -91,3 +92,12 @@ def test_a_day_that_a_corrected_rule_changes_is_due_and_no_damage(spark, tmp_pat
     assert (found.is_sealed, found.given_head_entry, found.problems.count(), found.due.count()) == (True, 2, 0, 0)
     DeltaTable(tmp_path / "store/results").delete("kind = 'day' AND meter = 'm' AND version = 1")
     assert vee.verification().damage[0] == "Entry 1 wrote 4 rows to results, and it now has 3."
+
+
+@pytest.mark.long
+def test_a_broken_file_is_not_sealed_in(spark, tmp_path):
+    vee = unpacked("format-1-corrected", tmp_path)
+    os.truncate(next(tmp_path.glob("store/results/kind=tally/*/*.parquet")), 300)
+    for verb in (vee.maintain, lambda: vee.settle(as_of="2025-01-16")):
+        with pytest.raises(VeeError, match="A table cannot be read"):
+            verb()

@@ -267,15 +267,25 @@ def test_maintain_keeps_the_rows_of_entries_that_the_ledger_may_have_lost(spark,
 
 
 @pytest.mark.long
-def test_a_ledger_that_is_well_behind_its_tables_is_in_the_warnings(store, tiny_store, tmp_path, capsys):
+def test_a_ledger_that_is_well_behind_its_tables_is_in_the_warnings(store, tiny_store, tmp_path, capsys, caplog):
     Vee(store).ingest(correction(tmp_path, "0.2"))
     Vee(store).ingest(correction(tmp_path, "0.21"))
     put_back("ledger", store, tiny_store)
     shutil.copy(tiny_store / "head.txt", store)
     (warning,) = Vee(store).ingest(correction(tmp_path, "0.22")).warnings
     assert "ends at entry 1, but the other tables have rows that were written for entry 4" in warning
-    status, report, _ = command(capsys, "verify", "--store", store, "--json")
+    assert warning in caplog.text
+    status, report, told = command(capsys, "verify", "--store", store, "--json")
     assert (status, "ends at entry 2, but" in report["warnings"][0]) == (0, True)
+    assert f"WARNING: {report['warnings'][0]}" in told
+
+
+@pytest.mark.long
+def test_entries_that_are_committed_while_a_store_is_read_are_no_sign_of_loss(spark, store, tmp_path):
+    as_first_read = Store(Tables(spark, str(store)))
+    Vee(store).ingest(correction(tmp_path, "0.2"))
+    Vee(store).ingest(correction(tmp_path, "0.21"))
+    assert damage.signs_of_lost_entries(as_first_read) == []
 
 
 def test_no_message_goes_out_from_older_results(store, tiny_store, tmp_path):

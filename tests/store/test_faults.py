@@ -39,6 +39,7 @@ def test_a_run_that_dies_between_any_two_commits_shows_nothing(spark, own_store,
             assert visible() == before
     assert written == ["inputs", "results", "results", "results", "ledger"]
     assert (summary.run, summary.new_days, summary.revised_days) == (2, 3, 1)
+    assert summary.warnings == []
     assert day_of(vee, "clean", "2025-01-15") == flat("0.2", "A")
 
     history = vee.spark.sql(f"SELECT * FROM delta.`{own_store}/results`").where("kind = 'day' AND meter = 'clean'")

@@ -16,7 +16,7 @@ from vee_spark.rules.rulebook.loading import from_source, load_rulebook
 from vee_spark.rules.rulebook.rulebook import Rulebook
 from vee_spark.store import session
 from vee_spark.store.attempt import Attempt, writing
-from vee_spark.store.damage import check_tables, ledger_faults, new_signs_of_lost_entries
+from vee_spark.store.damage import check_tables, ledger_faults
 from vee_spark.store.recovery import damaged
 from vee_spark.store.store import Store, check_folder, no_store
 from vee_spark.store.tables import DryRunTables, Tables, local_path, may_be_schema
@@ -71,8 +71,6 @@ class Base:
         store = Store(self._tables())
         if refusing_damage:
             check_tables(store)
-            for warning in new_signs_of_lost_entries(store):
-                log.warning(warning)
         else:
             _report_ledger_faults(store)
         if not store.ledger.entries:
@@ -120,7 +118,7 @@ class Base:
 
 
 def _report_ledger_faults(store: Store) -> None:
-    """Each is a warning. With no entry left there is nothing to show, so they are an error."""
+    """Warn of each fault, or refuse the store if it has no entry left to show."""
     faults = ledger_faults(store)
     if faults and not store.ledger.entries:
         raise damaged(store.tables, faults)

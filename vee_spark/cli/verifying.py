@@ -1,6 +1,7 @@
 """The command that checks a store."""
 
 import json
+import sys
 from typing import TYPE_CHECKING, Annotated, NamedTuple
 
 from typer import Exit, Option, Typer
@@ -46,8 +47,8 @@ def verify(
     else:
         _print_seals(found)
         _print_days(found, differences, due)
-        for warning in found.warnings:
-            print(f"WARNING: {warning}")
+    for warning in found.warnings:
+        print(f"WARNING: {warning}", file=sys.stderr)
     if found.damage or differences.total:
         raise Exit(FAILED)
 

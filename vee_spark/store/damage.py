@@ -5,6 +5,8 @@ another store's, and rows that were added or deleted. `find_damage` reads every 
 as well one that was changed.
 """
 
+import logging
+
 from pyspark.sql import functions as F
 
 from vee_spark.store.chain import ENTRY_TAG
@@ -16,9 +18,14 @@ from vee_spark.store.seals import Lot, digest_of_listing, local_file, lot_of, re
 from vee_spark.store.store import Store
 from vee_spark.store.unsealed import has_deleted_entries, unsealed_faults
 
+log = logging.getLogger("vee_spark")
+
 
 def check_tables(store: Store) -> None:
-    """Raise `DamagedStore` for all that shows without reading the rows' values."""
+    """Raise `DamagedStore` for all that shows without reading the rows' values.
+
+    Any sign of lost entries is logged at once, as work that fails or is stopped has no summary.
+    """
     with unreadable_as_damage(store.tables):
         faults = ledger_faults(store)
         if not faults and not store.kept_head:  # which would have shown a deleted entry
@@ -26,6 +33,8 @@ def check_tables(store: Store) -> None:
         faults = faults or _file_faults(store) or _count_faults(store)
     if faults:
         raise damaged(store.tables, faults)
+    for warning in new_signs_of_lost_entries(store):
+        log.warning(warning)
 
 
 def find_damage(store: Store) -> list[str]:
@@ -33,11 +42,13 @@ def find_damage(store: Store) -> list[str]:
     with unreadable_as_damage(store.tables):
         faults = ledger_faults(store) or _deleted_entry_faults(store)
         faults += _file_faults(store) or _seal_faults(store)
+        if not faults:
+            store.row_counts  # noqa: B018  counting opens every file, those of the reports too
     return faults
 
 
 def signs_of_lost_entries(store: Store) -> list[str]:
-    """A warning if the ledger is older than the other tables, which it can also be with no damage.
+    """A warning if the tables are two or more entries ahead of the ledger.
 
     An attempt's number proves that the entries before it were once in the ledger.
     """
@@ -45,6 +56,9 @@ def signs_of_lost_entries(store: Store) -> list[str]:
     with unreadable_as_damage(store.tables):
         latest = max((lot.attempt // ATTEMPTS for lot in store.row_counts), default=0)
     if latest <= entries + 1:
+        return []
+    entries_by_now = store.tables.read("ledger").count()  # other writers may have committed
+    if latest <= entries_by_now + 1:
         return []
     return [
         f"The ledger ends at entry {entries}, but the other tables have rows that were written for "
@@ -54,7 +68,10 @@ def signs_of_lost_entries(store: Store) -> list[str]:
 
 
 def new_signs_of_lost_entries(store: Store) -> list[str]:
-    """The same, with no row counted if the files are those that the last writer knew."""
+    """A warning of lost entries, but only if the files have changed since the last entry.
+
+    That spares a writer the counting of rows. The last entry's own writer saw any earlier sign.
+    """
     if not store.ledger.entries or _has_the_files_of_its_last_entry(store):
         return []
     return signs_of_lost_entries(store)
@@ -149,7 +166,7 @@ def _seal_faults(store: Store) -> list[str]:
         return unsealed_faults(store)
     attempts = [entry.attempt for entry in ledger.entries]
     found = {lot_of(one): one for one in read_seals(store.tables, attempts)}
-    faults = _miscounted(ledger, store.row_counts)
+    faults = _miscounted(ledger, {lot: one.rows for lot, one in found.items()})
     for written in ledger.seals:
         held = found.get(lot_of(written))
         if held and held.rows == written.rows and held.digest != written.digest:

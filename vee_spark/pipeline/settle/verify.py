@@ -113,7 +113,16 @@ def verify(tables: Tables, given_head: str | None, udf: Udf) -> Verification:
         damage = find_damage(store)
         warnings = [] if damage else signs_of_lost_entries(store)
     except DamagedStore as unreadable:
-        return Verification(None, 0, None, False, unreadable.faults, no_days, no_days, [])
+        return Verification(
+            head=None,
+            entries=0,
+            given_head_entry=None,
+            is_sealed=False,
+            damage=unreadable.faults,
+            differences=no_days,
+            due=no_days,
+            warnings=[],
+        )
     if not store.ledger.entries and not damage:
         raise UsageError(no_store(tables.location))
 
