@@ -1,7 +1,8 @@
 """Print a verb's summary, and turn it into an exit status."""
 
+import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING
 
 from rich.console import Console
@@ -45,14 +46,27 @@ def finish(
 
 
 def _print(summary: "Summary", as_json: bool) -> None:
+    """The warnings go first, so that they are told even if the summary cannot be."""
+    if as_json or not _prints_to_terminal():  # then perhaps nobody reads the summary
+        _print_refusals(summary)
+        print_warnings(summary.warnings)
+    text = summary.to_json() if as_json else _styled(summary)
+    try:
+        print(text, flush=True)
+    except OSError:
+        with suppress(OSError):
+            sys.stdout.close()  # or Python tries again as it ends, and exits with 120
+        raise
+
+
+def _styled(summary: "Summary") -> str:
+    """Rich does not print it itself, as it exits with 1 at a closed pipe."""
     from vee_spark.api.summary import renderable
 
-    if as_json:
-        print(summary.to_json(), flush=True)
-    else:
-        console().print(renderable(summary))
-    if as_json or not _prints_to_terminal():
-        _warn_on_standard_error(summary)
+    output = console()
+    with output.capture() as captured:
+        output.print(renderable(summary))
+    return captured.get().removesuffix("\n")
 
 
 @contextmanager
@@ -75,11 +89,13 @@ def _prints_to_terminal() -> bool:
     return Console().is_terminal
 
 
-def _warn_on_standard_error(summary: "Summary") -> None:
-    """Give the refused files and the warnings there too, for when no person reads the summary."""
-    errors = Console(stderr=True, markup=False, highlight=False, soft_wrap=True)
+def _print_refusals(summary: "Summary") -> None:
     for delivery in summary.deliveries:
         if delivery["state"] == "refused":
-            errors.print(f"Refused: {delivery['file']}. {delivery['cause']}")
-    for warning in summary.warnings:
-        errors.print(f"WARNING: {warning}")
+            print(f"Refused: {delivery['file']}. {delivery['cause']}", file=sys.stderr)
+
+
+def print_warnings(warnings: list[str]) -> None:
+    """On standard error, a line each."""
+    for warning in warnings:
+        print(f"WARNING: {warning}", file=sys.stderr)

@@ -1,14 +1,13 @@
 """The command that checks a store."""
 
 import json
-import sys
 from typing import TYPE_CHECKING, Annotated, NamedTuple
 
 from typer import Exit, Option, Typer
 
 from vee_spark.cli import options
 from vee_spark.cli.exits import FAILED
-from vee_spark.cli.output import console
+from vee_spark.cli.output import console, print_warnings
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame, Row
@@ -47,8 +46,7 @@ def verify(
     else:
         _print_seals(found)
         _print_days(found, differences, due)
-    for warning in found.warnings:
-        print(f"WARNING: {warning}", file=sys.stderr)
+    print_warnings(found.warnings)
     if found.damage or differences.total:
         raise Exit(FAILED)
 
