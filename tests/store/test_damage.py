@@ -253,11 +253,15 @@ def test_the_chain_is_as_the_manual_has_it(spark, corrected):
     assert (corrected / "head.txt").read_text() == f"{head}\n"
 
 
-@pytest.mark.slow
-def test_maintain_keeps_the_rows_of_entries_that_the_ledger_may_have_lost(spark, store, tiny_store, tmp_path):
+@pytest.mark.parametrize(
+    "head", [pytest.param("put back", marks=pytest.mark.slow), pytest.param("lost", marks=pytest.mark.long)]
+)
+def test_maintain_keeps_the_rows_of_entries_that_the_ledger_may_have_lost(spark, store, tiny_store, tmp_path, head):
     newer_ledger = shutil.copytree(store / "ledger", tmp_path / "newer/ledger").parent
     put_back("ledger", store, tiny_store)
-    shutil.copy(tiny_store / "head.txt", store)
+    (store / "head.txt").unlink()
+    if head == "put back":
+        shutil.copy(tiny_store / "head.txt", store)
     counts = Vee(store).maintain()
     assert (counts["dead_rows"], counts["kept_rows"] > 0) == (0, True)
     mended = shutil.copytree(store, tmp_path / "mended")
@@ -266,18 +270,56 @@ def test_maintain_keeps_the_rows_of_entries_that_the_ledger_may_have_lost(spark,
     assert day_of(Vee(mended), "clean", "2025-01-14")[20:21] == flat("0.3", "A", 1)
 
 
+TWO_BEHIND = "ends at entry 1, but the other tables have rows that were written for entry 3"
+
+
+@pytest.fixture
+def two_behind(store, tiny_store, tmp_path):
+    """Its tables have the rows of three entries, but its ledger and head are those of the first."""
+    Vee(store).ingest(correction(tmp_path, "0.2"))
+    put_back("ledger", store, tiny_store)
+    shutil.copy(tiny_store / "head.txt", store)
+    return store
+
+
 @pytest.mark.long
-def test_a_ledger_that_is_well_behind_its_tables_is_in_the_warnings(store, tiny_store, tmp_path, capsys, caplog):
+def test_a_ledger_that_is_well_behind_its_tables_is_in_the_warnings(two_behind, tmp_path, capsys):
+    status, report, told = command(capsys, "verify", "--store", two_behind, "--json")
+    assert (status, TWO_BEHIND in report["warnings"][0]) == (0, True)
+    assert f"WARNING: {report['warnings'][0]}" in told
+    status, summary, told = command(capsys, "ingest", correction(tmp_path, "0.22"), "--store", two_behind, "--json")
+    assert (status, summary["warnings"]) == (0, report["warnings"])
+    assert told.count(TWO_BEHIND) == 1
+
+
+@pytest.mark.long
+def test_verify_still_warns_once_a_writer_has_added_to_a_ledger_that_is_behind(store, tiny_store, tmp_path):
     Vee(store).ingest(correction(tmp_path, "0.2"))
     Vee(store).ingest(correction(tmp_path, "0.21"))
     put_back("ledger", store, tiny_store)
     shutil.copy(tiny_store / "head.txt", store)
-    (warning,) = Vee(store).ingest(correction(tmp_path, "0.22")).warnings
-    assert "ends at entry 1, but the other tables have rows that were written for entry 4" in warning
-    assert warning in caplog.text
-    status, report, told = command(capsys, "verify", "--store", store, "--json")
-    assert (status, "ends at entry 2, but" in report["warnings"][0]) == (0, True)
-    assert f"WARNING: {report['warnings'][0]}" in told
+    Vee(store).ingest(correction(tmp_path, "0.22"))
+    (warning,) = Vee(store).verification().warnings
+    assert "ends at entry 2, but the other tables have rows that were written for entry 4" in warning
+
+
+@pytest.mark.long
+def test_an_export_of_messages_logs_that_the_ledger_is_behind(two_behind, tmp_path, caplog):
+    Vee(two_behind).export("if-021", tmp_path / "out.json")
+    assert caplog.text.count(TWO_BEHIND) == 1
+
+
+@pytest.mark.long
+def test_work_that_fails_logs_that_the_ledger_is_behind(two_behind, caplog):
+    with pytest.raises(VeeError, match="--as-of 2020-01-01 is before the last run's"):
+        Vee(two_behind).settle(as_of="2020-01-01")
+    assert caplog.text.count(TWO_BEHIND) == 1
+
+
+@pytest.mark.long
+def test_maintain_logs_that_the_ledger_is_behind_and_finds_nothing_dead(two_behind, caplog):
+    assert Vee(two_behind).maintain(dry_run=True)["dead_rows"] == 0
+    assert caplog.text.count(TWO_BEHIND) == 1
 
 
 @pytest.mark.long

@@ -70,7 +70,7 @@ class Base:
         """The store as it stands, or as it stood after a run. Damage gets at least a warning."""
         store = Store(self._tables())
         if refusing_damage:
-            check_tables(store)
+            log_warnings(check_tables(store))
         else:
             _report_ledger_faults(store)
         if not store.ledger.entries:
@@ -99,9 +99,15 @@ class Base:
         tables = self._tables(creating=may_create, dry_run=dry_run)
         with writing(tables):
             store = Store(tables)
-            check_tables(store)
-            rulebook = self._rulebook(store, may_create)
-            yield Attempt(store, command, rulebook.source), rulebook
+            warnings = check_tables(store)
+            try:
+                rulebook = self._rulebook(store, may_create)
+                attempt = Attempt(store, command, rulebook.source)
+                attempt.warnings = warnings
+                yield attempt, rulebook
+            except BaseException:
+                log_warnings(warnings)
+                raise
 
     def _rulebook(self, store: Store, may_create: bool) -> Rulebook:
         """The one that was given, else the one that the store remembers."""
@@ -115,6 +121,12 @@ class Base:
             return remembered
         check_same_calendar(remembered, given)
         return given
+
+
+def log_warnings(warnings: list[str]) -> None:
+    """For work that has no summary to hold them, such as any that fails or is ended by Ctrl-C."""
+    for warning in warnings:
+        log.warning(warning)
 
 
 def _report_ledger_faults(store: Store) -> None:

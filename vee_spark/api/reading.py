@@ -8,7 +8,7 @@ from dataclasses import replace
 from pyspark.sql import DataFrame
 
 from vee_spark.api.arguments import Date, PathLike, comma_separated, selecting, to_hash
-from vee_spark.api.base import Base
+from vee_spark.api.base import Base, log_warnings
 from vee_spark.exports import catalogue, files, markets
 from vee_spark.model.codes import MESSAGES, TABLES
 from vee_spark.model.errors import UsageError
@@ -79,8 +79,7 @@ class Reading(Base):
             head: A hash that the ledger's head once had, to show that it has only grown since.
         """
         found = self.verification(head)
-        for warning in found.warnings:
-            log.warning(warning)
+        log_warnings(found.warnings)
         if due := found.due.count():
             log.warning("%s channel-days are due to be settled again by corrected rules.", due)
         return found.problems

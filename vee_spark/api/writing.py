@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from vee_spark.api import slips, summarising
 from vee_spark.api.arguments import Date, Input, Time, to_day, to_days, to_read_options
 from vee_spark.api.arrival import Arrival
-from vee_spark.api.base import Base
+from vee_spark.api.base import Base, log_warnings
 from vee_spark.api.summary import Summary
 from vee_spark.model.calendar import to_date
 from vee_spark.model.errors import UsageError
@@ -19,7 +19,6 @@ from vee_spark.rules.inputs.context import Request
 from vee_spark.rules.rulebook.rulebook import Rulebook
 from vee_spark.store import views
 from vee_spark.store.attempt import Attempt
-from vee_spark.store.damage import new_signs_of_lost_entries
 from vee_spark.store.maintenance import maintain
 
 
@@ -163,7 +162,9 @@ class Writing(Base):
             The rows purged, those kept as not proved dead, and the files before and after.
         """
         with self._attempt("maintain", dry_run=False) as (attempt, _):
-            return maintain(attempt.before, dry_run=dry_run)
+            counts = maintain(attempt.before, dry_run=dry_run)
+        log_warnings(attempt.warnings)
+        return counts
 
     def _write(
         self,
@@ -235,7 +236,7 @@ class Writing(Base):
         options: RunOptions | None = None,
     ) -> None:
         entry = attempt.entry
-        summary.warnings += new_signs_of_lost_entries(attempt.before)
+        summary.warnings += attempt.warnings
         summary.warnings += slips.warnings(entry, attempt.before.ledger, rulebook, options)
         if summary.dry_run and not entry.run and attempt.store.ledger.counting():
             self._preview_next_run(attempt, rulebook, summary)

@@ -39,6 +39,7 @@ class Attempt:
         before: The store as the writer found it.
         entry: What the ledger will say of the attempt. The writer fills it in.
         head: The entry's hash, once it is committed.
+        warnings: About the store as the writer found it. The writer's check fills them in.
     """
 
     def __init__(self, store: Store, command: str, rulebook: dict[str, Any]) -> None:
@@ -48,6 +49,7 @@ class Attempt:
         self.entry = store.ledger.next_entry(command, rulebook)
         self.id = self.entry.attempt
         self.head: str | None = None
+        self.warnings: list[str] = []
         self._is_kept = not isinstance(self.tables, DryRunTables)
         # Taken now, so that a file which is cut short while the writer works is not sealed in.
         self._files_before = store.file_listing if self._is_kept else set()

@@ -5,8 +5,6 @@ another store's, and rows that were added or deleted. `find_damage` reads every 
 as well one that was changed.
 """
 
-import logging
-
 from pyspark.sql import functions as F
 
 from vee_spark.store.chain import ENTRY_TAG
@@ -18,23 +16,28 @@ from vee_spark.store.seals import Lot, digest_of_listing, local_file, lot_of, re
 from vee_spark.store.store import Store
 from vee_spark.store.unsealed import has_deleted_entries, unsealed_faults
 
-log = logging.getLogger("vee_spark")
 
-
-def check_tables(store: Store) -> None:
+def check_tables(store: Store) -> list[str]:
     """Raise `DamagedStore` for all that shows without reading the rows' values.
 
-    Any sign of lost entries is logged at once, as work that fails or is stopped has no summary.
+    Rows are counted only if the files are not those that the last entry found or wrote. That is so
+    after a dead attempt or `maintain`, as well as after damage.
+
+    Returns:
+        A warning if the ledger may have lost entries, which shows only when rows are counted.
     """
     with unreadable_as_damage(store.tables):
         faults = ledger_faults(store)
         if not faults and not store.kept_head:  # which would have shown a deleted entry
             faults = _deleted_entry_faults(store)
-        faults = faults or _file_faults(store) or _count_faults(store)
-    if faults:
-        raise damaged(store.tables, faults)
-    for warning in new_signs_of_lost_entries(store):
-        log.warning(warning)
+        faults = faults or _file_faults(store)
+        if faults:
+            raise damaged(store.tables, faults)
+        if not store.ledger.entries or _has_the_files_of_its_last_entry(store):
+            return []
+        if faults := _count_faults(store):
+            raise damaged(store.tables, faults)
+    return signs_of_lost_entries(store)
 
 
 def find_damage(store: Store) -> list[str]:
@@ -43,7 +46,7 @@ def find_damage(store: Store) -> list[str]:
         faults = ledger_faults(store) or _deleted_entry_faults(store)
         faults += _file_faults(store) or _seal_faults(store)
         if not faults:
-            store.row_counts  # noqa: B018  counting opens every file, those of the reports too
+            _open_every_file(store)
     return faults
 
 
@@ -54,27 +57,14 @@ def signs_of_lost_entries(store: Store) -> list[str]:
     """
     entries = len(store.ledger.entries)
     with unreadable_as_damage(store.tables):
-        latest = max((lot.attempt // ATTEMPTS for lot in store.row_counts), default=0)
-    if latest <= entries + 1:
-        return []
-    entries_by_now = store.tables.read("ledger").count()  # other writers may have committed
-    if latest <= entries_by_now + 1:
-        return []
+        latest = _latest_entry_with_rows(store)
+        if latest <= entries + 1 or latest <= _entries_by_now(store) + 1:
+            return []
     return [
         f"The ledger ends at entry {entries}, but the other tables have rows that were written for "
         f"entry {latest}. That is right for a back-up made while writers were at work. Otherwise "
         "the ledger has lost entries: restore the store, as docs/audit.md says."
     ]
-
-
-def new_signs_of_lost_entries(store: Store) -> list[str]:
-    """A warning of lost entries, but only if the files have changed since the last entry.
-
-    That spares a writer the counting of rows. The last entry's own writer saw any earlier sign.
-    """
-    if not store.ledger.entries or _has_the_files_of_its_last_entry(store):
-        return []
-    return signs_of_lost_entries(store)
 
 
 # The ledger.
@@ -104,25 +94,36 @@ def _deleted_entry_faults(store: Store) -> list[str]:
         return ["An entry was added to the ledger, and has been deleted from it."]
     number = F.regexp_extract("userMetadata", f"^{ENTRY_TAG}([0-9]+)$", 1).try_cast("long")
     (last_added,) = tables.history("ledger").agg(F.max(number)).collect()[0]
-    # Counted afterwards, since another writer may have committed meanwhile.
-    entries = tables.read("ledger").count()
-    if (last_added or 0) <= entries:
+    if (last_added or 0) <= _entries_by_now(store):
         return []
     return [deleted_entry(last_added)]
 
 
 def _has_lost_its_ledger(store: Store) -> bool:
     """A store's first attempt makes the empty ledger before it writes any row."""
-    tables = store.tables
     if store.kept_head:
         return True
     if not store.data_files:
         return False
-    entry_numbers = {lot.attempt // ATTEMPTS for lot in store.row_counts}
-    return tables.find("ledger") is None or max(entry_numbers, default=1) > 1
+    return store.tables.find("ledger") is None or _latest_entry_with_rows(store) > 1
+
+
+def _entries_by_now(store: Store) -> int:
+    """Counted afresh, since other writers may have committed since the ledger was read."""
+    return store.tables.read("ledger").count()
 
 
 # The other tables.
+
+
+def _latest_entry_with_rows(store: Store) -> int:
+    """The highest number of an entry that rows were written for, committed or not. 0 if none."""
+    return max((lot.attempt // ATTEMPTS for lot in store.row_counts), default=0)
+
+
+def _open_every_file(store: Store) -> None:
+    """Raise for a broken file of reports, which no seal covers. Counting rows opens them all."""
+    _ = store.row_counts
 
 
 def _file_faults(store: Store) -> list[str]:
@@ -141,18 +142,9 @@ def _file_faults(store: Store) -> list[str]:
 
 
 def _count_faults(store: Store) -> list[str]:
-    """Rows are counted only if the files are not those that the last entry found or wrote.
-
-    That is so after a dead attempt or `maintain`, as well as after damage.
-    """
-    ledger = store.ledger
-    if not ledger.entries:
-        return []
-    if not ledger.is_sealed:
+    if not store.ledger.is_sealed:
         return unsealed_faults(store)
-    if _has_the_files_of_its_last_entry(store):
-        return []
-    return _miscounted(ledger, store.row_counts)
+    return _miscounted(store.ledger, store.row_counts)
 
 
 def _has_the_files_of_its_last_entry(store: Store) -> bool:
