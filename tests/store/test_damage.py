@@ -199,6 +199,7 @@ def test_a_kept_head_shows_that_the_whole_store_was_put_back(spark, corrected, t
     assert (status, report["head"], report["entries"], report["given_head_entry"]) == (0, second, 2, 1)
     status, text, _ = command(capsys, "verify", "--store", tiny_store, "--head", second)
     assert (status, "cut off or rewritten" in text) == (1, True)
+    assert text.startswith("The seals hold, but the store does not have the given head.")
     with pytest.raises(UsageError, match="64 characters"):
         Vee(corrected).verify(head=second[:12])
 
@@ -282,7 +283,7 @@ def two_behind(store, tiny_store, tmp_path):
     return store
 
 
-@pytest.mark.long
+@pytest.mark.slow
 def test_a_ledger_that_is_well_behind_its_tables_is_in_the_warnings(two_behind, tmp_path, capsys):
     status, report, told = command(capsys, "verify", "--store", two_behind, "--json")
     assert (status, TWO_BEHIND in report["warnings"][0]) == (0, True)
@@ -293,14 +294,16 @@ def test_a_ledger_that_is_well_behind_its_tables_is_in_the_warnings(two_behind, 
 
 
 @pytest.mark.long
-def test_verify_still_warns_once_a_writer_has_added_to_a_ledger_that_is_behind(store, tiny_store, tmp_path):
+def test_verify_and_maintain_still_warn_once_a_writer_has_added_to_the_ledger(store, tiny_store, tmp_path, capsys):
     Vee(store).ingest(correction(tmp_path, "0.2"))
     Vee(store).ingest(correction(tmp_path, "0.21"))
     put_back("ledger", store, tiny_store)
     shutil.copy(tiny_store / "head.txt", store)
     Vee(store).ingest(correction(tmp_path, "0.22"))
-    (warning,) = Vee(store).verification().warnings
-    assert "ends at entry 2, but the other tables have rows that were written for entry 4" in warning
+    warning = "WARNING: The ledger ends at entry 2, but the other tables have rows that were written for entry 4"
+    for verb in ("verify", "maintain"):
+        status, _, told = command(capsys, verb, "--store", store)
+        assert (status, told.count(warning)) == (0, 1)
 
 
 @pytest.mark.long
@@ -313,6 +316,13 @@ def test_an_export_of_messages_logs_that_the_ledger_is_behind(two_behind, tmp_pa
 def test_work_that_fails_logs_that_the_ledger_is_behind(two_behind, caplog):
     with pytest.raises(VeeError, match="--as-of 2020-01-01 is before the last run's"):
         Vee(two_behind).settle(as_of="2020-01-01")
+    assert caplog.text.count(TWO_BEHIND) == 1
+
+
+@pytest.mark.long
+def test_work_that_is_interrupted_logs_that_the_ledger_is_behind(two_behind, caplog):
+    with pytest.raises(KeyboardInterrupt), Vee(two_behind)._attempt("settle", dry_run=False):
+        raise KeyboardInterrupt
     assert caplog.text.count(TWO_BEHIND) == 1
 
 

@@ -19,6 +19,7 @@ from vee_spark.rules.inputs.context import Request
 from vee_spark.rules.rulebook.rulebook import Rulebook
 from vee_spark.store import views
 from vee_spark.store.attempt import Attempt
+from vee_spark.store.damage import signs_of_lost_entries
 from vee_spark.store.maintenance import maintain
 
 
@@ -163,7 +164,7 @@ class Writing(Base):
         """
         with self._attempt("maintain", dry_run=False) as (attempt, _):
             counts = maintain(attempt.before, dry_run=dry_run)
-        log_warnings(attempt.warnings)
+        log_warnings(signs_of_lost_entries(attempt.before))  # by the rows as they were counted
         return counts
 
     def _write(

@@ -1,11 +1,11 @@
 """The commands for analysts and auditors."""
 
-import sys
 from typing import Annotated
 
 from typer import Argument, Option, Typer
 
 from vee_spark.cli import options
+from vee_spark.cli.streams import tell
 
 app = Typer()
 
@@ -122,4 +122,4 @@ def report(
 ) -> None:
     vee = options.open_store(store)
     vee.report(out, first=first, last=last, at_run=at_run)
-    print(f"Wrote {out}", file=sys.stderr)
+    tell(f"Wrote {out}")

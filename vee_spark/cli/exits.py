@@ -10,6 +10,7 @@ from contextlib import contextmanager
 from types import FrameType
 from typing import NoReturn
 
+from vee_spark.cli.streams import tell
 from vee_spark.model.errors import UsageError, VeeError
 
 FAILED = 1
@@ -131,5 +132,5 @@ def _keep_in_log(details: str) -> str | None:
 
 
 def _exit(message: str, status: int) -> NoReturn:
-    print(message, file=sys.stderr)
+    tell(message)
     sys.exit(status)

@@ -1,7 +1,6 @@
 """The commands that need no store of your own."""
 
 import shutil
-import sys
 import tempfile
 from pathlib import Path
 from typing import Annotated
@@ -11,6 +10,7 @@ from typer import Argument, Option, Typer
 from vee_spark.cli import options
 from vee_spark.cli.exits import after_commit
 from vee_spark.cli.output import console, finish
+from vee_spark.cli.streams import tell
 from vee_spark.model.errors import UsageError
 
 app = Typer()
@@ -81,7 +81,7 @@ def _feed_demo(rules: str, store: str, udf: options.Udf, as_json: bool) -> None:
             shutil.copytree(files, messages)
             for interface in ("if-021", "if-041"):
                 vee.export(interface, messages / f"{interface}.json")
-    print(f"The messages that came and went are in {messages}", file=sys.stderr)
+    tell(f"The messages that came and went are in {messages}")
     finish(vee, summary, as_json=as_json)
 
 

@@ -1,9 +1,11 @@
 """What is logged while a command runs. The caller's own logging is put back afterwards."""
 
 import logging
-import sys
+import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+
+from vee_spark.cli.streams import tell
 
 _QUERY_LOGGERS = ("SQLQueryContextLogger", "DataFrameQueryContextLogger")
 """PySpark writes the traceback of a failed query to these, as well as raising it."""
@@ -20,12 +22,19 @@ def only_progress_logged() -> Iterator[None]:
         yield
 
 
+class _Progress(logging.Handler):
+    """A line on standard error, with the time. A warning is marked, so that it stands out."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        clock = time.strftime("%H:%M:%S")
+        mark = "WARNING: " if record.levelno >= logging.WARNING else ""
+        tell(f"{clock} {mark}{self.format(record)}")
+
+
 @contextmanager
 def _showing_progress() -> Iterator[None]:
-    handler = logging.StreamHandler(sys.stderr)
-    handler.setFormatter(logging.Formatter("%(asctime)s %(message)s", datefmt="%H:%M:%S"))
     with _restoring(logging.getLogger("vee_spark")) as progress:
-        progress.handlers = [handler]
+        progress.handlers = [_Progress()]
         progress.propagate = False
         progress.setLevel(logging.INFO)
         yield

@@ -1,14 +1,14 @@
 """Print a verb's summary, and turn it into an exit status."""
 
-import sys
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
-from rich.console import Console
+from rich.console import Console, RenderableType
 from typer import Exit
 
 from vee_spark.cli.exits import INCOMPLETE, after_commit
+from vee_spark.cli.streams import print_result, tell
 
 if TYPE_CHECKING:
     from vee_spark.api import Summary, Vee
@@ -36,36 +36,32 @@ def finish(
     """
     from vee_spark.exports.files import write_text
 
-    with _saying_what_stands(summary, "printed"):
-        _print(summary, as_json)
-    if summary_uri:
-        with _saying_what_stands(summary, f"written to {summary_uri}"):
-            write_text(vee.spark, summary.to_json(), summary_uri)
+    try:
+        with _saying_what_stands(summary, "printed"):
+            _print(summary, as_json)
+    finally:  # or an earlier run's summary would stay there
+        if summary_uri:
+            with _saying_what_stands(summary, f"written to {summary_uri}"):
+                write_text(vee.spark, summary.to_json(), summary_uri)
     if summary.refused_files or (strict and not summary.is_clean):
         raise Exit(INCOMPLETE)
 
 
 def _print(summary: "Summary", as_json: bool) -> None:
     """The warnings go first, so that they are told even if the summary cannot be."""
+    from vee_spark.api.summary import renderable
+
     if as_json or not _prints_to_terminal():  # then perhaps nobody reads the summary
         _print_refusals(summary)
         print_warnings(summary.warnings)
-    text = summary.to_json() if as_json else _styled(summary)
-    try:
-        print(text, flush=True)
-    except OSError:
-        with suppress(OSError):
-            sys.stdout.close()  # or Python tries again as it ends, and exits with 120
-        raise
+    print_result(summary.to_json() if as_json else styled(renderable(summary)))
 
 
-def _styled(summary: "Summary") -> str:
-    """Rich does not print it itself, as it exits with 1 at a closed pipe."""
-    from vee_spark.api.summary import renderable
-
+def styled(content: RenderableType) -> str:
+    """As text for standard output. Rich does not print it, as it exits with 1 at a closed pipe."""
     output = console()
     with output.capture() as captured:
-        output.print(renderable(summary))
+        output.print(content)
     return captured.get().removesuffix("\n")
 
 
@@ -92,10 +88,10 @@ def _prints_to_terminal() -> bool:
 def _print_refusals(summary: "Summary") -> None:
     for delivery in summary.deliveries:
         if delivery["state"] == "refused":
-            print(f"Refused: {delivery['file']}. {delivery['cause']}", file=sys.stderr)
+            tell(f"Refused: {delivery['file']}. {delivery['cause']}")
 
 
 def print_warnings(warnings: list[str]) -> None:
     """On standard error, a line each."""
     for warning in warnings:
-        print(f"WARNING: {warning}", file=sys.stderr)
+        tell(f"WARNING: {warning}")

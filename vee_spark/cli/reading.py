@@ -1,12 +1,12 @@
 """The command that exports from a store."""
 
-import sys
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Exit, Option, Typer
 
 from vee_spark.cli import options
 from vee_spark.cli.exits import INCOMPLETE
+from vee_spark.cli.streams import tell
 from vee_spark.model.codes import MESSAGES, TABLES
 
 if TYPE_CHECKING:
@@ -67,7 +67,7 @@ def export(
         billing_day=billing_day,
         format=folder_format,
     )
-    print(f"Wrote {out}", file=sys.stderr)
+    tell(f"Wrote {out}")
     if what.lower() in MESSAGES:
         # An export of messages gives back what it did not write.
         _exit_if_left_out(rows, "readings" if what.lower() == "if-041" else "channel-days")
@@ -78,7 +78,7 @@ def _exit_if_left_out(left_out: "DataFrame", what: str) -> None:
     count = left_out.count()
     if not count:
         return
-    print(f"{count:,} {what} were left out, since they would be rejected:", file=sys.stderr)
+    tell(f"{count:,} {what} were left out, since they would be rejected:")
     for row in left_out.limit(_MOST_ROWS_SHOWN).collect():
-        print(*row, file=sys.stderr)
+        tell(" ".join(map(str, row)))
     raise Exit(INCOMPLETE)

@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING, Annotated, NamedTuple
 from typer import Exit, Option, Typer
 
 from vee_spark.cli import options
-from vee_spark.cli.exits import FAILED
-from vee_spark.cli.output import console, print_warnings
+from vee_spark.cli.exits import FAILED, after_commit
+from vee_spark.cli.output import print_warnings, styled
+from vee_spark.cli.streams import print_result
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame, Row
@@ -42,13 +43,16 @@ def verify(
     differences = _first_days(found.differences)
     due = _first_days(found.due)
     if as_json:
-        _print_json(found, differences, due)
+        report = _as_json(found, differences, due)
     else:
-        _print_seals(found)
-        _print_days(found, differences, due)
+        lines = _on_the_seals(found, head) + _on_the_days(found, differences, due)
+        report = "\n".join(lines)
     print_warnings(found.warnings)
     if found.damage or differences.total:
+        print_result(report)
         raise Exit(FAILED)
+    with after_commit("Nothing is wrong with the store, but the report could not be printed"):
+        print_result(report)
 
 
 def _first_days(days: "DataFrame") -> _Days:
@@ -58,7 +62,7 @@ def _first_days(days: "DataFrame") -> _Days:
     return _Days(days.columns, shown, total)
 
 
-def _print_json(found: "Verification", differences: _Days, due: _Days) -> None:
+def _as_json(found: "Verification", differences: _Days, due: _Days) -> str:
     result = {
         "differences": differences.total,
         "days": [row.asDict() for row in differences.shown],
@@ -71,40 +75,42 @@ def _print_json(found: "Verification", differences: _Days, due: _Days) -> None:
         "head": found.head,
         "given_head_entry": found.given_head_entry,
     }
-    print(json.dumps(result, default=str, indent=1))
+    return json.dumps(result, default=str, indent=1)
 
 
-def _print_seals(found: "Verification") -> None:
+def _on_the_seals(found: "Verification", given_head: str | None) -> list[str]:
     from vee_spark.store.recovery import HOW_TO_RECOVER
 
+    lacks_given_head = given_head and found.head and not found.given_head_entry
+    if lacks_given_head and len(found.damage) == 1:
+        return ["The seals hold, but the store does not have the given head.", *found.damage]
     if found.damage:
-        print("The store is damaged:")
-        for fault in found.damage:
-            print(f"  {fault}")
-        print(HOW_TO_RECOVER)
-        return
+        return ["The store is damaged:", *(f"  {fault}" for fault in found.damage), HOW_TO_RECOVER]
     if found.is_sealed:
-        print("The ledger's chain is whole, and every row is as it was sealed.")
+        lines = ["The ledger's chain is whole, and every row is as it was sealed."]
     else:
-        print("An earlier release wrote this store. It has no seals until its next write.")
-    print(f"Head, at entry {found.entries}: {found.head}")
-    if found.given_head_entry:
-        print(f"The given head is entry {found.given_head_entry}. Nothing up to it has changed.")
+        lines = ["An earlier release wrote this store. It has no seals until its next write."]
+    lines.append(f"Head, at entry {found.entries}: {found.head}")
+    if entry := found.given_head_entry:
+        lines.append(f"The given head is entry {entry}. Nothing up to it has changed.")
+    return lines
 
 
-def _print_days(found: "Verification", differences: _Days, due: _Days) -> None:
+def _on_the_days(found: "Verification", differences: _Days, due: _Days) -> list[str]:
     from vee_spark.api.text_tables import table
 
+    lines = []
     if due.total:
-        console().print(table(due.columns, due.shown, left=4))
-        print(
+        lines.append(styled(table(due.columns, due.shown, left=4)))
+        lines.append(
             f"Channel-days due to be settled again: {due.total:,}. An earlier release settled "
             "them by rules that have since been corrected, and the next run revises them."
         )
     if differences.total:
-        console().print(table(differences.columns, differences.shown, left=4))
-        print(f"Differences: {differences.total:,}.")
+        lines.append(styled(table(differences.columns, differences.shown, left=4)))
+        lines.append(f"Differences: {differences.total:,}.")
         if not found.damage:
-            print("If inputs were edited and put back, settle these days again with --from.")
+            lines.append("If inputs were edited and put back, settle these days again with --from.")
     if not (found.damage or due.total or differences.total):
-        print("Every published day is what its stored inputs give.")
+        lines.append("Every published day is what its stored inputs give.")
+    return lines

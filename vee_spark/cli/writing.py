@@ -6,7 +6,9 @@ from typing import Annotated
 from typer import Argument, Option, Typer
 
 from vee_spark.cli import options
+from vee_spark.cli.exits import after_commit
 from vee_spark.cli.output import finish
+from vee_spark.cli.streams import print_result
 
 app = Typer()
 
@@ -251,18 +253,22 @@ def maintain(
     """Check the seals, compact the tables and purge dead attempts. History is never touched."""
     vee = options.open_store(store)
     counts = vee.maintain(dry_run=dry_run)
+    report = json.dumps(counts) if as_json else _maintenance_report(counts, dry_run)
+    with after_commit("The work is done, but its counts could not be printed"):
+        print_result(report)
+
+
+def _maintenance_report(counts: dict[str, int], dry_run: bool) -> str:
     dead_rows = f"{counts['dead_rows']:,} rows of dead attempts"
     files = f"{counts['files_before']:,} files"
-    if as_json:
-        print(json.dumps(counts))
-        return
     if dry_run:
-        print(f"Would purge {dead_rows}, and compact {files}.")
+        report = f"Would purge {dead_rows}, and compact {files}."
     else:
-        print(f"Purged {dead_rows}, and compacted {files} to {counts['files_after']:,}.")
+        report = f"Purged {dead_rows}, and compacted {files} to {counts['files_after']:,}."
     if counts["kept_rows"]:
-        print(
-            f"Kept {counts['kept_rows']:,} rows of attempts later than the ledger's last entry: "
+        report += (
+            f"\nKept {counts['kept_rows']:,} rows of attempts later than the ledger's last entry: "
             "a writer died, was stopped or is at work, or the ledger is older than the other "
             "tables. They can be purged once new entries have taken their numbers."
         )
+    return report

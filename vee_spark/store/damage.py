@@ -37,7 +37,8 @@ def check_tables(store: Store) -> list[str]:
             return []
         if faults := _count_faults(store):
             raise damaged(store.tables, faults)
-    return signs_of_lost_entries(store)
+        _open_every_file(store)
+        return signs_of_lost_entries(store)
 
 
 def find_damage(store: Store) -> list[str]:
@@ -58,12 +59,16 @@ def signs_of_lost_entries(store: Store) -> list[str]:
     entries = len(store.ledger.entries)
     with unreadable_as_damage(store.tables):
         latest = _latest_entry_with_rows(store)
-        if latest <= entries + 1 or latest <= _entries_by_now(store) + 1:
+        if latest <= entries + 1:  # as is usual, which spares counting the ledger again
+            return []
+        if latest <= _entries_by_now(store) + 1:
             return []
     return [
         f"The ledger ends at entry {entries}, but the other tables have rows that were written for "
         f"entry {latest}. That is right for a back-up made while writers were at work. Otherwise "
-        "the ledger has lost entries: restore the store, as docs/audit.md says."
+        "the ledger has lost entries, which `vee verify --head` shows, given the last head that "
+        "you kept. Find out before you write again, even with --force: each commit takes a lost "
+        "entry's number, and this warning may not come again. docs/audit.md says how to restore."
     ]
 
 

@@ -150,7 +150,8 @@ def verify(tables: Tables, given_head: str | None, udf: Udf) -> Verification:
 def _unknown_head(given_head: str) -> str:
     return (
         f"No entry has the hash {given_head}: the ledger was cut off or rewritten since that was "
-        "taken, or it is another store's. After a restore, give a head from before the back-up."
+        "taken, or it is another store's. After a restore, give a head from before the back-up. "
+        "Otherwise restore a back-up that has this one, as docs/audit.md says."
     )
 
 
