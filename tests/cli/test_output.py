@@ -1,10 +1,11 @@
 """A summary or a warning that cannot be printed, once the work is in the store."""
 
+import io
 import json
 import os
 import subprocess
 import sys
-from contextlib import redirect_stdout
+from contextlib import contextmanager, redirect_stdout
 from types import SimpleNamespace
 
 import pytest
@@ -59,18 +60,38 @@ def test_with_both_streams_closed_the_status_still_says_that_the_work_stands(clo
     assert finished("json", stdout=closed_pipe, stderr=closed_pipe).returncode == 3
 
 
+def test_with_no_standard_error_at_all_standard_output_has_only_the_json():
+    shell = ["sh", "-c", '"$@" 2>&-', "sh", sys.executable, "-c", FINISH, "json"]
+    ended = subprocess.run(shell, stdout=subprocess.PIPE, text=True, check=True)
+    assert json.loads(ended.stdout)["command"] == "withdraw"
+
+
+@contextmanager
+def printing_to(pipe):
+    unbuffered = io.TextIOWrapper(io.FileIO(pipe, "w", closefd=False), write_through=True)
+    with unbuffered, redirect_stdout(unbuffered):
+        yield
+
+
 def test_a_summary_that_cannot_be_printed_still_replaces_an_earlier_runs_file(spark, closed_pipe, tmp_path):
     kept = tmp_path / "summary.json"
     kept.write_text("{}")
-    with open(closed_pipe, "w", closefd=False) as stdout, redirect_stdout(stdout), pytest.raises(SystemExit, match="3"):
+    with printing_to(closed_pipe), pytest.raises(SystemExit) as ending:
         finish(SimpleNamespace(spark=spark), Summary("settle", "store", "mhhs"), as_json=True, summary_uri=str(kept))
-    assert json.loads(kept.read_text())["command"] == "settle"
+    assert (ending.value.code, json.loads(kept.read_text())["command"]) == (3, "settle")
 
 
 @pytest.mark.long
-@pytest.mark.parametrize(("verb", "words"), [("verify", "Nothing is wrong"), ("maintain", "The work is done")])
-def test_a_closed_pipe_does_not_make_a_sound_store_look_damaged(own_store, closed_pipe, capsys, verb, words):
-    with open(closed_pipe, "w", closefd=False) as stdout, redirect_stdout(stdout):
-        status, _, told = command(capsys, verb, "--store", own_store)
-    assert status == 3
+@pytest.mark.parametrize(
+    ("call", "expected_status", "words"),
+    [
+        (["verify"], 3, "Nothing is wrong"),
+        (["verify", "--head", "0" * 64], 1, "Something is wrong"),
+        (["maintain"], 3, "The command succeeded"),
+    ],
+)
+def test_a_closed_pipe_does_not_hide_how_the_store_is(own_store, closed_pipe, capsys, call, expected_status, words):
+    with printing_to(closed_pipe):
+        status, _, told = command(capsys, *call, "--store", own_store)
+    assert status == expected_status
     assert told.splitlines()[-1].startswith(words)

@@ -199,7 +199,7 @@ def test_a_kept_head_shows_that_the_whole_store_was_put_back(spark, corrected, t
     assert (status, report["head"], report["entries"], report["given_head_entry"]) == (0, second, 2, 1)
     status, text, _ = command(capsys, "verify", "--store", tiny_store, "--head", second)
     assert (status, "cut off or rewritten" in text) == (1, True)
-    assert text.startswith("The seals hold, but the store does not have the given head.")
+    assert text.startswith("The store does not have the given head.")
     with pytest.raises(UsageError, match="64 characters"):
         Vee(corrected).verify(head=second[:12])
 

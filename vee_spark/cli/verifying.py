@@ -8,7 +8,7 @@ from typer import Exit, Option, Typer
 from vee_spark.cli import options
 from vee_spark.cli.exits import FAILED, after_commit
 from vee_spark.cli.output import print_warnings, styled
-from vee_spark.cli.streams import print_result
+from vee_spark.cli.streams import print_result, tell
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame, Row
@@ -39,17 +39,22 @@ def verify(
     as_json: options.Json = False,
 ) -> None:
     """Check the seals on every row, recompute every day, and exit with 1 if anything is wrong."""
+    from vee_spark.api.arguments import to_hash
+
     found = options.open_store(store, udf=udf).verification(head)
     differences = _first_days(found.differences)
     due = _first_days(found.due)
     if as_json:
         report = _as_json(found, differences, due)
     else:
-        lines = _on_the_seals(found, head) + _on_the_days(found, differences, due)
+        lines = _on_the_seals(found, to_hash(head)) + _on_the_days(found, differences, due)
         report = "\n".join(lines)
     print_warnings(found.warnings)
     if found.damage or differences.total:
-        print_result(report)
+        try:
+            print_result(report)
+        except OSError as error:
+            tell(f"Something is wrong with the store, but the report was not printed: {error}")
         raise Exit(FAILED)
     with after_commit("Nothing is wrong with the store, but the report could not be printed"):
         print_result(report)
@@ -79,11 +84,10 @@ def _as_json(found: "Verification", differences: _Days, due: _Days) -> str:
 
 
 def _on_the_seals(found: "Verification", given_head: str | None) -> list[str]:
-    from vee_spark.store.recovery import HOW_TO_RECOVER
+    from vee_spark.store.recovery import HOW_TO_RECOVER, unknown_head
 
-    lacks_given_head = given_head and found.head and not found.given_head_entry
-    if lacks_given_head and len(found.damage) == 1:
-        return ["The seals hold, but the store does not have the given head.", *found.damage]
+    if given_head and found.damage == [unknown_head(given_head)]:
+        return ["The store does not have the given head.", *found.damage]
     if found.damage:
         return ["The store is damaged:", *(f"  {fault}" for fault in found.damage), HOW_TO_RECOVER]
     if found.is_sealed:

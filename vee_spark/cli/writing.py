@@ -254,7 +254,7 @@ def maintain(
     vee = options.open_store(store)
     counts = vee.maintain(dry_run=dry_run)
     report = json.dumps(counts) if as_json else _maintenance_report(counts, dry_run)
-    with after_commit("The work is done, but its counts could not be printed"):
+    with after_commit("The command succeeded, but its counts could not be printed"):
         print_result(report)
 
 

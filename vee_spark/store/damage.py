@@ -67,7 +67,7 @@ def signs_of_lost_entries(store: Store) -> list[str]:
         f"The ledger ends at entry {entries}, but the other tables have rows that were written for "
         f"entry {latest}. That is right for a back-up made while writers were at work. Otherwise "
         "the ledger has lost entries, which `vee verify --head` shows, given the last head that "
-        "you kept. Find out before you write again, even with --force: each commit takes a lost "
+        "you kept. Find out before anything more is written: each commit takes a lost "
         "entry's number, and this warning may not come again. docs/audit.md says how to restore."
     ]
 

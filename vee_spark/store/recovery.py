@@ -33,6 +33,15 @@ def deleted_entry(n: int) -> str:
     return f"Entry {n} was added to the ledger, and has been deleted from it."
 
 
+def unknown_head(given_head: str) -> str:
+    """The fault of a ledger that lacks a head which was kept elsewhere."""
+    return (
+        f"No entry has the hash {given_head}: the ledger was cut off or rewritten since that was "
+        "taken, or it is another store's. After a restore, give a head from before the back-up. "
+        "Otherwise restore a back-up that has this one, as docs/audit.md says."
+    )
+
+
 @contextmanager
 def unreadable_as_damage(tables: Tables) -> Iterator[None]:
     """Refuse the store if one of its files proves to be missing or broken. Read no other here."""

@@ -18,6 +18,7 @@ from vee_spark.pipeline.settle.spark_passes import SparkPasses
 from vee_spark.store.attempt import Attempt
 from vee_spark.store.conditions import of_kinds
 from vee_spark.store.damage import find_damage, signs_of_lost_entries
+from vee_spark.store.recovery import unknown_head
 from vee_spark.store.store import Store, no_store
 from vee_spark.store.tables import DryRunTables, Tables, spark_schema
 from vee_spark.store.unsealed import may_be_edited
@@ -129,7 +130,7 @@ def verify(tables: Tables, given_head: str | None, udf: Udf) -> Verification:
     hashes = store.chain.hashes
     given_head_entry = hashes.index(given_head) + 1 if given_head in hashes else None
     if given_head and not given_head_entry:
-        damage.append(_unknown_head(given_head))
+        damage.append(unknown_head(given_head))
 
     days = _disagreeing_days(store, udf, no_days, is_damaged=bool(damage))
     is_due = F.lit(False)
@@ -144,14 +145,6 @@ def verify(tables: Tables, given_head: str | None, udf: Udf) -> Verification:
         differences=days.where(~is_due),
         due=days.where(is_due),
         warnings=warnings,
-    )
-
-
-def _unknown_head(given_head: str) -> str:
-    return (
-        f"No entry has the hash {given_head}: the ledger was cut off or rewritten since that was "
-        "taken, or it is another store's. After a restore, give a head from before the back-up. "
-        "Otherwise restore a back-up that has this one, as docs/audit.md says."
     )
 
 
