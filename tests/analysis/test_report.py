@@ -7,7 +7,7 @@ from decimal import Decimal
 from vee_spark.analysis.report_page import page
 
 FIRST, NASTY = dt.date(2025, 1, 6), '"><script>'
-ABOUT = {"run": 1, "as_of": FIRST, "rules": NASTY, "least": 97}
+ABOUT = {"run": 1, "as_of": FIRST, "rules": NASTY, "least": 97, "at_cutoff": None}
 
 
 def date(n):
@@ -25,7 +25,12 @@ def of(days, suppliers):
         for n in range(suppliers)
     ]
     texts = dict.fromkeys(("meter", "direction", "check", "finding", "message"), NASTY)
-    return page(ABOUT, dates, cells, [], [{**texts, "date": FIRST, "kwh_at_stake": None}])
+    energy = dict.fromkeys(("kwh", "actual_kwh", "net_kwh", "moved_kwh"), Decimal(1))
+    at_runs = [
+        {"stage": "SF", "supplier": f"{NASTY}{n}", "direction": "import", "dates": days, **energy}
+        for n in range(suppliers)
+    ]
+    return page(ABOUT, dates, cells, [], [{**texts, "date": FIRST, "kwh_at_stake": None}], at_runs)
 
 
 def test_names_and_notes_stay_text_and_nothing_is_fetched():

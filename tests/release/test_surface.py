@@ -11,14 +11,17 @@ import subprocess
 import sys
 from importlib import import_module
 from pathlib import Path
+from typing import get_args
 
 from typer.main import get_command
 
 import vee_spark
 from vee_spark.cli import app
 from vee_spark.model.codes import MESSAGES, TABLES
+from vee_spark.rules.rulebook.changes import DATED_KEYS
 from vee_spark.rules.rulebook.loading import load_rulebook, shipped_names
-from vee_spark.rules.rulebook.registry import known_rules
+from vee_spark.rules.rulebook.registry import Section, known_rules
+from vee_spark.rules.rulebook.settings import Settings
 
 ROOT = Path(__file__).parents[2]
 RECORDED = set(Path(__file__).with_name("surface.txt").read_text().splitlines())
@@ -143,12 +146,29 @@ def commands():
 
 
 def rulebooks():
+    yield from (f"key {key}" for key in schema_keys(Settings))
+    yield from (f"key change.{key}" for key in ("from", *DATED_KEYS))
     for name in shipped_names():
         yield f"rulebook {name}"
         yield from (f"key {key}" for key in keys(load_rulebook(name).source))
     for (section, name), rule in known_rules().items():
         if rule.function.__module__.startswith("vee_spark."):
             yield from (f"rule {section} {name} {key}" for key in rule.parameters.model_fields)
+
+
+def schema_keys(model, prefix=""):
+    """Every key that a rulebook may have, whether or not a shipped one does."""
+    for name, field in model.model_fields.items():
+        yield prefix + name
+        for table in tables_within(field.annotation):
+            yield from schema_keys(table, f"{prefix}{name}.")
+
+
+def tables_within(annotation):
+    if isinstance(annotation, type) and issubclass(annotation, Section):
+        yield annotation
+    for argument in get_args(annotation):
+        yield from tables_within(argument)
 
 
 def keys(table, prefix=""):

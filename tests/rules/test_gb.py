@@ -199,8 +199,9 @@ def estimated(**overrides):
     return Memory(**overrides).run(registered(MON), shape(MON, days=3), as_of=THU, first=MON, last=WED)
 
 
-@pytest.mark.parametrize(("as_of", "frozen"), [("2026-03-01", False), ("2026-03-02", True)])
-def test_a_date_freezes_420_days_on(as_of, frozen):
+@pytest.mark.parametrize(("as_of", "frozen"), [("2026-02-22", False), ("2026-02-23", True)])
+def test_a_date_freezes_287_working_days_on(as_of, frozen):
+    """Those and England's 8 bank holidays on the way are 295 weekdays, or 59 weeks."""
     store = estimated().run(intervals(MON), as_of=as_of)
     assert told(store, MON) == ("48×0.2 method-8" if frozen else "48×0.5 measured")
     assert [f["milliwh"] for f in store.findings("frozen")] == [14_400_000] * frozen

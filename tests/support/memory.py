@@ -22,7 +22,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from vee_spark.formats.context import ReadOptions, Source
+from vee_spark.formats.context import ADOPTED, ReadOptions, Source
 from vee_spark.formats.read import read_batches, read_range
 from vee_spark.model.calendar import FIRST_DATE, LAST_DATE, date_number, to_date
 from vee_spark.model.columns import texts, to_table
@@ -44,7 +44,7 @@ from vee_spark.rules.inputs.context import Request
 from vee_spark.rules.rulebook.loading import load_rulebook
 from vee_spark.selection import queries
 from vee_spark.store.layout import SCHEMAS, STORED_INPUT
-from vee_spark.store.ledger import Ledger, Withdrawal
+from vee_spark.store.ledger import Adoption, Ledger, Withdrawal
 
 
 class Period(NamedTuple):
@@ -104,11 +104,15 @@ class Memory:
         received = latest if received_at else self._usual_receipt(after)
         for delivery in entry.deliveries:
             delivery.received_at = received
+            delivery.adoption = Adoption(by="ann", why="a test") if options.get("published") else None
         self.append("inputs", pa.concat_tables(rows), received=received, attempt=entry.attempt)
         rejects = refuse_unfit(self.reader(after), entry, self.rulebook)
         self.append("inputs", rejects, received=received, attempt=entry.attempt)
         self.ledger = after
         return entry.attempt
+
+    def adopt(self, *sources, **options):
+        return self.ingest(*sources, published=ADOPTED, **options)
 
     def _usual_receipt(self, ledger):
         """At 06:00 on the day after the data, or else a minute after the latest delivery so far."""
@@ -153,7 +157,7 @@ class Memory:
         """The rows that settling everything again would publish, as `vee verify` finds them. Nothing is kept."""
         twin = copy.copy(self)
         settled = self.ledger.as_last_settled()
-        planned = recomputation(settled, self.rulebook, market.cutoffs(self.reader(), self.rulebook.calendar))
+        planned = recomputation(settled, self.rulebook, market.cutoffs(self.reader(), self.rulebook))
         entry = self.ledger.next_entry("verify", {})
         entry.run = planned.run
         run_passes(_Passes(twin, planned, entry, self.ledger, settled), self.rulebook, planned, audit=True)

@@ -11,8 +11,10 @@ from pyspark.sql.types import DecimalType
 
 from vee_spark.analysis.display import SECTION, Block, Heading, Shown, Table, records
 from vee_spark.exports.catalogue import at_resolution
+from vee_spark.exports.columns import CHANNEL_DAY
 from vee_spark.exports.registrations import with_registration
 from vee_spark.exports.results import current_days
+from vee_spark.pipeline.read import market
 from vee_spark.pipeline.read.buckets import Udf
 from vee_spark.pipeline.read.store_view import Selection, StoreView
 from vee_spark.pipeline.settle.due_dates import ALL_METERS
@@ -48,6 +50,10 @@ SELECT
       THEN 'newly settled'
     WHEN new.method IS NULL
       THEN 'no longer owed'
+    WHEN old.supplier != new.supplier
+      THEN 'change of supplier'
+    WHEN old.method = 'adopted' OR new.method = 'adopted'
+      THEN IF(new.method = 'adopted', 'adopted', 'adopted value replaced')
     WHEN old.method IN ('edited', 'adjusted') OR new.method IN ('edited', 'adjusted')
       THEN 'operator decision'
     WHEN old.method = 'measured' AND new.method = 'measured'
@@ -61,7 +67,9 @@ SELECT
     WHEN old.method != new.method
       THEN concat(old.method, ' to ', new.method)
     ELSE IF(old.kwh <=> new.kwh, 'status changed', 'estimated again')
-  END AS cause
+  END AS cause,
+  coalesce(new.supplier, old.supplier) AS supplier,
+  coalesce(old.supplier, new.supplier) AS supplier_before
 FROM {before} AS old
 FULL JOIN {after} AS new USING (meter, direction, date, period)
 -- <=> is an equality by which two nulls are equal too.
@@ -70,6 +78,7 @@ WHERE NOT (
   AND old.status <=> new.status
   AND old.method <=> new.method
   AND old.reason <=> new.reason
+  AND old.supplier <=> new.supplier
 )"""
 
 
@@ -78,7 +87,7 @@ class Diff(Shown):
     """What differs between two states of a store, with import and export apart.
 
     In each table, `net_kwh` is after less before. `moved_kwh` sums the changes' sizes, so it counts
-    a shift within a day too.
+    a shift within a day too. A period that changes supplier moves whole, from one to the other.
 
     Attributes:
         before: What the earlier state is called.
@@ -148,7 +157,7 @@ def diff(before: StoreView, after: StoreView, selection: Selection, names: tuple
 
     Args:
         before: The earlier state.
-        after: The later one, whose registrations give each period's supplier.
+        after: The later one. Each state has its own registrations.
         selection: The dates, and perhaps the one meter, to compare.
         names: What to call the two states.
     """
@@ -169,38 +178,62 @@ def diff(before: StoreView, after: StoreView, selection: Selection, names: tuple
 
 
 def _changed_periods(before: StoreView, after: StoreView, selection: Selection) -> DataFrame:
-    """Each with its cause and its supplier."""
-    days_before = current_days(before, selection)
-    days_after = current_days(after, selection)
-    changed = views.query(
+    """Each with its cause and its suppliers."""
+    days_before = _days_with_supplier(before, selection)
+    days_after = _days_with_supplier(after, selection)
+    return views.query(
         _CHANGED_PERIODS,
         before=_periods_of_days_not_in(days_before, days_after),
         after=_periods_of_days_not_in(days_after, days_before),
     )
-    supplier = F.coalesce("supplier", F.lit("(none)")).alias("supplier")
-    return with_registration(after, selection, changed).select(*changed.columns, supplier)
+
+
+def _days_with_supplier(view: StoreView, selection: Selection) -> DataFrame:
+    days = with_registration(view, selection, current_days(view, selection))
+    return days.withColumn("supplier", F.coalesce("supplier", F.lit("(none)")))
 
 
 def _periods_of_days_not_in(days: DataFrame, others: DataFrame) -> DataFrame:
     """Days with the same digest have the same periods, so only the rest need be unpacked."""
-    identity = ["meter", "direction", "date", "digest"]
+    identity = [*CHANNEL_DAY, "digest", "supplier"]
     differing = days.join(others.select(*identity), identity, "left_anti")
-    return views.query(views.PERIODS_OF_DAYS, days=differing)
+    periods = views.query(views.PERIODS_OF_DAYS, days=differing)
+    return periods.join(differing.select(*CHANNEL_DAY, "supplier"), list(CHANNEL_DAY), "inner")
+
+
+def _changes_supplier() -> Column:
+    return F.col("supplier") != F.col("supplier_before")
 
 
 def _sums() -> list[Column]:
+    moved = F.when(_changes_supplier(), F.greatest("kwh_before", "kwh_after", F.lit(0)))
     return [
         F.count("*").alias("periods"),
         F.sum("change_kwh").cast(_KWH).alias("net_kwh"),
-        F.sum(F.abs("change_kwh")).cast(_KWH).alias("moved_kwh"),
+        F.sum(moved.otherwise(F.abs("change_kwh"))).cast(_KWH).alias("moved_kwh"),
     ]
 
 
 def _totals(periods: DataFrame) -> DataFrame:
     """The totals by each of _TOTALS_BY, from one query. In any row the other two are null."""
-    groupings = [[key, "direction"] for key in _TOTALS_BY]
-    grouped = periods.groupingSets(groupings, *_TOTALS_BY, "direction")
-    return grouped.agg(F.count_distinct("meter").alias("meters"), *_sums())
+    sums = [F.count_distinct("meter").alias("meters"), *_sums()]
+    by_supplier = _for_each_supplier(periods).groupBy("supplier", "direction").agg(*sums)
+    groupings = [["date", "direction"], ["cause", "direction"]]
+    by_others = periods.groupingSets(groupings, "date", "cause", "direction").agg(*sums)
+    totals = by_others.unionByName(by_supplier, allowMissingColumns=True)
+    return totals.select(*_TOTALS_BY, "direction", "meters", "periods", "net_kwh", "moved_kwh")
+
+
+def _for_each_supplier(periods: DataFrame) -> DataFrame:
+    """A period that changes supplier comes twice: as one's loss, and as the other's gain."""
+    moving = periods.where(_changes_supplier())
+    lost = moving.withColumns(
+        {"supplier": F.col("supplier_before"), "change_kwh": -F.coalesce("kwh_before", F.lit(0))}
+    )
+    gained = moving.withColumns(
+        {"supplier_before": F.col("supplier"), "change_kwh": F.coalesce("kwh_after", F.lit(0))}
+    )
+    return periods.where(~_changes_supplier()).unionByName(lost).unionByName(gained)
 
 
 def _totals_by(key: str, totals: pd.DataFrame) -> pd.DataFrame:
@@ -244,7 +277,7 @@ def store_under_rulebook(view: StoreView, rulebook: Rulebook, udf: Udf) -> Store
 
 def _last_run_again(view: StoreView, rulebook: Rulebook) -> Plan:
     """If all meters were reconciled on that run's as-of date, this one reconciles them too."""
-    plan = recomputation(view.settled.ledger, rulebook, view.context.cutoffs)
+    plan = recomputation(view.settled.ledger, rulebook, market.cutoffs(view.reader, rulebook))
     if plan.run.reconciled.get(ALL_METERS) != plan.run.as_of:
         return plan
     return replace(plan, context=replace(plan.context, request=Request()))

@@ -15,12 +15,13 @@ from vee_spark.model.calendar import instant_text
 from vee_spark.model.energy import Mask, to_kwh
 from vee_spark.rules.engine.values import PASSED
 from vee_spark.rules.findings import Finding, Reconciliations
-from vee_spark.rules.rulebook.rulebook import Rulebook, Step
+from vee_spark.rules.rulebook.rulebook import Rulebook
+from vee_spark.rules.rulebook.steps import Step
 
 
 def check_outcomes(day: TracedDay) -> list[CheckOutcome]:
-    """Each check and each stage whose `when` holds on the day, in the rulebook's order."""
-    rulebook = day.work.rulebook
+    """Each check and each stage in force on the day whose `when` holds, in the rulebook's order."""
+    rulebook = day.work.rulebook.on(day.date)
     objectors = _objectors(day)
     outcomes = []
     for step in (*rulebook.checks, *rulebook.stages):

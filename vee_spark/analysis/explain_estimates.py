@@ -21,6 +21,7 @@ from vee_spark.analysis.explain_records import (
 from vee_spark.model.calendar import date_number, instant_text, to_date
 from vee_spark.model.energy import Ints, to_kwh
 from vee_spark.rules.engine.contingency import CONTINGENCY
+from vee_spark.rules.engine.estimation import ruling_dates
 from vee_spark.rules.engine.gaps import Estimate, Gaps
 from vee_spark.rules.engine.origins import LACKING, MEASURED
 from vee_spark.rules.engine.work import Work
@@ -28,6 +29,10 @@ from vee_spark.rules.shapes.shapes import SOURCES
 
 _CLAUSES_WITHOUT_ARITHMETIC = {
     "as-received": "The value came marked as estimated, and is kept as the estimate (C5).",
+    "adopted": (
+        "Another system published the value. An estimate stands until meter data or a decision "
+        "that is received after the adoption bears on it, and an adjustment until a decision (C13)."
+    ),
     "edited": "An operator gave the value (C8).",
     "frozen": (
         "The date is past its Final Reconciliation, and keeps the values that were published (M19)."
@@ -200,7 +205,8 @@ def _values_at_same_clock(day: TracedDay, position: int, dates: list[dt.date]) -
 
 def passed_over_methods(day: TracedDay) -> list[PassedOverMethod]:
     """Why each method before the one that filled a period did not fill it."""
-    methods = [step.name for step in day.work.rulebook.methods]
+    ruling_date = int(ruling_dates(day.work, day.positions).max())
+    methods = [step.name for step in day.work.rulebook.on(ruling_date).methods]
     methods_passed = np.array(
         [_count_methods_passed(day, position, methods) for position in day.positions.tolist()]
     )

@@ -144,7 +144,8 @@ def _changes(before: Ledger, after: Ledger, kinds_by_file: dict[_File, set[str]]
     for entry, delivery in after.deliveries():
         kinds = kinds_by_file.get(_File(entry.attempt, delivery.file)) or _shape_kinds(delivery)
         if kinds and entry.attempt > last_settled_attempt:
-            changes.append(f"delivery {delivery.id} ({', '.join(sorted(kinds))})")
+            adopted = f", adopted by {delivery.adoption.by}" if delivery.adoption else ""
+            changes.append(f"delivery {delivery.id} ({', '.join(sorted(kinds))}{adopted})")
     return changes
 
 

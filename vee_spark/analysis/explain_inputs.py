@@ -18,7 +18,7 @@ from vee_spark.model.calendar import NO_END, instant_text
 from vee_spark.model.codes import DECISIONS, EVENTS, TOTAL, Mark
 from vee_spark.model.energy import Ints, to_kwh
 from vee_spark.model.spans import changes
-from vee_spark.rules.engine.values import PASSED
+from vee_spark.rules.engine.values import NOT_METER_DATA, PASSED
 from vee_spark.rules.inputs.rejections import is_rejected_daily_value, is_rejected_reading
 
 _DAILY_REGISTER = "daily consumption"
@@ -50,12 +50,15 @@ def arrivals(day: TracedDay) -> list[Arrival]:
     receipts = set(zip(rows.received.tolist(), rows.attempt.tolist(), strict=True))
     is_chosen = np.zeros(len(values), bool)
     is_chosen[values.chosen.value] = True
+    is_held = day.work.held[values.position]
+    is_chosen[is_held] = np.isin(np.flatnonzero(is_held), values.adopted.given)
 
     found = []
     for received, attempt in sorted(receipts):
         arrived = own[(rows.received == received) & (rows.attempt == attempt)]
         chosen = arrived[is_chosen[arrived]]
-        failed = arrived[values.failure[arrived] != PASSED]
+        has_failed = (values.failure[arrived] != PASSED) & ~is_chosen[arrived]
+        failed = arrived[has_failed & ~np.isin(arrived, values.failed_by(NOT_METER_DATA))]
         is_repeat_of_total = ~changes(values.delivered_value(arrived))
         lengths = np.unique(values.minutes(arrived)).tolist()
         arrival = Arrival(

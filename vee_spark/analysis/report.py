@@ -10,11 +10,12 @@ from typing import Any
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from vee_spark.analysis.report_page import About, page
+from vee_spark.analysis.report_page import LATEST, About, page
+from vee_spark.analysis.settlement_runs import at_each_run
 from vee_spark.exports import results
 from vee_spark.exports.readiness import readiness
 from vee_spark.exports.registrations import with_registration
-from vee_spark.model.calendar import to_date
+from vee_spark.model.calendar import date_number, to_date
 from vee_spark.model.errors import VeeError
 from vee_spark.model.results import FindingState
 from vee_spark.pipeline.read.store_view import Selection, StoreView
@@ -70,32 +71,37 @@ class Report:
         return f'<iframe sandbox srcdoc="{escape(self.html)}" style="{_FRAME_STYLE}"></iframe>'
 
 
-def report(view: StoreView, selection: Selection) -> Report:
-    """The report of some dates, as the store's last run left them."""
+def report(view: StoreView, selection: Selection, at_cutoff: str | None = None) -> Report:
+    """The report of some dates, as the store's last run left them, or the last before a cut-off."""
+    at_runs = at_each_run(view, selection, last_stage=at_cutoff or LATEST)
+    if at_cutoff:
+        view = view.at_cutoff(at_cutoff)
     dates = _on_driver(readiness(view, selection, by=()))
     if not dates:
         raise VeeError(
             "Nothing is settled on those dates. `vee export runs` gives the dates of each run."
         )
     html = page(
-        _about(view),
+        _about(view, at_cutoff, date_number(dates[-1]["date"])),
         dates,
         completeness=_on_driver(_completeness(view, selection)),
         errors=_on_driver(_span_errors(view, selection)),
         findings=_on_driver(_largest_open_findings(view, selection)),
+        at_runs=[] if at_runs is None else _on_driver(at_runs),
     )
     return Report(html)
 
 
-def _about(view: StoreView) -> About:
+def _about(view: StoreView, at_cutoff: str | None, last_date: int) -> About:
     run = view.store.ledger.last_run
     assert run is not None
-    settings = view.rulebook.settings
+    settings = view.rulebook.on(last_date).settings
     return About(
         run=run.id,
         as_of=to_date(run.as_of),
         rules=settings.name,
         least=settings.ready_actual_percent,
+        at_cutoff=at_cutoff,
     )
 
 

@@ -10,6 +10,11 @@ from jinja2 import Environment, PackageLoader, StrictUndefined, Template
 
 from vee_spark.analysis.display import printable
 from vee_spark.analysis.report_charts import COLOURS, Chart, heat_map, stacked_bars
+from vee_spark.model.codes import RUN_TYPES
+
+LATEST = "latest"
+STAGES = (*RUN_TYPES, LATEST)
+"""A date's settlement runs in order, and then how it stands now."""
 
 # These keep the page small, however large the store.
 _MOST_COLUMNS = 92
@@ -37,6 +42,7 @@ class About(TypedDict):
     as_of: dt.date
     rules: str  # the rulebook's name
     least: Decimal  # the percentage of a date's energy that must be actual for it to be ready
+    at_cutoff: str | None  # the type of run for which each date is shown as it stood, if any
 
 
 class DateReadiness(TypedDict):
@@ -71,6 +77,19 @@ class SpanErrors(TypedDict):
     outcome: str
     band: int  # a position in _ERROR_BANDS
     spans: int
+
+
+class SupplierAtRun(TypedDict):
+    """A supplier's energy as it stood for one settlement run, over the dates that have had it."""
+
+    stage: str  # one of STAGES
+    supplier: str
+    direction: str
+    dates: int
+    kwh: Decimal
+    actual_kwh: Decimal
+    net_kwh: Decimal  # since each date's run before
+    moved_kwh: Decimal  # the sum of the sizes of the changes in channel-days' totals
 
 
 class OpenFinding(TypedDict):
@@ -125,12 +144,16 @@ def page(
     completeness: list[Completeness],
     errors: list[SpanErrors],
     findings: list[OpenFinding],
+    at_runs: list[SupplierAtRun],
 ) -> str:
     """The report's HTML. `dates` has at least one, in order. `findings` are listed as they come."""
     columns = _DateColumns(dates[0]["date"], dates[-1]["date"])
     kwh_by_method = _kwh_by_method(dates)
     return _template().render(
         about=about,
+        at_runs=_of_largest_suppliers(at_runs),
+        supplier_count=len({row["supplier"] for row in at_runs}),
+        most_suppliers=_MOST_SUPPLIERS,
         columns=columns,
         date_count=len(dates),
         totals=_totals(dates),
@@ -256,3 +279,17 @@ def _spans_by_band(errors: list[SpanErrors]) -> dict[tuple[str, str], list[int]]
     for row in errors:
         table[row["check"], row["outcome"]][row["band"]] = row["spans"]
     return dict(sorted(table.items()))
+
+
+def _of_largest_suppliers(at_runs: list[SupplierAtRun]) -> list[SupplierAtRun]:
+    """The largest supplier first, with its import before its export, and its runs in order."""
+    sizes: dict[str, Decimal] = defaultdict(Decimal)
+    for row in at_runs:
+        sizes[row["supplier"]] += row["kwh"]
+    largest = sorted(sizes, key=lambda supplier: (-sizes[supplier], supplier))[:_MOST_SUPPLIERS]
+
+    def place(row: SupplierAtRun) -> tuple[int, bool, int]:
+        is_export = row["direction"] == "export"
+        return largest.index(row["supplier"]), is_export, STAGES.index(row["stage"])
+
+    return sorted((row for row in at_runs if row["supplier"] in largest), key=place)

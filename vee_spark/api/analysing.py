@@ -10,7 +10,7 @@ from vee_spark.analysis.explain import explain, meter_batch
 from vee_spark.analysis.explanation import Explanation
 from vee_spark.analysis.plot import new_figure, plot_meter
 from vee_spark.analysis.report import Report, report
-from vee_spark.api.arguments import Date, PathLike, comma_separated, selecting, to_day
+from vee_spark.api.arguments import Date, PathLike, comma_separated, selecting, to_day, to_run_type
 from vee_spark.api.base import Base, check_same_calendar
 from vee_spark.exports import files
 from vee_spark.model.codes import DIRECTIONS
@@ -119,15 +119,25 @@ class Analysing(Base):
         first: Date = None,
         last: Date = None,
         at_run: int | None = None,
+        at_cutoff: str | None = None,
     ) -> Report:
-        """One self-contained HTML page on some dates, also written to `out` if that is given."""
+        """One self-contained HTML page on some dates.
+
+        Args:
+            out: A file to write it to as well.
+            first: The first date.
+            last: The last date.
+            at_run: As they stood after this run.
+            at_cutoff: Each date as the last run before this cut-off left it, such as "SF".
+        """
         path = None if out is None else os.fspath(out)
         if path is not None and not path.lower().endswith((".html", ".htm")):
             raise UsageError(
                 f"--out is {path}, but the report is a page: give a name that ends in .html."
             )
         selection = selecting(first, last, None)
-        page = report(self._settled_view(at_run), selection)
+        at_cutoff = at_cutoff and to_run_type(at_cutoff, "--at-cutoff")
+        page = report(self._settled_view(at_run), selection, at_cutoff)
         if path is not None:
             files.write_text(self.spark, page.html, path)
         return page

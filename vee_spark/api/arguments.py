@@ -8,6 +8,7 @@ from typing import Any, TypeAlias
 
 from vee_spark.formats.context import ReadOptions
 from vee_spark.model.calendar import FIRST_DATE, LAST_DATE, date_number
+from vee_spark.model.codes import RUN_TYPES
 from vee_spark.model.errors import UsageError
 from vee_spark.pipeline.read.store_view import Selection
 
@@ -91,3 +92,11 @@ def to_read_options(
         period_minutes=period_minutes,
         ignore=tuple(sorted({name.strip() for name in names} - {""})),
     )
+
+
+def to_run_type(run_type: str, option: str) -> str:
+    """One of RUN_TYPES, given in any case. `option` names it in an error."""
+    code = str(run_type).strip().upper()
+    if code not in RUN_TYPES:
+        raise UsageError(f"{option} is {run_type!r}, but must be one of {', '.join(RUN_TYPES)}.")
+    return code

@@ -3,17 +3,19 @@
 import os
 import time
 from collections.abc import Sequence
+from dataclasses import replace
 
 from pyspark.sql import DataFrame, SparkSession
 
 from vee_spark.api.arguments import Input, Time
-from vee_spark.formats.context import ReadContext, ReadOptions
+from vee_spark.formats.context import ADOPTED, ReadContext, ReadOptions
 from vee_spark.formats.read import check_options, check_period_minutes
 from vee_spark.model.errors import UsageError
 from vee_spark.pipeline.ingest import listing
 from vee_spark.pipeline.ingest.ingest import ingest, read_context
 from vee_spark.rules.rulebook.rulebook import Rulebook
 from vee_spark.store.attempt import Attempt
+from vee_spark.store.ledger import Adoption
 
 
 class Arrival:
@@ -26,6 +28,7 @@ class Arrival:
         received_at: Time,
         delivery_id: str | None,
         options: ReadOptions,
+        adoption: Adoption | None = None,
     ) -> None:
         check_options(options)
         if not inputs and not tables:
@@ -34,7 +37,8 @@ class Arrival:
         self._tables = tables
         self._received_at = received_at
         self._delivery_id = delivery_id
-        self._options = options
+        self._options = replace(options, published=ADOPTED) if adoption else options
+        self._adoption = adoption
         self._local_files = [_local_files(one) for one in inputs]
 
     def context(self, rulebook: Rulebook) -> ReadContext:
@@ -49,6 +53,9 @@ class Arrival:
     def ingest(self, attempt: Attempt, rulebook: Rulebook) -> None:
         context = self.context(rulebook)
         ingest(attempt, rulebook, self._listed(attempt.spark), context, self._delivery_id)
+        for delivery in attempt.entry.deliveries:
+            if delivery.is_stored:
+                delivery.adoption = self._adoption
 
     def _listed(self, spark: SparkSession) -> list[listing.Input]:
         listed = []

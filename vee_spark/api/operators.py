@@ -1,14 +1,17 @@
-"""An operator's verbs: a decision is a row to ingest, and a withdrawal a ledger entry (C8)."""
+"""The verbs that an operator signs: a decision, an adoption and a withdrawal (C8, C13)."""
 
 import re
 import time
+from collections.abc import Mapping, Sequence
 from decimal import Decimal
 
 import pyarrow as pa
 from pyspark.sql import Row
 from pyspark.sql import functions as F
 
+from vee_spark.api import arguments
 from vee_spark.api.arguments import Time
+from vee_spark.api.arrival import Arrival
 from vee_spark.api.summary import Summary
 from vee_spark.api.writing import Writing
 from vee_spark.formats.context import ReadOptions
@@ -23,7 +26,7 @@ from vee_spark.rules.engine.values import CONFLICT
 from vee_spark.store import views
 from vee_spark.store.attempt import Attempt
 from vee_spark.store.conditions import at_places
-from vee_spark.store.ledger import Place, Withdrawal
+from vee_spark.store.ledger import Adoption, Place, Withdrawal
 from vee_spark.store.store import Store
 
 
@@ -70,6 +73,40 @@ class Deciding(Writing):
             ingest(attempt, rulebook, [given], context, f"{decision}-{attempt.entry.n}")
             _check_taken(attempt)
             return self._finish(attempt, rulebook, self._summary(attempt, dry_run))
+
+    def adopt(
+        self,
+        *inputs: arguments.Input,
+        by: str,
+        why: str,
+        received_at: Time = None,
+        delivery_id: str | None = None,
+        tables: Sequence[str] = (),
+        columns: Mapping[str, str] | None = None,
+        meter: str | None = None,
+        timezone: str | None = None,
+        date_order: str | None = None,
+        direction: str | None = None,
+        period_minutes: int | None = None,
+        ignore: Sequence[str] = (),
+        dry_run: bool = False,
+    ) -> Summary:
+        """Take over another system's published periods. The next run publishes them as they are.
+
+        They count as sent, and can be withdrawn like any delivery. It takes `ingest`'s arguments.
+
+        Args:
+            inputs: Intervals with a `status` and perhaps a `reason`, IF-021, D0379, D0036 or 343MM.
+            by: Who adopts them.
+            why: The reason.
+        """
+        _check_signed(by, why)
+        read_options = arguments.to_read_options(
+            columns, meter, timezone, date_order, direction, period_minutes, ignore
+        )
+        adoption = Adoption(by=by, why=why)
+        arrival = Arrival(inputs, tables, received_at, delivery_id, read_options, adoption)
+        return self._write("adopt", dry_run, arrival)
 
     def withdraw(self, id: str, *, by: str, why: str, dry_run: bool = False) -> Summary:
         """Stop a delivery or a decision from counting.

@@ -7,10 +7,10 @@ from dataclasses import replace
 
 from pyspark.sql import DataFrame
 
-from vee_spark.api.arguments import Date, PathLike, comma_separated, selecting, to_hash
+from vee_spark.api.arguments import Date, PathLike, comma_separated, selecting, to_hash, to_run_type
 from vee_spark.api.base import Base, log_warnings
 from vee_spark.exports import catalogue, files, markets
-from vee_spark.model.codes import MESSAGES, TABLES
+from vee_spark.model.codes import FINAL_RUN, MESSAGES, TABLES
 from vee_spark.model.errors import UsageError
 from vee_spark.pipeline.read.store_view import StoreView
 from vee_spark.pipeline.settle.udfs import GroupedUdfs, grouped_udfs
@@ -20,6 +20,12 @@ from vee_spark.store.store import Store
 from vee_spark.store.views import create_views
 
 log = logging.getLogger("vee_spark")
+
+_AT_CUTOFFS = (
+    *("periods", "days", "findings", "reconciliations", "readiness", "totals", "months"),
+    *("unissued-readings", "if-021", "343mm", "wide"),
+)
+"""The exports that hold only what runs publish for each date."""
 
 
 class Reading(Base):
@@ -36,6 +42,8 @@ class Reading(Base):
         by: Sequence[str] | str = (),
         billing_day: int = 1,
         format: str = "parquet",
+        at_cutoff: str | None = None,
+        run_type: str | None = None,
     ) -> DataFrame:
         """A table of the store, or a market's messages.
 
@@ -50,12 +58,17 @@ class Reading(Base):
             by: For `totals`, the columns to group by.
             billing_day: For `months`, the day of the month on which one starts.
             format: Of a folder's files: "parquet" or "csv".
+            at_cutoff: Each date as the last run before this cut-off left it, such as "SF".
+            run_type: For `readiness`, the run to count the days to; by default "RF".
 
         Returns:
             The table; or for messages, the channel-days that had to be left out.
         """
         what = what.lower()
         _check_export(what, out, format)
+        at_cutoff = at_cutoff and to_run_type(at_cutoff, "--at-cutoff")
+        run_type = run_type and to_run_type(run_type, "--run-type")
+        _check_timetable_options(what, at_cutoff, run_type)
         selection = selecting(first, last, meter, since_run)
         view = self._view(at_run, refusing_damage=what in MESSAGES)  # money moves on messages
         if not view.store.ledger.runs:
@@ -64,10 +77,16 @@ class Reading(Base):
             )
         if since_run:
             view.store.ledger.at_run(since_run)  # which refuses a run that there has not been
+        if run_type:
+            view.required_cutoffs(run_type)
+        if at_cutoff:
+            view = view.at_cutoff(at_cutoff)
         if what in MESSAGES:
             left_out = markets.write(view, what, selection, os.fspath(out or ""))
             return self.spark.createDataFrame(left_out)
-        rows = catalogue.table(view, what, selection, comma_separated(by), billing_day)
+        rows = catalogue.table(
+            view, what, selection, comma_separated(by), billing_day, run_type or FINAL_RUN
+        )
         if out is not None:
             files.write_table(rows, os.fspath(out), format)
         return rows
@@ -120,3 +139,14 @@ def _check_export(what: str, out: PathLike | None, folder_format: str) -> None:
         raise UsageError(f"{what} is a file format, so it needs --out.")
     if what in TABLES and out is not None:
         files.one_file(os.fspath(out), ".csv", ".parquet")  # which refuses any other kind of file
+
+
+def _check_timetable_options(what: str, at_cutoff: str | None, run_type: str | None) -> None:
+    if at_cutoff and what not in _AT_CUTOFFS:
+        raise UsageError(
+            f"--at-cutoff is for {', '.join(_AT_CUTOFFS)}. For {what}, give --at-run instead."
+        )
+    if run_type and what != "readiness":
+        raise UsageError(
+            "--run-type is for readiness. To see dates as they stood for a run, give --at-cutoff."
+        )

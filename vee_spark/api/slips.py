@@ -87,7 +87,8 @@ def _read_again(entry: Entry, before: Ledger) -> Iterator[str]:
     by_content = {delivery.content: delivery for delivery in before.counting()}
     for delivery in entry.deliveries:
         earlier = by_content.get(delivery.content)
-        if delivery.is_stored and delivery.content and earlier:
+        is_taken_over = earlier and delivery.adoption and not earlier.adoption
+        if delivery.is_stored and delivery.content and earlier and not is_taken_over:
             yield (
                 f"{delivery.name} is the file of {earlier.id}, and these options read it in "
                 f"another way. Both now count, and {delivery.id} beats any correction received "

@@ -1,6 +1,7 @@
 """Fill a summary: from the ledger's entry, and for a reconciliation from the whole store."""
 
 from decimal import Decimal
+from typing import NamedTuple
 
 from pyspark.sql import functions as F
 
@@ -9,6 +10,7 @@ from vee_spark.exports import results
 from vee_spark.exports.catalogue import at_resolution
 from vee_spark.exports.readiness import days_left, readiness
 from vee_spark.model.calendar import to_date
+from vee_spark.model.codes import FINAL_RUN
 from vee_spark.model.energy import to_kwh
 from vee_spark.model.inputs import InputKind
 from vee_spark.model.ranges import extent
@@ -22,6 +24,13 @@ from vee_spark.store.conditions import of_kinds
 from vee_spark.store.ledger import Delivery, Entry, Run
 
 _TOP_FINDINGS = 5
+
+
+class NearCutoff(NamedTuple):
+    """The dates whose readiness a summary reports."""
+
+    run_type: str
+    within_days: int
 
 
 def add_entry(summary: Summary, entry: Entry, rulebook: Rulebook) -> None:
@@ -42,18 +51,18 @@ def add_meter_counts(summary: Summary, attempt: Attempt) -> None:
         summary.deliveries[file]["meters"] = meters
 
 
-def add_reconciliation(summary: Summary, view: StoreView, before_final: int | None) -> None:
-    """Add the meters that smearing passed over, and the dates that are near their final run.
+def add_reconciliation(summary: Summary, view: StoreView, near: NearCutoff | None) -> None:
+    """Add the meters that smearing passed over, and the dates that are near a cut-off.
 
     Args:
         summary: Of a run that reconciled.
         view: The store as that run leaves it.
-        before_final: A date is near if its final run is within this many days. None for no dates.
+        near: Which dates are near. None for no dates.
     """
     if view.rulebook.leaves_spans_waiting and summary.first_date:
         summary.passed_over = _meters_passed_over(view)
-    if before_final is not None:
-        _add_readiness(summary, view, before_final)
+    if near is not None:
+        _add_readiness(summary, view, *near)
 
 
 def _delivery_row(delivery: Delivery) -> DeliveryRow:
@@ -126,19 +135,23 @@ def _meters_passed_over(view: StoreView) -> dict[str, int]:
     return {row.state: row.meters for row in sorted(counts.collect())}
 
 
-def _add_readiness(summary: Summary, view: StoreView, within_days: int) -> None:
+def _add_readiness(summary: Summary, view: StoreView, run_type: str, within_days: int) -> None:
     summary.readiness = []
-    left_by_date = {date: left for date, left in days_left(view).items() if left is not None}
+    summary.run_type = run_type
+    left_by_date = {
+        date: left for date, left in days_left(view, run_type).items() if left is not None
+    }
     if not left_by_date:
+        run = "a final run" if run_type == FINAL_RUN else f"an {run_type} cut-off"
         summary.notes.append(
-            "No date has a final run: ingest a settlement calendar, or set final_after_days."
+            f"No date has {run}: ingest a settlement calendar, or give the rulebook a timetable."
         )
     near = [date for date, left in left_by_date.items() if 0 <= left <= within_days]
     if not near:
         return
     selection = Selection(min(near), max(near))
     unit = view.rulebook.unit
-    dates = at_resolution(readiness(view, selection, ()), unit)
+    dates = at_resolution(readiness(view, selection, (), run_type), unit)
     dates = dates.where(F.col("days_left").between(0, within_days))
     summary.readiness = [row.asDict() for row in dates.collect()]
 

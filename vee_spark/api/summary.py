@@ -14,6 +14,7 @@ from rich.console import Console, Group, RenderableType
 from rich.text import Text
 
 from vee_spark.api.text_tables import table
+from vee_spark.model.codes import FINAL_RUN
 from vee_spark.pipeline.settle.failed_meter import ENGINE_ERROR
 
 _MOST_FILES = 6
@@ -84,6 +85,7 @@ class Summary:
         seconds: How long each stage took.
         warnings: What a person should look at, such as an unusual share of withdrawn days.
         head: The hash of the ledger's new entry, for `verify`. A dry run has none.
+        run_type: The settlement run that `readiness` is for.
     """
 
     command: str
@@ -118,6 +120,7 @@ class Summary:
     seconds: dict[str, float] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
     head: str | None = None
+    run_type: str = FINAL_RUN
 
     @property
     def published_days(self) -> int:
@@ -154,7 +157,7 @@ def renderable(summary: Summary) -> RenderableType:
     if summary.run:
         parts += _run_lines(summary)
     if summary.readiness is not None:
-        parts += _readiness_lines(summary.readiness)
+        parts += _readiness_lines(summary.readiness, summary.run_type)
         parts += map(_finding_line, summary.top_findings)
     parts += [Text(note, style="yellow") for note in summary.notes]
     parts += [Text(f"WARNING: {warning}", style="bold red") for warning in summary.warnings]
@@ -296,12 +299,13 @@ def _findings_line(summary: Summary) -> Text:
     return Text(f"Findings: {'; '.join(told)}.")
 
 
-def _readiness_lines(dates: list[dict[str, Any]]) -> Iterator[RenderableType]:
+def _readiness_lines(dates: list[dict[str, Any]], run_type: str) -> Iterator[RenderableType]:
     """If there are too many dates to show, those that are not ready come before the others."""
     ready = [date for date in dates if date["ready"]]
     not_ready = [date for date in dates if not date["ready"]]
+    run = "final" if run_type == FINAL_RUN else run_type
     yield Text(
-        f"Before the final run: {len(ready)} of {len(dates)} dates are ready.",
+        f"Before the {run} run: {len(ready)} of {len(dates)} dates are ready.",
         style="red" if not_ready else "bold",
     )
     shown = sorted([*not_ready, *ready][:_MOST_DATES], key=lambda date: date["date"])

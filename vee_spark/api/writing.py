@@ -4,12 +4,13 @@ import time
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 
-from vee_spark.api import slips, summarising
-from vee_spark.api.arguments import Date, Input, Time, to_day, to_days, to_read_options
+from vee_spark.api import slips, summarising, waiting
+from vee_spark.api.arguments import Date, Input, Time, to_day, to_days, to_read_options, to_run_type
 from vee_spark.api.arrival import Arrival
 from vee_spark.api.base import Base, log_warnings
+from vee_spark.api.summarising import NearCutoff
 from vee_spark.api.summary import Summary
-from vee_spark.model.calendar import to_date
+from vee_spark.model.codes import FINAL_RUN
 from vee_spark.model.errors import UsageError
 from vee_spark.pipeline.read.store_view import StoreView
 from vee_spark.pipeline.settle import guards, run
@@ -31,6 +32,7 @@ class Writing(Base):
         first: Date = None,
         last: Date = None,
         before_final: int | None = None,
+        run_type: str | None = None,
         look_back: bool = False,
         received_at: Time = None,
         delivery_id: str | None = None,
@@ -53,7 +55,7 @@ class Writing(Base):
             columns, meter, timezone, date_order, direction, period_minutes, ignore
         )
         arrival = Arrival(inputs, tables, received_at, delivery_id, read_options)
-        return self._write("run", dry_run, arrival, options, before_final)
+        return self._write("run", dry_run, arrival, options, _near_cutoff(before_final, run_type))
 
     def ingest(
         self,
@@ -137,6 +139,7 @@ class Writing(Base):
         *,
         as_of: Date = None,
         before_final: int | None = None,
+        run_type: str | None = None,
         look_back: bool = False,
         meter: str | None = None,
         force: bool = False,
@@ -147,6 +150,7 @@ class Writing(Base):
         Args:
             as_of: The run's own date; by default, today.
             before_final: Add the readiness of the dates whose final run is within this many days.
+            run_type: With `before_final`, the run to count the days to instead, such as "SF".
             look_back: Smear by the look-back's dates and threshold (S5).
             meter: Reconcile this one alone.
             force: Publish even if that exceeds one of the rulebook's guards.
@@ -154,7 +158,9 @@ class Writing(Base):
         """
         request = Request(look_back, meter)
         options = RunOptions(to_day(as_of, "--as-of"), request=request, force=force)
-        return self._write("reconcile", dry_run, options=options, before_final=before_final)
+        return self._write(
+            "reconcile", dry_run, options=options, near=_near_cutoff(before_final, run_type)
+        )
 
     def maintain(self, *, dry_run: bool = False) -> dict[str, int]:
         """Check the seals, compact the tables and purge dead attempts.
@@ -173,7 +179,7 @@ class Writing(Base):
         dry_run: bool,
         arrival: Arrival | None = None,
         options: RunOptions | None = None,
-        before_final: int | None = None,
+        near: NearCutoff | None = None,
     ) -> Summary:
         """Ingest an arrival, carry out a run, or both, as one attempt."""
         if arrival and self._given_rulebook:
@@ -182,7 +188,7 @@ class Writing(Base):
             summary = self._summary(attempt, dry_run)
             if options:
                 check_as_of(attempt.before.ledger, rulebook, options)
-                _check_reconciliation(rulebook, options, before_final)
+                _check_reconciliation(rulebook, options)
             if arrival:
                 with _timed(summary, "ingest"):
                     arrival.ingest(attempt, rulebook)
@@ -192,7 +198,7 @@ class Writing(Base):
                 _apply_guards(attempt, rulebook, options, summary)
             self._summarise(attempt, rulebook, summary, options)
             if options and options.request:
-                summarising.add_reconciliation(summary, StoreView(attempt.store), before_final)
+                summarising.add_reconciliation(summary, StoreView(attempt.store), near)
             return self._commit(attempt, summary)
 
     def _run(self, attempt: Attempt, rulebook: Rulebook, options: RunOptions) -> None:
@@ -244,12 +250,8 @@ class Writing(Base):
         summarising.add_entry(summary, entry, rulebook)
         if summary.dry_run and entry.deliveries:
             summarising.add_meter_counts(summary, attempt)
-        last_date = attempt.store.ledger.data_span.last
-        if entry.run and last_date >= entry.run.as_of:
-            summary.notes.append(
-                f"Data up to {to_date(last_date)} is held, and waits: only dates before the as-of "
-                "date are settled."
-            )
+        if entry.run:
+            summary.notes += waiting.notes(attempt.store.ledger, rulebook)
 
     def _preview_next_run(self, attempt: Attempt, rulebook: Rulebook, summary: Summary) -> None:
         """For a dry run that only records an input: a run on the day after the data."""
@@ -279,16 +281,22 @@ def _apply_guards(
     summary.warnings.append(f"{unusual.text} It would need --force." if must_stop else unusual.text)
 
 
-def _check_reconciliation(
-    rulebook: Rulebook, options: RunOptions, before_final: int | None
-) -> None:
+def _check_reconciliation(rulebook: Rulebook, options: RunOptions) -> None:
     if options.request and options.request.look_back and not rulebook.leaves_spans_waiting:
         raise UsageError(
             f"--look-back is for smearing, which the rulebook {rulebook.settings.name} does not "
             "have."
         )
-    if before_final is not None and before_final < 0:
+
+
+def _near_cutoff(before_final: int | None, run_type: str | None) -> NearCutoff | None:
+    if before_final is None:
+        if run_type:
+            raise UsageError("--run-type needs --before-final, the days ahead to report on.")
+        return None
+    if before_final < 0:
         raise UsageError("--before-final is a number of days, and cannot be negative.")
+    return NearCutoff(to_run_type(run_type or FINAL_RUN, "--run-type"), before_final)
 
 
 @contextmanager

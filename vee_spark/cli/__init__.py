@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 from typer import Typer
 
-from vee_spark.cli import analysing, learning, reading, verifying, writing
+from vee_spark.cli import analysing, going_live, learning, reading, verifying, writing
 from vee_spark.cli.exits import failure_as_one_message, stopping_on_ctrl_c
 from vee_spark.cli.logs import only_progress_logged
 
@@ -18,7 +18,7 @@ app = Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
-for commands in (learning, writing, reading, verifying, analysing):
+for commands in (learning, writing, going_live, reading, verifying, analysing):
     app.add_typer(commands.app)
 
 

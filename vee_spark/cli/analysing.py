@@ -119,7 +119,8 @@ def report(
     first: options.First = None,
     last: options.Last = None,
     at_run: options.AtRun = None,
+    at_cutoff: options.AtCutoff = None,
 ) -> None:
     vee = options.open_store(store)
-    vee.report(out, first=first, last=last, at_run=at_run)
+    vee.report(out, first=first, last=last, at_run=at_run, at_cutoff=at_cutoff)
     tell(f"Wrote {out}")

@@ -28,8 +28,8 @@ Rules = Annotated[
     Option(
         "--rules",
         metavar="NAME",
-        help="A shipped rulebook or a TOML file. The store remembers it. `run` and `ingest` "
-        "need it to make a store.",
+        help="A shipped rulebook or a TOML file. The store remembers it. `run`, `ingest` "
+        "and `adopt` need it to make a store.",
     ),
 ]
 AsOf = Annotated[
@@ -58,6 +58,22 @@ BeforeFinal = Annotated[
         metavar="DAYS",
         min=0,
         help="Report the readiness of dates this near their final run.",
+    ),
+]
+RunType = Annotated[
+    str | None,
+    Option(
+        "--run-type",
+        metavar="II|SF|R1|R2|R3|RF",
+        help="The settlement run that readiness is for. Default: RF, the final one.",
+    ),
+]
+AtCutoff = Annotated[
+    str | None,
+    Option(
+        "--at-cutoff",
+        metavar="II|SF|R1|R2|R3|RF",
+        help="Each date as the last run dated before that cut-off left it.",
     ),
 ]
 LookBack = Annotated[

@@ -36,6 +36,8 @@ def export(
     last: options.Last = None,
     meter: options.Meter = None,
     at_run: options.AtRun = None,
+    at_cutoff: options.AtCutoff = None,
+    run_type: options.RunType = None,
     since_run: Annotated[
         int | None, Option(metavar="ID", help="Only what changed after this run.")
     ] = None,
@@ -66,6 +68,8 @@ def export(
         by=by or (),
         billing_day=billing_day,
         format=folder_format,
+        at_cutoff=at_cutoff,
+        run_type=run_type,
     )
     tell(f"Wrote {out}")
     if what.lower() in MESSAGES:

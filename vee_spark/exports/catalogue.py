@@ -13,6 +13,7 @@ from vee_spark.exports.load_shapes import load_shapes
 from vee_spark.exports.months import months
 from vee_spark.exports.readiness import readiness
 from vee_spark.exports.totals import totals
+from vee_spark.model.codes import FINAL_RUN
 from vee_spark.model.energy import KWH
 from vee_spark.pipeline.read.store_view import Selection, StoreView
 
@@ -20,7 +21,12 @@ _FEWEST_DECIMALS = 3
 
 
 def table(
-    view: StoreView, what: str, selection: Selection, by: list[str], billing_day: int
+    view: StoreView,
+    what: str,
+    selection: Selection,
+    by: list[str],
+    billing_day: int,
+    run_type: str = FINAL_RUN,
 ) -> DataFrame:
     """One of the tables, with its energy at the market's resolution.
 
@@ -30,13 +36,14 @@ def table(
         selection: The dates, the meter, and the run after which only changes are wanted.
         by: What `totals` groups by, as the user gave it. With none, it groups by date.
         billing_day: The day of the month on which each of the `months` starts.
+        run_type: The run to whose cut-off `readiness` counts the days.
     """
     exports: dict[str, Callable[[StoreView, Selection], DataFrame]] = {
         "periods": results.periods,
         "days": results.days,
         "findings": results.findings,
         "reconciliations": results.reconciliations,
-        "readiness": readiness,
+        "readiness": partial(readiness, run_type=run_type),
         "totals": partial(totals, by=by),
         "months": partial(months, billing_day=billing_day),
         "readings": readings.issued_readings,

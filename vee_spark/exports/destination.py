@@ -6,6 +6,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import BinaryIO
 
+from pyspark.errors import AnalysisException
+
 from vee_spark.model.errors import UsageError
 from vee_spark.store.tables import local_path
 
@@ -61,3 +63,20 @@ def spark_uri(out: str) -> str:
     """A folder as Spark must be given it, or it would take a local path for one on its cluster."""
     path = local_path(out)
     return out if path is None else f"file:{path}"
+
+
+@contextmanager
+def new_folder(out: str) -> Iterator[str]:
+    """The mode in which Spark is to write a folder, so that a second try can double nothing.
+
+    A local folder may exist, and is known to be empty. One at a URI has not been looked at.
+    """
+    try:
+        yield "append" if local_path(out) else "errorifexists"
+    except AnalysisException as error:
+        if error.getCondition() != "PATH_ALREADY_EXISTS":
+            raise
+        raise UsageError(
+            f"{out} exists, so nothing was written. Give a new folder, or remove that one. "
+            "It is complete only if it has a file _SUCCESS."
+        ) from None

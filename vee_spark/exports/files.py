@@ -4,7 +4,7 @@ from pyspark.sql import Column, DataFrame, SparkSession
 from pyspark.sql import functions as F
 
 from vee_spark.exports.columns import with_numbered_columns
-from vee_spark.exports.destination import one_file, replacing, spark_uri
+from vee_spark.exports.destination import new_folder, one_file, replacing, spark_uri
 from vee_spark.exports.streaming import write_parquet_file, write_rows
 from vee_spark.formats.writers.csv import csv
 from vee_spark.store.tables import local_path
@@ -31,7 +31,8 @@ def write_table(rows: DataFrame, out: str, folder_format: str = "parquet") -> No
     """
     path = one_file(out, ".csv", ".parquet")
     if path is None:
-        _write_folder(rows, out, folder_format)
+        with new_folder(out) as mode:
+            _write_folder(rows, out, folder_format, mode)
     elif path.suffix.lower() == ".csv":
         write_rows(_maps_as_json(with_numbered_columns(rows)), csv(rows.columns), out)
     else:
@@ -48,9 +49,7 @@ def write_text(spark: SparkSession, text: str, out: str) -> None:
             stream.write(f"{text}\n".encode())
 
 
-def _write_folder(rows: DataFrame, out: str, folder_format: str) -> None:
-    # A local folder may exist, and is known to be empty. One at a URI has not been looked at.
-    mode = "append" if local_path(out) else "errorifexists"
+def _write_folder(rows: DataFrame, out: str, folder_format: str, mode: str) -> None:
     if folder_format == "parquet":
         rows.write.mode(mode).parquet(spark_uri(out))
         return

@@ -56,6 +56,8 @@ _DELIVERIES = pa.schema(
         ("ignored_sheets", pa.string()),
         ("passed_over", pa.string()),
         ("stated_received_at", pa.string()),
+        ("adopted_by", pa.string()),
+        ("adopted_why", pa.string()),
     ]
 )
 
@@ -142,6 +144,8 @@ def _delivery_cells(entry: Entry, delivery: Delivery) -> _Cells:
         "ignored_sheets": "|".join(delivery.ignored_sheets),
         "passed_over": "|".join(f"{what}={n}" for what, n in delivery.passed_over.items()),
         "stated_received_at": instant_text(stated) if stated else None,
+        "adopted_by": delivery.adoption and delivery.adoption.by,
+        "adopted_why": delivery.adoption and delivery.adoption.why,
     }
 
 

@@ -29,6 +29,7 @@ from vee_spark.model.columns import numbers
 from vee_spark.model.energy import LARGEST
 from vee_spark.model.errors import UsageError
 from vee_spark.model.results import Quality
+from vee_spark.pipeline.read import market
 from vee_spark.pipeline.read.store_view import Selection, StoreView
 from vee_spark.rules.inputs.issued import IssuedDays
 from vee_spark.rules.rulebook.rulebook import Rulebook
@@ -86,11 +87,14 @@ def _limit_of_estimates(rulebook: Rulebook) -> int:
     """The largest estimate that IF-021 sends, in milliwatt-hours.
 
     Where the rules keep estimates within the permissible limit (M15), one that is published above
-    it was accepted by an operator, so all are sent.
+    it was accepted by an operator, so all are sent. Of limits that change, the highest is taken.
     """
-    if rulebook.limit is None or rulebook.settings.estimates.keep_within_limit:
-        return LARGEST
-    return rulebook.limit
+    return max(
+        LARGEST
+        if rules.limit is None or rules.settings.estimates.keep_within_limit
+        else rules.limit
+        for _, rules in rulebook.editions
+    )
 
 
 def _sender_settings(
@@ -126,10 +130,11 @@ def _first_open_date(view: StoreView) -> int:
     Only a loaded settlement calendar says when a final run truly was, so the rulebook's timetable
     closes no date.
     """
+    listed = market.listed_cutoffs(view.reader, view.rulebook.calendar)
     closed_dates = [
         date
         for date, days in days_left(view).items()
-        if date in view.context.cutoffs and days is not None and days < 0
+        if date in listed and days is not None and days < 0
     ]
     return max(closed_dates) + 1 if closed_dates else 0
 

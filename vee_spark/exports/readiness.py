@@ -1,4 +1,4 @@
-"""Whether dates are fit for their Final Reconciliation, and how long is left until it."""
+"""Whether dates are fit for a settlement run, and how long is left until its cut-off."""
 
 from dataclasses import replace
 from decimal import Decimal
@@ -17,18 +17,24 @@ from vee_spark.exports.columns import (
     sum_of_quality,
 )
 from vee_spark.exports.registrations import with_registration
-from vee_spark.model.calendar import DAY, FIRST_DATE, LAST_DATE
+from vee_spark.model.calendar import DAY, FIRST_DATE
+from vee_spark.model.codes import FINAL_RUN
 from vee_spark.model.ranges import to_dates
 from vee_spark.model.results import FindingState, Quality, ResultKind, SpanState
 from vee_spark.pipeline.read.store_view import Selection, StoreView
-from vee_spark.rules.inputs.context import final_dates
 from vee_spark.store import views
 
-_DAYS_LEFT = pa.schema([("date", pa.date32()), ("days_left", pa.int32())])
+_PERCENT = pa.decimal128(17, 8)
+_DAYS_LEFT = pa.schema(
+    [("date", pa.date32()), ("days_left", pa.int32()), ("least_actual_percent", _PERCENT)]
+)
 
 
 def readiness(
-    view: StoreView, selection: Selection, by: tuple[str, ...] = ("supplier", "gsp_group")
+    view: StoreView,
+    selection: Selection,
+    by: tuple[str, ...] = ("supplier", "gsp_group"),
+    run_type: str = FINAL_RUN,
 ) -> DataFrame:
     """A row for each settled date and group, which says whether it is ready and what is amiss.
 
@@ -40,6 +46,7 @@ def readiness(
         view: The store.
         selection: The dates and the meter. A date is judged whole, so `since_run` is ignored.
         by: The registration's columns that part each date into groups.
+        run_type: The run to whose cut-off `days_left` counts.
     """
     selection = replace(selection, since_run=0)
     groups = ["date", *by]
@@ -48,11 +55,11 @@ def readiness(
         evidence = with_registration(view, selection, evidence)
     sums = _sums_of_methods(_sums_by_method(evidence, groups), groups)
 
-    rows = sums.join(_selected_days_left(view, selection), "date", "inner")
+    rows = sums.join(_selected_days_left(view, selection, run_type), "date", "inner")
     return rows.select(
         *groups,
         "days_left",
-        _is_ready(view.rulebook.settings.ready_actual_percent).alias("ready"),
+        _is_ready().alias("ready"),
         kwh("milliwh").alias("kwh"),
         kwh("actual_milliwh").alias("actual_kwh"),
         _actual_percent().alias("actual_percent"),
@@ -64,20 +71,17 @@ def readiness(
     ).orderBy(*groups)
 
 
-def days_left(view: StoreView) -> dict[int, int | None]:
-    """For each settled date, the days from the last run's as-of date to that date's final run.
+def days_left(view: StoreView, run_type: str = FINAL_RUN) -> dict[int, int | None]:
+    """For each settled date, the days from the last run's as-of date to one of its cut-offs.
 
-    They are negative once the final run is past, and None if the date has no final run.
+    They are negative once that is past, and None if the date has no such run.
     """
     run = view.store.ledger.last_run
     if run is None:
         return {}
-    dates = to_dates(view.context.settled)
-    finals = final_dates(dates, view.context.cutoffs, view.rulebook.settings.final_after_days)
-    return {
-        date: None if final == LAST_DATE else final - run.as_of
-        for date, final in zip(dates.tolist(), finals.tolist(), strict=True)
-    }
+    cutoffs = view.cutoffs(run_type)
+    dates = to_dates(run.settled).tolist()
+    return {date: cutoffs[date] - run.as_of if date in cutoffs else None for date in dates}
 
 
 def _evidence(view: StoreView, selection: Selection) -> DataFrame:
@@ -140,22 +144,26 @@ def _sums_of_methods(by_method: DataFrame, groups: list[str]) -> DataFrame:
     )
 
 
-def _selected_days_left(view: StoreView, selection: Selection) -> DataFrame:
+def _selected_days_left(view: StoreView, selection: Selection, run_type: str) -> DataFrame:
     """A row for each date that is both settled and selected."""
     rows = [
-        {"date": date, "days_left": days}
-        for date, days in days_left(view).items()
+        {"date": date, "days_left": days, "least_actual_percent": _least_percent(view, date)}
+        for date, days in days_left(view, run_type).items()
         if selection.first <= date <= selection.last
     ]
     return view.store.spark.createDataFrame(pa.Table.from_pylist(rows, _DAYS_LEFT))
 
 
-def _is_ready(least_actual_percent: Decimal) -> Column:
+def _least_percent(view: StoreView, date: int) -> Decimal:
+    return round(view.rulebook.on(date).settings.ready_actual_percent, _PERCENT.scale)
+
+
+def _is_ready() -> Column:
     """The products are decimals, so they are exact and do not overflow."""
     is_filled = F.col("unfilled_periods") == 0
     is_reconciled = F.col("mar_failures") == 0
     actual = F.col("actual_milliwh") * _decimal(100)
-    least_actual = F.col("milliwh") * _decimal(least_actual_percent)
+    least_actual = F.col("milliwh") * F.col("least_actual_percent")
     return is_filled & is_reconciled & (actual >= least_actual)
 
 

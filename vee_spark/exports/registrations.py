@@ -5,6 +5,7 @@ import pyarrow as pa
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
+from vee_spark.exports import past_registrations
 from vee_spark.model.codes import DIRECTIONS
 from vee_spark.model.columns import to_table
 from vee_spark.model.energy import Ints, Texts
@@ -13,6 +14,7 @@ from vee_spark.model.spans import changes
 from vee_spark.pipeline.read.store_view import Selection, StoreView
 from vee_spark.rules.inputs.batch import Batch
 from vee_spark.selection.queries import standing_rows
+from vee_spark.store.conditions import by_date
 
 _REGISTERED_DATES = pa.schema(
     [
@@ -28,11 +30,14 @@ _REGISTERED_DATES = pa.schema(
         ("connection_from", pa.int64()),
     ]
 )
+_JOIN_COLUMNS = ("registered_meter", "registered_direction", "first", "last")
 _REGISTRATIONS_A_DAY = 2  # the registrations of this many channels are a channel-day's work
 
 
 def with_registration(view: StoreView, selection: Selection, rows: DataFrame) -> DataFrame:
     """Add to each row the registration in force on its date, or nulls if there is none.
+
+    In a view of some cut-off, that is the one that was known when the date's run was made.
 
     Args:
         view: The store.
@@ -43,9 +48,22 @@ def with_registration(view: StoreView, selection: Selection, rows: DataFrame) ->
         The rows, with `valid_from` (an instant), `serial`, `supplier`, `gsp_group`,
         `connection_type`, and `connection_from`, the instant since which that type has held.
     """
-    is_in_force = _is_on_registered_date() & (F.col("direction") == F.col("registered_direction"))
-    joined = rows.join(_registered(view, selection), is_in_force, "left")
-    return joined.drop("registered_meter", "registered_direction", "first", "last")
+    if view.store.attempt_by_date is not None:
+        return with_past_registration(view, selection, rows, by_date(view.store.attempt_by_date))
+    joined = rows.join(_registered(view, selection), _is_in_force(), "left")
+    return joined.drop(*_JOIN_COLUMNS)
+
+
+def with_past_registration(
+    view: StoreView, selection: Selection, rows: DataFrame, attempt: Column
+) -> DataFrame:
+    """As `with_registration`, by what was known just after each row's own attempt."""
+    states = past_registrations.states_as_meters(view.store, selection)
+    registered = _registered_by(view, selection, states)
+    registered = past_registrations.with_state_apart(registered, "registered_meter")
+    was_known = attempt.between(F.col("known_from"), F.col("known_until") - 1)
+    joined = rows.join(registered, _is_in_force() & was_known, "left")
+    return joined.drop(*_JOIN_COLUMNS, "known_from", "known_until")
 
 
 def with_direction(view: StoreView, selection: Selection, rows: DataFrame) -> DataFrame:
@@ -63,6 +81,10 @@ def with_direction(view: StoreView, selection: Selection, rows: DataFrame) -> Da
     return rows.drop("has_import", "has_export")
 
 
+def _is_in_force() -> Column:
+    return _is_on_registered_date() & (F.col("direction") == F.col("registered_direction"))
+
+
 def _is_on_registered_date() -> Column:
     is_of_meter = F.col("meter") == F.col("registered_meter")
     return is_of_meter & F.col("date").between(F.col("first"), F.col("last"))
@@ -70,6 +92,10 @@ def _is_on_registered_date() -> Column:
 
 def _registered(view: StoreView, selection: Selection) -> DataFrame:
     inputs = view.reader.inputs(standing_rows(InputKind.REGISTRATION, meter=selection.meter))
+    return _registered_by(view, selection, inputs)
+
+
+def _registered_by(view: StoreView, selection: Selection, inputs: DataFrame) -> DataFrame:
     one_date = Selection(first=0, last=0, meter=selection.meter)
     channel_count = view.channel_days(one_date)
     return view.map(

@@ -15,7 +15,7 @@ from pyspark.sql import functions as F
 from pyspark.sql.pandas.types import to_arrow_schema
 
 from vee_spark.exports.columns import with_numbered_columns
-from vee_spark.exports.destination import one_file, replacing, spark_uri
+from vee_spark.exports.destination import new_folder, one_file, replacing, spark_uri
 from vee_spark.formats.writers.writer import LEFT_OUT, Body, Writer
 from vee_spark.store.tables import local_path
 
@@ -85,7 +85,8 @@ def _write_folder(
     pieces = pieces.localCheckpoint()  # as they are read twice
 
     lines = pieces.where(F.length("data") > 0).select(F.col("data").cast("string"))
-    lines.write.mode("append").text(spark_uri(out))
+    with new_folder(out) as mode:
+        lines.write.mode(mode).text(spark_uri(out))
     packed = pieces.select("left_out").where(F.col("left_out").isNotNull())
     left_out = [_unpacked(piece.left_out) for piece in packed.toLocalIterator()]
 

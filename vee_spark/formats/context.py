@@ -10,6 +10,9 @@ from vee_spark.model.calendar import MarketCalendar
 
 NET = "net"
 """The direction of values that are import where positive, and export where negative."""
+ADOPTED = "adopted"
+COMPARED = "compared"
+"""What is to be done with another system's periods. Those that are adopted need statuses."""
 
 
 @dataclass(frozen=True)
@@ -24,6 +27,7 @@ class ReadOptions:
         direction: "import", "export" or "net", for meter data that gives none.
         period_minutes: The length of the file's own periods.
         ignore: The names of columns that are not to be read. A name may hold `*`.
+        published: ADOPTED or COMPARED, if the file holds another system's published periods.
     """
 
     columns: Mapping[str, str] = field(default_factory=dict)
@@ -33,6 +37,7 @@ class ReadOptions:
     direction: str | None = None
     period_minutes: int | None = None
     ignore: tuple[str, ...] = ()
+    published: str = ""
 
 
 @dataclass(frozen=True)

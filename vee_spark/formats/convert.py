@@ -15,6 +15,7 @@ from vee_spark.formats.kinds.input_rows import rejected_rows
 from vee_spark.formats.kinds.intervals import read_intervals
 from vee_spark.formats.kinds.load_shapes import read_shape_totals, read_shapes
 from vee_spark.formats.kinds.period_length import PeriodLengthCheck
+from vee_spark.formats.kinds.published import require_periods
 from vee_spark.formats.kinds.readings import read_daily_consumption, read_readings
 from vee_spark.formats.kinds.registrations import read_registrations
 from vee_spark.formats.kinds.repeated_hour import RepeatedHour
@@ -62,6 +63,8 @@ def convert(table: Table, context: ReadContext, report: Report) -> Iterator[pa.T
     periods = _PeriodRows(table, layout, context)
     for rows, known_layout in as_own_rows(table, layout, context, report):
         _report_units(rows, report)
+        if context.options.published:
+            require_periods(rows, layout)
         kind = InputKind(rows.kind or layout.kind)
         if kind in _STORED_BY_ROW:
             yield from _STORED_BY_ROW[kind](rows, known_layout, context)

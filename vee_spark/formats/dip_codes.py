@@ -15,8 +15,20 @@ METERED_ESTIMATE_QUALITIES = (
 
 QUALITIES = (ACTUAL, *UNMETERED_QUALITIES, *METERED_ESTIMATE_QUALITIES)
 
-ESTIMATION_REASONS = tuple(str(number) for number in range(1, 11))
-"""The values of `e`."""
+ESTIMATION_REASONS = {
+    "1": "Opt Out",
+    "2": "Missing",
+    "3": "Invalid",
+    "4": "Comms Fault",
+    "5": "LTV",
+    "6": "Disabled",
+    "7": "De-Energised",
+    "8": "Disconnected",
+    "9": "Adjustment",
+    "10": "Non-Smart",
+}
+"""The values of `e`, each with the reason that an adopted estimate takes from it."""
+ADJUSTMENT = "9"
 AMENDMENT_REASONS = tuple("AEMRSTX")
 """The values of `arc`."""
 

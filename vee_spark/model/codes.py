@@ -67,6 +67,10 @@ CLOSED_COLUMNS = {
 }
 """The columns of a registration that have only a few values, each in its stored spelling."""
 
+FINAL_RUN = "RF"
+RUN_TYPES = ("II", "SF", "R1", "R2", "R3", FINAL_RUN)
+"""A date's settlement runs, in order. The last is its Final Reconciliation (M19)."""
+
 SHAPE_TOTALS = ("day", "day-peak", "day-off-peak", "week", "week-peak", "week-off-peak")
 """The published totals of a load shape (M11)."""
 

@@ -33,6 +33,8 @@ none, and takes the registration's (C1). `sequence` is a row's place in its send
 | sender | meter data, registration, event | whose order `sequence` is |
 | doubt | meter data | a sentence on what is suspect in its file, which becomes a finding |
 | status | intervals | the market's code with which an estimate came (C5) |
+| adopted | intervals | true, if another system published them (C13); `status` is then any value's |
+| reason | intervals | that which came with adopted values |
 | minutes | intervals | the values' length, if that is known and is not the store's (C11) |
 | stamps | intervals | start or end, if the length is not known |
 | offset | intervals | the minutes by which that stamp, or else the start, lies inside the period |

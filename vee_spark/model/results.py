@@ -22,6 +22,8 @@ class ResultKind(StrEnum):
     READING = "reading"  # one that is not issued as it came
     SMEAR = "smear"
     WATCH = "watch"
+    ADOPTED = "adopted"  # a day that another system published, and so sent (C13)
+    SENT = "sent"  # a day, or a date's deemed readings, in a batch of the outbox
     SHAPE = "shape"  # a derived load shape
     TALLY = "tally"
     SHAPE_SUMS = "census"
@@ -119,6 +121,7 @@ FACTS = (
     ResultKind.READING,
     ResultKind.SMEAR,
     ResultKind.WATCH,
+    ResultKind.ADOPTED,
 )
 SCRATCH = (ResultKind.TALLY, ResultKind.SHAPE_SUMS, ResultKind.DEFERRED)
 """Rows through which a run's passes report to its driver. No reader shows them."""

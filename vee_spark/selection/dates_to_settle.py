@@ -24,7 +24,8 @@ from vee_spark.rules.inputs.period_lengths import REACH_DAYS, judge_lengths
 from vee_spark.rules.inputs.rejections import rejects_over_register_data
 from vee_spark.rules.readings.advance_limits import doubt_advances
 from vee_spark.rules.readings.read_times import ReadTimes
-from vee_spark.rules.rulebook.rulebook import Rulebook, reach_of
+from vee_spark.rules.rulebook.rulebook import Rulebook
+from vee_spark.rules.rulebook.steps import reach_of
 from vee_spark.selection import new_inputs
 from vee_spark.selection.linked_dates import LinkedDates
 
@@ -42,6 +43,7 @@ class PassBounds:
         consumed: The inputs of later attempts than this are new.
         seen_to: The last date that had data at the last run.
         data: The first and last dates that have data now.
+        rules_changed_from: The first date whose rules are not those of the last run (C14).
         all_readings: Whether the pass has them all, or only those of its window and its margin.
     """
 
@@ -50,6 +52,7 @@ class PassBounds:
     consumed: int = 0
     seen_to: int = 0
     data: Dates = ALL_DATES
+    rules_changed_from: int = LAST_DATE
     all_readings: bool = True
 
 
@@ -83,7 +86,8 @@ def _days_recalled(rulebook: Rulebook) -> int:
     """How old an advance may be and still count, other than as the latest (R5, M14)."""
     by_advances = [step for step in rulebook.methods if not reach_of((step,)).before]
     of_methods = [getattr(step.parameters, "within_days", 0) for step in by_advances]
-    return max([rulebook.settings.registers.zero_memory_days, *of_methods])
+    of_zeros = [rules.settings.registers.zero_memory_days for _, rules in rulebook.editions]
+    return max([*of_zeros, *of_methods])
 
 
 class DatesToSettle:
@@ -128,7 +132,7 @@ class DatesToSettle:
         return np.where(needs_history, FIRST_DATE, first)
 
     def _changed(self) -> tuple[Ints, Ints]:
-        """The first date that new inputs bear on; and the same where they can alter an advance."""
+        """The first date that new inputs or rules bear on; and where they can alter an advance."""
         batch = self._batch
         consumed = self._bounds.consumed
         intervals = new_inputs.first_new(batch, batch.intervals, consumed)
@@ -136,6 +140,7 @@ class DatesToSettle:
         daily_values = new_inputs.first_new(batch, batch.daily_values, consumed)
         for_advances = np.minimum.reduce([readings, daily_values, self.standing_changes])
         for_advances = np.minimum(for_advances, self._first_reject_reached(intervals))
+        for_advances = np.minimum(for_advances, self._bounds.rules_changed_from)
         first = np.minimum(intervals, for_advances)
         # Intervals can explain a zero advance, and so make it valid (R5).
         has_doubtful_zero = self._first_doubtful_zero < LAST_DATE

@@ -261,10 +261,10 @@ def derived_shapes() -> MarketQuery:
     return MarketQuery("results", (ResultKind.SHAPE,), columns)
 
 
-def final_cutoffs() -> MarketQuery:
-    """The settlement calendars' cut-offs for the Final Reconciliation (M19)."""
+def listed_cutoffs(run_type: str) -> MarketQuery:
+    """The settlement calendars' cut-offs for one type of run (M19)."""
     columns = _columns("inputs", "received", "attempt", "starts", "date")
-    return MarketQuery("inputs", (InputKind.CUTOFF,), columns, name="RF")
+    return MarketQuery("inputs", (InputKind.CUTOFF,), columns, name=run_type)
 
 
 def _columns(table: str, *names: str) -> pa.Schema:

@@ -5,7 +5,7 @@ alone. `Column.isin` calls the JVM for each item, which takes over half a second
 """
 
 import datetime as dt
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 from pyspark.sql import Column
 from pyspark.sql import functions as F
@@ -78,3 +78,11 @@ def attempts_sql(attempts: Iterable[int]) -> str:
     """The text of `of_attempts`."""
     listed = ", ".join(f"{attempt}L" for attempt in attempts)
     return f"attempt IN ({listed})" if listed else "false"
+
+
+def by_date(numbers: Mapping[int, int]) -> Column:
+    """The number that goes with a row's date, or 0 if none does."""
+    first = min(numbers, default=0)
+    dates = range(first, max(numbers, default=0) + 1)
+    listed = ", ".join(f"{numbers.get(date, 0)}L" for date in dates)
+    return F.expr(f"coalesce(get(array({listed}), unix_date(date) - {first}), 0L)")

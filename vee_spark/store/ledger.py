@@ -8,7 +8,7 @@ import datetime as dt
 import getpass
 import secrets
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from enum import StrEnum
@@ -36,6 +36,13 @@ class DeliveryState(StrEnum):
     REFUSED = "refused"
 
 
+class Adoption(BaseModel):
+    """Who took over another system's published periods, and why (C13)."""
+
+    by: str
+    why: str
+
+
 class Delivery(BaseModel):
     """One file, table or decision that was given to the store."""
 
@@ -52,6 +59,8 @@ class Delivery(BaseModel):
     size: int = 0  # in bytes
     received_at: int
     stated_received_at: int | None = None  # what was given instead, if that was still to come
+    adoption: Adoption | None = None  # if it was given to `vee adopt`
+
     # What the reader took it for.
     format: str = ""
     unit: str = ""
@@ -127,6 +136,7 @@ class Run(BaseModel):
     settled: Ranges  # all that have been settled so far
     consumed: int = 0  # the inputs of attempts up to this one are settled on all those dates
     settled_rules: str = ""  # and so is the rulebook with this digest
+    settled_changes: dict[int, str] = {}  # with the digest of its rules from each change's date
     rules_revision: int = 0  # by the rules as the product had them at this `RULES_REVISION`
     seen_to: int = 0  # the last date that had data then
     owed_to: int = 0  # the latest --to ever given, to which an unregistered channel is owed (C1)
@@ -212,6 +222,15 @@ class Ledger:
         if not self.runs:
             raise UsageError(f"There is no run {run}: the store has had none.")
         raise UsageError(f"There is no run {run}: the store's runs are 1 to {len(self.runs)}.")
+
+    def attempts_before(self, cutoffs: Mapping[int, int]) -> dict[int, int]:
+        """For each date, the attempt of the last run that is dated before its cut-off, if any."""
+        runs = [(entry.run.as_of, entry.attempt) for entry in self.entries if entry.run]
+        attempts = {}
+        for date, cutoff in cutoffs.items():
+            if earlier := [attempt for as_of, attempt in runs if as_of < cutoff]:
+                attempts[date] = earlier[-1]
+        return attempts
 
     def as_last_settled(self) -> "Ledger":
         """The ledger as the last ordinary run left it, so without the inputs that still wait."""
@@ -311,6 +330,14 @@ class Ledger:
         span = NO_DATES
         for delivery in self.counting():
             span = span.widened_to(Dates(delivery.first, delivery.last))
+        return span
+
+    def adopted_span(self, after: int = 0) -> Dates:
+        """The same, of the adoptions after some attempt."""
+        span = NO_DATES
+        for delivery in self.counting(after):
+            if delivery.adoption:
+                span = span.widened_to(Dates(delivery.first, delivery.last))
         return span
 
     # Which rows of the tables count. Every reader goes by these.

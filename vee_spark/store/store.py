@@ -4,10 +4,11 @@ from functools import cached_property
 from pathlib import Path
 
 from pyspark.sql import DataFrame
+from pyspark.sql import functions as F
 
 from vee_spark.model.errors import UsageError
 from vee_spark.store.chain import Chain, read_chain
-from vee_spark.store.conditions import at_places, of_attempts
+from vee_spark.store.conditions import at_places, by_date, of_attempts
 from vee_spark.store.head_file import HEAD_FILE, read_head_file
 from vee_spark.store.layout import ROW_TABLES, SCHEMAS
 from vee_spark.store.ledger import Ledger
@@ -23,9 +24,16 @@ class Store:
 
     Attributes:
         kept_head: What the head file held just before the ledger was read, if there is one.
+        attempt_by_date: If given, each date's results are shown as this attempt left them.
     """
 
-    def __init__(self, tables: Tables, ledger: Ledger | None = None) -> None:
+    def __init__(
+        self,
+        tables: Tables,
+        ledger: Ledger | None = None,
+        attempt_by_date: dict[int, int] | None = None,
+    ) -> None:
+        self.attempt_by_date = attempt_by_date
         self.tables = tables
         self.spark = tables.spark
         self.kept_head = read_head_file(tables) if ledger is None else None
@@ -68,7 +76,10 @@ class Store:
 
     def results(self) -> DataFrame:
         """Every version of every result."""
-        return self._written_by("results", self.ledger.result_attempts)
+        rows = self._written_by("results", self.ledger.result_attempts)
+        if self.attempt_by_date is None:
+            return rows
+        return rows.where(F.col("attempt") <= by_date(self.attempt_by_date))
 
     def _written_by(self, table: str, attempts: list[int]) -> DataFrame:
         rows = self.tables.find(table) if attempts else None

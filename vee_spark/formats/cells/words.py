@@ -25,8 +25,8 @@ Parser = Callable[[str], str]
 _LARGEST_FACTOR = 1_000_000
 _MOST_DECIMALS = 6
 _STANDARD_REGISTERS = {"total": "total", "peak": "peak", "offpeak": "off-peak"}
-_UNFILLED_STATUSES = ("missing", "esn")
-_UNESTIMATED_STATUSES = ("actual", "measured", "a", "vvak", "val", *_UNFILLED_STATUSES)
+UNFILLED_STATUSES = ("missing", "esn")
+_UNESTIMATED_STATUSES = ("actual", "measured", "a", "vvak", "val", *UNFILLED_STATUSES)
 _ESTIMATED_WORDS = ("estimate", "estimated")
 _ESTIMATED_CODE = re.compile(r"est|vest|vchg|e|ze|(a|e|ze|ea|aae|eae)\d\d?")
 """The Malaysian and Irish codes, and the British flags, most of which end in a method's number."""
@@ -150,7 +150,7 @@ def flag_marks(text: str) -> str:
     """The sum of the marks of a list of flags, in digits. A status may stand among them."""
     marks = set()
     for word in filter(str.strip, re.split("[|,;]", text)):
-        is_of_a_value = is_status(word) and key(word) not in _UNFILLED_STATUSES
+        is_of_a_value = is_status(word) and key(word) not in UNFILLED_STATUSES
         marks.add(int(status_marks(word)) if is_of_a_value else int(FLAGS[_flag(word)]))
     return str(sum(marks))
 

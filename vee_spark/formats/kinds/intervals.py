@@ -14,6 +14,7 @@ from vee_spark.formats.kinds.channel_days import PeriodValues
 from vee_spark.formats.kinds.fields.energy import RowEnergy, read_energy
 from vee_spark.formats.kinds.fields.ids import read_directions, read_ids, read_meters, read_sequence
 from vee_spark.formats.kinds.input_rows import detail_column
+from vee_spark.formats.kinds.published import published_details
 from vee_spark.formats.kinds.value_lengths import UNKNOWN
 from vee_spark.formats.kinds.value_times import RowPeriods, read_periods
 from vee_spark.formats.layout import Layout
@@ -43,6 +44,10 @@ def read_intervals(
         "status": rows["status"].map(words.estimate_code),
         DOUBT: rows[DOUBT],
     }
+    if context.options.published:
+        details |= published_details(rows, minutes, context)
+        is_unfilled = rows["status"].map(words.key).where(*words.UNFILLED_STATUSES)
+        energy = energy._replace(unreadable=energy.unreadable | is_unfilled)
     if minutes != context.calendar.period_minutes:
         details |= _length_details(minutes, periods, energy, layout)
     labels["detail"] = detail_column(details, empty="")

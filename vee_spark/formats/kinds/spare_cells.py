@@ -109,7 +109,8 @@ class _SpareColumn:
         if self._kind == InputKind.READING:
             kinds = statuses.map(lambda status: "deemed" if status else "")
             return rows.having(kind=kinds.or_else(rows["kind"]))
-        return rows.having(status=statuses.or_else(rows["status"]))
+        own_codes = rows["status"].map(words.estimate_code)  # which say more than "estimated" does
+        return rows.having(status=own_codes.or_else(statuses).or_else(rows["status"]))
 
     def _of_amounts(self, texts: list[str]) -> dict[str, Meaning]:
         """An interval is an estimate if a column such as `Estimated kWh` has any of its energy."""

@@ -56,6 +56,8 @@ def _usual_minutes(layout: Layout, context: ReadContext) -> int:
         return layout.period_minutes
     if layout.states_length or layout.kind == InputKind.SHAPE:
         return context.calendar.period_minutes
+    if context.options.published:
+        return context.options.period_minutes or context.calendar.period_minutes
     return context.options.period_minutes or UNKNOWN
 
 

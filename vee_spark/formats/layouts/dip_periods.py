@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from vee_spark.formats.containers.json_text import text
-from vee_spark.formats.dip_codes import ACTUAL, QUALITIES
+from vee_spark.formats.dip_codes import ACTUAL, ADJUSTMENT, ESTIMATION_REASONS, QUALITIES
 from vee_spark.formats.layouts.dip_message import (
     Message,
     Row,
@@ -19,6 +19,7 @@ from vee_spark.formats.layouts.dip_message import (
     required_code,
     required_list,
 )
+from vee_spark.formats.layouts.documents import at
 from vee_spark.model.inputs import InputKind
 
 _ACTIVE_QUANTITIES = ("AI", "AE")
@@ -60,5 +61,13 @@ def _periods(message: Message, quantity: str, days: list[Any], periods_key: str)
                 "end": text(period, "sp"),
                 "value": text(period, "v"),
                 "status": _STATUSES.get(code(period, "q"), "estimated"),
+                "reason": _reason(period),
             }
             yield Row(InputKind.INTERVALS, cells)
+
+
+def _reason(period: Any) -> str:
+    """An amendment reason code, `arc`, marks an adjustment, whatever `e` is."""
+    if at(period, "arc"):
+        return ESTIMATION_REASONS[ADJUSTMENT]
+    return ESTIMATION_REASONS.get(text(period, "e"), "")

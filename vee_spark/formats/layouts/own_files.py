@@ -116,7 +116,10 @@ FILES = (
 )
 """In the order in which a header is tried against them."""
 
-COLUMNS = frozenset(name for file in FILES for name in file.columns)
+REASON = "reason"
+"""A column of intervals that is read only in another system's published periods."""
+
+COLUMNS = frozenset({REASON, *(name for file in FILES for name in file.columns)})
 """Every name that `--columns` may give as ours."""
 
 _UNIT_OF_ENERGY_COLUMN = {
@@ -158,6 +161,8 @@ def possible_files(header: Header) -> tuple[OwnFile, ...]:
 
 def _layout(file: OwnFile, header: Header) -> Layout:
     columns = header.own_columns(file.columns)
+    if file.kind == InputKind.INTERVALS and header.context.options.published:
+        columns |= header.own_columns([REASON])
     if file.kind == InputKind.INTERVALS:
         columns = _with_one_clock(_with_users_times(columns, header), header)
 

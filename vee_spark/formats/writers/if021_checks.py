@@ -33,7 +33,7 @@ from vee_spark.formats.writers.if021_codes import PeriodCodes, connection_types
 from vee_spark.model.calendar import DAY
 from vee_spark.model.energy import kwh_text
 
-_NEED_AN_OPERATOR_TO_PASS_THE_LIMIT = ("measured", "as-received", "edited", "adjusted")
+_NEED_AN_OPERATOR_TO_PASS_THE_LIMIT = ("measured", "as-received", "adopted", "edited", "adjusted")
 """A value of these methods is published above the limit only by an operator's decision (C4, C8).
 
 It is sent, since the central systems' maximum is not M1's limit, and they may take it.

@@ -16,8 +16,8 @@ from vee_spark.formats.writers.dip import DipSettings
 from vee_spark.formats.writers.text import look_up
 from vee_spark.model.energy import Mask
 
-_AS_RECEIVED = "as-received"
-_OUTSIDE_THE_STATEMENT = ("edited", "adjusted", _AS_RECEIVED, "shared-total")
+_WITH_OWN_FLAG = ("as-received", "adopted")
+_OUTSIDE_THE_STATEMENT = ("edited", "adjusted", *_WITH_OWN_FLAG, "shared-total")
 """The methods for which the method statement has no flag."""
 _SHARED_OUT = "E2"
 """The indicator of energy that is shared out with no measured period, which is the nearest."""
@@ -59,7 +59,7 @@ def _quality_indicators(days: ChannelDays, settings: DipSettings) -> pa.Array:
     """The rulebook's indicator for each period's method, with two exceptions (our choices).
 
     A method outside the statement goes as E2 where the rulebook has no indicator for it, or gives
-    a metered supply that of an unmetered one. A received estimate keeps the one that it came with.
+    a metered supply that of an unmetered one. A received or an adopted estimate keeps its own.
     """
     methods = days.texts("method")
     statuses = days.texts("status")
@@ -70,15 +70,20 @@ def _quality_indicators(days: ChannelDays, settings: DipSettings) -> pa.Array:
     takes_nearest = is_one_of(methods, _OUTSIDE_THE_STATEMENT) & is_unfit
     quality = pc.if_else(takes_nearest, _SHARED_OUT, quality)
 
-    keeps_own = equals(methods, _AS_RECEIVED) & is_one_of(statuses, METERED_ESTIMATE_QUALITIES)
+    keeps_own = is_one_of(methods, _WITH_OWN_FLAG) & is_one_of(statuses, METERED_ESTIMATE_QUALITIES)
     return pc.if_else(keeps_own, statuses, quality)
 
 
 def _estimation_reason_codes(
     methods: pa.Array, reasons: pa.Array, settings: DipSettings
 ) -> pa.Array:
-    """The reason's code. Where the reason is only Missing or blank, a method's own comes first."""
+    """The reason's code. Where the reason is only Missing or blank, a method's own comes first.
+
+    An adopted reason that the rulebook has no code for goes as a blank one does.
+    """
     by_reason = look_up(reasons, settings.reasons)
+    is_others_wording = pc.and_(pc.equal(methods, "adopted"), pc.equal(by_reason, ""))
+    by_reason = pc.if_else(is_others_wording, settings.reasons.get("", ""), by_reason)
     by_method = look_up(methods, settings.method_reasons)
     reason_says_little = pc.is_in(reasons, pa.array(["", "Missing"]))
     method_has_code = pc.not_equal(by_method, "")

@@ -87,7 +87,8 @@ def _most_milliwh(decision: DecisionEvidence, rulebook: Rulebook) -> int | None:
         **_last_stated(decision.registrations),
         "direction": decision.direction,
     }
-    most_a_period = rulebook.most(registration)
+    last_date = int(rulebook.calendar.date_of(decision.ends - 1))
+    most_a_period = rulebook.on(last_date).most(registration)
     if most_a_period is None or decision.name == "edit":
         return most_a_period
     periods = (decision.ends - decision.starts) // rulebook.calendar.period_seconds

@@ -25,7 +25,7 @@ _COLUMNS_COMPARED = (
     *("kind", "meter", "date", "starts", "ends", "name", "value"),
     *("serial", "device", "source"),
 )
-_DETAILS_OF_INTERVALS = ("minutes", "offset", "unit", "status")
+_DETAILS_OF_INTERVALS = ("minutes", "offset", "unit", "status", "adopted", "reason")
 """The other keys of an interval row's `detail` say how it was read, and not what it holds."""
 
 

@@ -6,14 +6,16 @@ from pathlib import PurePosixPath
 import pyarrow as pa
 
 from vee_spark.model.calendar import LAST_DATE, MarketCalendar
+from vee_spark.model.codes import FINAL_RUN
 from vee_spark.model.columns import lists, numbers, to_table
 from vee_spark.model.inputs import METER_DATA
-from vee_spark.model.ranges import Dates, extent
+from vee_spark.model.ranges import NO_DATES, Dates, extent
 from vee_spark.model.results import RESULT, ResultKind
 from vee_spark.pipeline.read.reader import Reader
 from vee_spark.rules.inputs.context import Context, FileLines
 from vee_spark.rules.rulebook.day_types import day_types_for
 from vee_spark.rules.rulebook.rulebook import Rulebook
+from vee_spark.rules.rulebook.timetable import Cutoffs, cutoffs_of
 from vee_spark.rules.shapes.derived import Derived, DerivedKey
 from vee_spark.rules.shapes.shape_book import ShapeBook
 from vee_spark.rules.shapes.shapes import Shapes
@@ -35,7 +37,7 @@ def last_context(reader: Reader, rulebook: Rulebook) -> Context:
         publish=run.settled,
         owed_to=run.owed_to,
         reconciled=run.reconciled,
-        cutoffs=cutoffs(reader, rulebook.calendar),
+        cutoffs=cutoffs(reader, rulebook),
         files=meter_data_files(ledger),
         redated=run.redated,
     )
@@ -52,16 +54,23 @@ def meter_data_files(ledger: Ledger) -> dict[tuple[int, int], FileLines]:
     }
 
 
-def cutoffs(reader: Reader, calendar: MarketCalendar) -> dict[int, int]:
-    """The date of each date's final run, by the latest settlement calendar that lists it (M19)."""
-    query = queries.final_cutoffs()
+def cutoffs(reader: Reader, rulebook: Rulebook, run_type: str = FINAL_RUN) -> Cutoffs:
+    """When each date that the store has issued has a run: as listed, or else by the timetable."""
+    run = reader.ledger.last_run
+    listed = listed_cutoffs(reader, rulebook.calendar, run_type)
+    return cutoffs_of(run.issued if run else NO_DATES, run_type, rulebook, listed)
+
+
+def listed_cutoffs(reader: Reader, calendar: MarketCalendar, run_type: str = FINAL_RUN) -> Cutoffs:
+    """When each date has a run, by the latest settlement calendar that lists it (M19)."""
+    query = queries.listed_cutoffs(run_type)
     if not reader.ledger.has(*query.kinds):
         return {}
     latest_last = [(name, "ascending") for name in ("received", "attempt", "starts")]
     rows = reader.market_rows(query).sort_by(latest_last)
     dates = numbers(rows["date"])
-    final_dates = calendar.date_of(numbers(rows["starts"]))
-    return dict(zip(dates.tolist(), final_dates.tolist(), strict=True))
+    cutoff_dates = calendar.date_of(numbers(rows["starts"]))
+    return dict(zip(dates.tolist(), cutoff_dates.tolist(), strict=True))
 
 
 def all_shapes(reader: Reader, rulebook: Rulebook, context: Context) -> Shapes:

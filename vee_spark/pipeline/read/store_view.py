@@ -1,5 +1,6 @@
 """Read-only work on a store that needs the rules: a function of each bucket of meters."""
 
+import logging
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
@@ -8,8 +9,10 @@ import pyarrow as pa
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from vee_spark.model.calendar import FIRST_DATE, LAST_DATE
-from vee_spark.model.ranges import Dates
+from vee_spark.model.calendar import FIRST_DATE, LAST_DATE, to_date
+from vee_spark.model.codes import FINAL_RUN
+from vee_spark.model.errors import UsageError
+from vee_spark.model.ranges import Dates, to_dates
 from vee_spark.pipeline.read import market, sizing
 from vee_spark.pipeline.read.buckets import by_bucket
 from vee_spark.pipeline.read.spark_reader import SparkReader
@@ -17,10 +20,13 @@ from vee_spark.rules.inputs.batch import Batch
 from vee_spark.rules.inputs.context import Context
 from vee_spark.rules.rulebook.loading import from_source
 from vee_spark.rules.rulebook.rulebook import Rulebook
+from vee_spark.rules.rulebook.timetable import Cutoffs
 from vee_spark.rules.shapes.shapes import Shapes
 from vee_spark.selection.queries import NO_RESULTS
 from vee_spark.store.conditions import in_months_of
 from vee_spark.store.store import Store
+
+log = logging.getLogger("vee_spark")
 
 
 @dataclass(frozen=True)
@@ -77,6 +83,37 @@ class StoreView:
     def context(self) -> Context:
         """Without load shapes, which cost a query: see `with_shapes`."""
         return market.last_context(self.reader, self.rulebook)
+
+    def cutoffs(self, run_type: str) -> Cutoffs:
+        """When each issued date has one type of settlement run, if it has one (M19)."""
+        if run_type == FINAL_RUN:
+            return self.context.cutoffs
+        return market.cutoffs(self.reader, self.rulebook, run_type)
+
+    def required_cutoffs(self, run_type: str) -> Cutoffs:
+        """The same, for a caller who has named the run: at least one date must have it."""
+        cutoffs = self.cutoffs(run_type)
+        if not cutoffs and self.context.settled:
+            raise UsageError(
+                f"No date of this store has an {run_type} cut-off. Ingest a settlement calendar, "
+                "or run with a rulebook that has it in its timetable, as mhhs does."
+            )
+        return cutoffs
+
+    def at_cutoff(self, run_type: str) -> "StoreView":
+        """Each date as the last run dated before one of its cut-offs left it."""
+        ledger = self.store.ledger
+        cutoffs = self.required_cutoffs(run_type)
+        attempts = ledger.attempts_before(cutoffs)
+        unlisted = [date for date in to_dates(self.context.settled) if date not in cutoffs]
+        if unlisted:
+            log.warning(
+                "%s dates from %s on have no %s cut-off, and are left out.",
+                len(unlisted),
+                to_date(unlisted[0]),
+                run_type,
+            )
+        return StoreView(Store(self.store.tables, ledger, attempts))
 
     @cached_property
     def shapes(self) -> Shapes:

@@ -187,7 +187,8 @@ def _needs(verdict: Verdict, dates: DatesToSettle) -> Needs:
     wants_shapes = verdict.work.wants_shapes
     is_to_settle = timeline.date >= dates.first[batch.meter[timeline.day_channel]]
     is_estimated = wants_shapes.copy()
-    is_estimated[timeline.day_channel[is_to_settle & ~verdict.is_plain]] = True
+    is_as_it_came = verdict.is_plain | timeline.days.all(verdict.work.held)
+    is_estimated[timeline.day_channel[is_to_settle & ~is_as_it_came]] = True
     needs = dates.needs(is_estimated)
     needs.is_gathered[batch.main_meter[batch.meter[wants_shapes]]] = False
     return needs

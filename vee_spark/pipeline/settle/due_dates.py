@@ -11,16 +11,20 @@ from hashlib import sha256
 
 import numpy as np
 
-from vee_spark.model.calendar import LAST_DATE, month_start, to_date
+from vee_spark.model.calendar import FIRST_DATE, LAST_DATE, month_start, to_date
+from vee_spark.model.codes import FINAL_RUN
 from vee_spark.model.energy import Ints
 from vee_spark.model.errors import UsageError
 from vee_spark.model.ranges import Dates, extent, to_dates, to_ranges
 from vee_spark.pipeline.settle.options import RunOptions
-from vee_spark.pipeline.settle.rules_digest import RULES_REVISION, rules_digest
+from vee_spark.pipeline.settle.rules_digest import (
+    RULES_REVISION,
+    first_date_of_other_rules,
+)
 from vee_spark.pipeline.settle.silence import Silence
-from vee_spark.rules.inputs.context import final_dates
 from vee_spark.rules.rulebook.day_types import DayTypes, day_types_for
 from vee_spark.rules.rulebook.rulebook import Rulebook
+from vee_spark.rules.rulebook.timetable import Cutoffs, cutoffs_of, look_up
 from vee_spark.store.ledger import Run
 
 MOST_DATES = 7_320
@@ -40,7 +44,8 @@ class DueDates:
         previous: The last run, and so where the store stands.
         as_of: The run's own date.
         data: From the first date that has meter data to the last.
-        cutoffs: The date of each date's final run, where the settlement calendar gives one.
+        adopted: From the first date that has adopted values to the last.
+        listed_cutoffs: The date of each date's final run, where a settlement calendar gives one.
     """
 
     rulebook: Rulebook
@@ -48,7 +53,8 @@ class DueDates:
     previous: Run
     as_of: int
     data: Dates
-    cutoffs: dict[int, int]
+    adopted: Dates
+    listed_cutoffs: Cutoffs
 
     @property
     def due_from(self) -> int:
@@ -56,8 +62,9 @@ class DueDates:
         if not len(self.publish):
             return int(self.taken_back.min(initial=LAST_DATE))
         due = [self.new, self.taken_back]
-        if self.options.first is not None or self._rules_changed or self._holidays_changed:
+        if self.options.first is not None or self._holidays_changed:
             due.append(self.publish)
+        due.append(self.publish[self.publish >= self.rules_changed_from])
         if self.options.last is not None and self.options.last > self.previous.owed_to:
             due.append(self.publish[-1:])  # unregistered channels are owed further (C1)
         due.append(np.maximum(self.owing, self.publish[0]))
@@ -91,10 +98,14 @@ class DueDates:
     def asked(self) -> Dates:
         """From --from to --to, or else over all that has data or contingency values.
 
-        Either way they end before the as-of date.
+        Either way they end before the as-of date. With a go-live date they begin no earlier than
+        that, or than what is adopted (C13).
         """
         known = self.data.widened_to(extent(self.previous.contingency))
-        first = known.first if self.options.first is None else self.options.first
+        first_owed = min(self.rulebook.settle_from, self.adopted.first)
+        if first_owed:
+            known = Dates(first_owed, known.last)
+        first = known.first if self.options.first is None else max(self.options.first, first_owed)
         last = known.last if self.options.last is None else self.options.last
         return Dates(first, min(last, self.as_of - 1))
 
@@ -138,13 +149,11 @@ class DueDates:
         return np.setdiff1d(self.publish, self._settled_before)
 
     @cached_property
-    def rules_digest(self) -> str:
-        return rules_digest(self.rulebook)
-
-    @property
-    def _rules_changed(self) -> bool:
-        has_other_rulebook = self.rules_digest != self.previous.settled_rules
-        return has_other_rulebook or self.previous.rules_revision != RULES_REVISION
+    def rules_changed_from(self) -> int:
+        """The first date whose rules are not those that it was settled by, or LAST_DATE (C14)."""
+        if self.previous.rules_revision != RULES_REVISION:
+            return FIRST_DATE
+        return first_date_of_other_rules(self.rulebook, self.previous)
 
     @cached_property
     def day_types(self) -> DayTypes:
@@ -198,11 +207,17 @@ class DueDates:
         return sha256(text.encode()).hexdigest()[:_DIGEST_CHARACTERS]
 
     def _final_dates(self, dates: Ints) -> Ints:
-        return final_dates(dates, self.cutoffs, self.rulebook.settings.final_after_days)
+        return look_up(self.cutoffs, dates)
+
+    @cached_property
+    def cutoffs(self) -> Cutoffs:
+        """The date of the final run of each date that is issued, or is about to be."""
+        dates = self.previous.issued.widened_to(extent(to_ranges(self.settled)))
+        return cutoffs_of(dates, FINAL_RUN, self.rulebook, self.listed_cutoffs)
 
     @property
     def _reopened(self) -> Ints:
-        """Those whose final run had come, if a new settlement calendar has moved any of those runs.
+        """Those whose final run had come, if a calendar or a timetable has moved any of those runs.
 
         Even an earlier cut-off can thaw a day, which may have been first published after it.
         """

@@ -7,12 +7,15 @@ from collections.abc import Iterator
 from decimal import Decimal
 from typing import NamedTuple
 
-from vee_spark.model.calendar import to_date
+from vee_spark.model.calendar import LAST_DATE, to_date
 from vee_spark.model.errors import VeeError
 from vee_spark.model.ranges import extent
 from vee_spark.model.tally import Count, Tally
 from vee_spark.pipeline.settle.options import RunOptions
-from vee_spark.pipeline.settle.rules_digest import RULES_REVISION, rules_digest
+from vee_spark.pipeline.settle.rules_digest import (
+    RULES_REVISION,
+    first_date_of_other_rules,
+)
 from vee_spark.rules.rulebook.rulebook import Rulebook
 from vee_spark.rules.rulebook.settings import Guards
 from vee_spark.store import views
@@ -136,7 +139,7 @@ def _causes(ledger: Ledger, rulebook: Rulebook, options: RunOptions) -> Iterator
     if withdrawals:
         told = [f"{one.id} by {one.by} ({one.why})" for one in withdrawals]
         yield f"the withdrawal of {_first_few(told)}"
-    if rules_digest(rulebook) != previous.settled_rules:
+    if first_date_of_other_rules(rulebook, previous) != LAST_DATE:
         yield f"a changed rulebook, {rulebook.settings.name}"
     if previous.rules_revision != RULES_REVISION:
         yield "rules that this release of vee-spark corrects"

@@ -13,11 +13,17 @@ from vee_spark.pipeline.read import market
 from vee_spark.pipeline.read.reader import Reader
 from vee_spark.pipeline.settle.due_dates import ALL_METERS, DueDates
 from vee_spark.pipeline.settle.options import RunOptions, check_as_of
-from vee_spark.pipeline.settle.rules_digest import RULES_REVISION, rules_digest
+from vee_spark.pipeline.settle.rules_digest import (
+    RULES_REVISION,
+    change_digests,
+    first_date_of_other_rules,
+    rules_digest,
+)
 from vee_spark.pipeline.settle.silence import Silence, refuse_silence
 from vee_spark.rules.inputs.context import Context
 from vee_spark.rules.rulebook.day_types import day_types_for
 from vee_spark.rules.rulebook.rulebook import Rulebook
+from vee_spark.rules.rulebook.timetable import Cutoffs
 from vee_spark.selection.dates_to_settle import PassBounds
 from vee_spark.store.ledger import Ledger, Run
 
@@ -70,11 +76,13 @@ def plan(reader: Reader, rulebook: Rulebook, options: RunOptions) -> Plan:
     as_of = check_as_of(ledger, rulebook, options)
     if options.contingency:
         return _contingency_plan(ledger, rulebook, options, previous, as_of)
-    cutoffs = market.cutoffs(reader, rulebook.calendar)
-    due = DueDates(rulebook, options, previous, as_of, ledger.data_span, cutoffs)
+    listed_cutoffs = market.listed_cutoffs(reader, rulebook.calendar)
+    due = DueDates(
+        rulebook, options, previous, as_of, ledger.data_span, ledger.adopted_span(), listed_cutoffs
+    )
     due.check()
     if options.last is None:
-        refuse_silence(reader, rulebook, due.new)
+        refuse_silence(reader, rulebook, due.new[due.new >= rulebook.settle_from])
     return _ordinary_plan(ledger, due)
 
 
@@ -98,6 +106,7 @@ def _ordinary_plan(ledger: Ledger, due: DueDates) -> Plan:
         consumed=previous.consumed,
         seen_to=previous.seen_to,
         data=due.data,
+        rules_changed_from=due.rules_changed_from,
     )
     may_change_a_value = bounds.due_from < LAST_DATE or _some_meter_may_be_due(ledger, due)
     return Plan(run, previous, context, bounds, has_work=bool(run.publish) and may_change_a_value)
@@ -110,6 +119,7 @@ def _ordinary_run(ledger: Ledger, due: DueDates) -> Run:
     reconciled = dict(previous.reconciled)
     if options.request:
         reconciled[options.request.meter or ALL_METERS] = due.as_of
+    leaves_mixed_rules = not due.is_complete and due.rules_changed_from != LAST_DATE
     owed_to = previous.owed_to if options.last is None else max(previous.owed_to, due.asked.last)
     return Run(
         id=previous.id + 1,
@@ -117,7 +127,8 @@ def _ordinary_run(ledger: Ledger, due: DueDates) -> Run:
         publish=to_ranges(np.union1d(due.publish, due.taken_back)),
         settled=to_ranges(due.settled),
         consumed=ledger.last_attempt if due.is_complete else previous.consumed,
-        settled_rules=due.rules_digest if due.is_complete else previous.settled_rules,
+        settled_rules="" if leaves_mixed_rules else rules_digest(due.rulebook),
+        settled_changes=change_digests(due.rulebook),
         rules_revision=RULES_REVISION if due.is_complete else previous.rules_revision,
         seen_to=max(previous.seen_to, due.data.last),
         owed_to=owed_to,
@@ -159,7 +170,8 @@ def _some_meter_may_be_due(ledger: Ledger, due: DueDates) -> bool:
     spans_may_be_due = due.options.request is not None and due.rulebook.leaves_spans_waiting
     last_run = ledger.last_ordinary_run
     must_try_again = last_run is not None and Count.FAILED_METERS in last_run.tally
-    return inputs_changed or spans_may_be_due or must_try_again
+    has_data_under_new_rules = due.rules_changed_from <= due.data.last
+    return inputs_changed or spans_may_be_due or must_try_again or has_data_under_new_rules
 
 
 def _contingency_plan(
@@ -210,19 +222,19 @@ def _contingency_dates(rulebook: Rulebook, options: RunOptions, previous: Run, a
     return Dates(first, last)
 
 
-def recomputation(ledger: Ledger, rulebook: Rulebook, cutoffs: dict[int, int]) -> Plan:
+def recomputation(ledger: Ledger, rulebook: Rulebook, cutoffs: Cutoffs) -> Plan:
     """The last ordinary run again, over every meter and every date that it left fully settled.
 
     Args:
         ledger: As that run left it.
         rulebook: The one to settle by. If it is not that run's, only the run's own dates are taken.
-        cutoffs: The date of each date's final run, where the settlement calendar gives one.
+        cutoffs: The date of each date's final run, under that rulebook.
     """
     last = ledger.last_ordinary_run
     if last is None:
         raise VeeError("Nothing has been settled in this store yet. Run `vee settle` first.")
     data = ledger.at_run(last.id).data_span
-    has_same_rules = rules_digest(rulebook) == last.settled_rules
+    has_same_rules = first_date_of_other_rules(rulebook, last) == LAST_DATE
     day_types = day_types_for(rulebook, last.settled, data, last.as_of)
     if has_same_rules:
         day_types = day_types.with_holidays(last.holidays)

@@ -21,7 +21,7 @@ from vee_spark.model.results import (
 )
 from vee_spark.model.spans import changes as differs_from_previous
 from vee_spark.model.tally import Tally
-from vee_spark.pipeline.settle.publish_days import day_rows
+from vee_spark.pipeline.settle.publish_days import adoption_rows, day_rows
 from vee_spark.pipeline.settle.versions import Changes, Facts, Versions
 from vee_spark.rules.engine.verdict import Findings, Verdict
 from vee_spark.rules.finding_ids import finding_key
@@ -40,6 +40,7 @@ def result_rows(verdict: Verdict, first_date: Ints, tally: Tally) -> Iterator[pa
     yield from day_rows(verdict, versions, tally)
     if verdict.work.context.contingency:
         return
+    yield from adoption_rows(verdict, versions)
     notes = verdict.work.notes
     yield from _finding_rows(verdict.findings, versions, tally)
     yield from _reconciliation_rows(Reconciliations.joined(notes.reconciliations), versions, tally)

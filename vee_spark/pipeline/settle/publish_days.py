@@ -13,6 +13,7 @@ from vee_spark.model.results import DayState, ResultKind
 from vee_spark.model.spans import keyed
 from vee_spark.model.tally import Count, MethodTotal, Tally
 from vee_spark.pipeline.settle.versions import Changes, Facts, Versions
+from vee_spark.rules.engine.as_adopted import AdoptedDays
 from vee_spark.rules.engine.labels import PLAIN
 from vee_spark.rules.engine.verdict import Verdict
 from vee_spark.rules.engine.work import Work
@@ -128,7 +129,34 @@ def _count_methods(verdict: Verdict, days: _Days, tally: Tally) -> None:
     periods = np.bincount(code, minlength=len(labels))
     energy = np.zeros(len(labels), np.int64)
     np.add.at(energy, code, verdict.work.value[mixed_periods])
-    periods[PLAIN] = all_days.size[days.day[days.is_plain]].sum()
-    energy[PLAIN] = days.milliwh[days.is_plain].sum()
+    periods[PLAIN] += all_days.size[days.day[days.is_plain]].sum()
+    energy[PLAIN] += days.milliwh[days.is_plain].sum()
     for label, count, milliwh in zip(labels, periods.tolist(), energy.tolist(), strict=True):
         tally.add_method(MethodTotal(label.method, label.status, count, milliwh))
+
+
+def adoption_rows(verdict: Verdict, versions: Versions) -> Iterator[pa.Table]:
+    """For the outbox, what another system has sent (C13). A frozen day's row stays as it is.
+
+    Its `key` is the adoption's attempt. Its `digest` is the day's while that is settled as it was
+    given, and otherwise 0. Its `milliwh` is its place in its sender's own order.
+    """
+    work = verdict.work
+    if work.adopted is None and not len(work.batch.issued.last_versions(ResultKind.ADOPTED)):
+        return
+    timeline = verdict.timeline
+    days = work.adopted.days if work.adopted else AdoptedDays.empty()
+    days = days[~_is_frozen(work, timeline.day_channel[days.day], timeline.date[days.day])]
+    date = timeline.date[days.day]
+    facts = Facts(
+        channel=timeline.day_channel[days.day],
+        date=date,
+        key=days.attempt,
+        digest=np.where(days.is_as_given, verdict.digests[days.day], 0),
+        starts=work.calendar.midnight(date),
+        ends=work.calendar.midnight(date + 1),
+    )
+    changes = versions.compare(ResultKind.ADOPTED, facts)
+    gone = changes.gone[~_is_frozen(work, changes.gone.channel, changes.gone.date)]
+    yield changes.new_rows(milliwh=days.sequence[changes.given])
+    yield replace(changes, gone=gone).withdrawn_rows(milliwh=gone.milliwh)

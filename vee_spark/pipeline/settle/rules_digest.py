@@ -3,7 +3,9 @@
 import json
 from hashlib import sha256
 
+from vee_spark.model.calendar import FIRST_DATE, LAST_DATE
 from vee_spark.rules.rulebook.rulebook import Rulebook
+from vee_spark.store.ledger import Run
 
 RULES_REVISION = 1
 """Raise this when a correction to the code can change a published value.
@@ -23,15 +25,18 @@ _KEYS_THAT_CHANGE_NO_VALUE = (
     "ready_actual_percent",
     "silent_dates_limit",
     "guards",
+    "timetable",  # `Run.final_digest` tells when it thaws a date
 )
 _DIGEST_CHARACTERS = 16
 
 
 def rules_digest(rulebook: Rulebook) -> str:
-    """A digest of all that can change a value. The numbers of a rule that is not in use cannot.
+    """A digest of all that can change a value, before any `[[change]]`.
 
-    The ledger stores it, so how it is made is part of the store's format.
+    The numbers of a rule that is not in use cannot. The ledger stores it, so how it is made is part
+    of the store's format.
     """
+    rulebook = rulebook.editions[0].rulebook
     source = rulebook.source
     bearing = {key: value for key, value in source.items() if key not in _KEYS_THAT_CHANGE_NO_VALUE}
     in_use = {"check": rulebook.checks, "method": rulebook.methods, "stage": rulebook.stages}
@@ -41,3 +46,22 @@ def rules_digest(rulebook: Rulebook) -> str:
     reasons_in_order = list(source["reasons"])  # their order counts, and sorting the keys loses it
     text = json.dumps([bearing, reasons_in_order], sort_keys=True)
     return sha256(text.encode()).hexdigest()[:_DIGEST_CHARACTERS]
+
+
+def change_digests(rulebook: Rulebook) -> dict[int, str]:
+    """By the first date of each change, the digest of the rules that are in force from then."""
+    return {dates.first: rules_digest(rules) for dates, rules in rulebook.editions[1:]}
+
+
+def first_date_of_other_rules(rulebook: Rulebook, run: Run) -> int:
+    """The first date whose rules are not those that a run left it settled by, or LAST_DATE."""
+    now = {FIRST_DATE: rules_digest(rulebook), **change_digests(rulebook)}
+    then = {FIRST_DATE: run.settled_rules, **run.settled_changes}
+    digest_now = ""
+    digest_then = ""
+    for date in sorted({*now, *then}):
+        digest_now = now.get(date, digest_now)
+        digest_then = then.get(date, digest_then)
+        if digest_now != digest_then:
+            return date
+    return LAST_DATE

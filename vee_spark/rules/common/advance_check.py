@@ -44,7 +44,7 @@ class SummedSpans(AdvanceSpans):
     total: Energy  # the same in milliwatt-hours, rounded, as it is reported
     slack_milliwh_seconds: Ints  # the most by which counting cut periods pro rata can be wrong
     is_complete: Mask  # every period that it touches has a value
-    is_decided: Mask  # an operator answers for one of them
+    is_decided: Mask  # an operator answers for one of them, or all stand as adopted (C13)
 
 
 def sum_periods(
@@ -74,12 +74,12 @@ def sum_periods(
         total=scaled([exact_sum], [calendar.period_seconds]),
         slack_milliwh_seconds=slack,
         is_complete=periods.count(has_value) == periods_touched,
-        is_decided=periods.any(work.decided),
+        is_decided=periods.any(work.decided) | periods.all(work.held),
     )
 
 
 def sum_measured(work: Work, spans: AdvanceSpans) -> SummedSpans:
-    """Sum the valid measured periods of each span for which the running check's `when` holds.
+    """Sum the valid measured periods of each span for which the running check holds.
 
     A measured total counts too, unless a reading lies inside it, since its shares are estimates.
     """
@@ -87,7 +87,7 @@ def sum_measured(work: Work, spans: AdvanceSpans) -> SummedSpans:
     if work.measured_total.any():
         is_measured = work.is_metered & ~np.isin(work.measured_total, _totals_cut_by(work, spans))
     summed = sum_periods(work, spans, work.value * is_measured, is_measured, is_measured)
-    return summed[work.check_holds_at(summed.channel, summed.starts)]
+    return summed[work.check_holds_over(summed)]
 
 
 def _totals_cut_by(work: Work, spans: AdvanceSpans) -> Ints:
@@ -144,7 +144,7 @@ def reconcile(
         finding = _finding(
             check[n], spans, n, tolerance_milliwh, f"{cause} {_OUTCOMES[on_failure]}"
         )
-        work.report(finding._replace(accepted=bool(is_accepted[n])))
+        work.report_span(finding._replace(accepted=bool(is_accepted[n])))
     _act_on(work, spans[has_failed], on_failure)
     return spans[has_failed]
 
@@ -197,7 +197,7 @@ def _act_on(work: Work, failed: SummedSpans, on_failure: OnFailure) -> None:
         work.invalidate_spans(failed)
     elif on_failure == "doubt":
         periods = work.timeline.nearest(failed.channel, failed.starts, failed.ends)
-        work.doubted[periods.members] = True
+        work.doubted[periods.members] |= ~work.held[periods.members]
 
 
 def _finding(

@@ -24,15 +24,15 @@ def permissible_limit(values: Values, p: Parameters) -> None:
         values: All that were delivered, in milliwatt-hours.
         p: Has no numbers, since edits and advances share the limit.
     """
-    limit = values.work.rulebook.limit
-    if limit is None:
-        return
-    cause = Cause(
-        "permissible-limit",
-        why=f"is above the permissible limit of {kwh_text(limit)}",
-        about=finding_ids.ABOVE_LIMIT.format(kwh=to_kwh(limit)),
-    )
-    values.fail(values.above(limit), cause)
+    for dates, rules in values.work.rulebook.editions:
+        if rules.limit is None:
+            continue
+        cause = Cause(
+            "permissible-limit",
+            why=f"is above the permissible limit of {kwh_text(rules.limit)}",
+            about=finding_ids.ABOVE_LIMIT.format(kwh=to_kwh(rules.limit)),
+        )
+        values.fail(values.on_dates(values.above(rules.limit), dates), cause)
 
 
 class Flags(Parameters):

@@ -114,6 +114,11 @@ def apply_adjustments(work: Work) -> None:
     _put_edits(work, waiting)
 
 
+def _is_fixed(work: Work, periods: Ints) -> Mask:
+    """Whether each is frozen, or keeps a value that was adopted after any decision on it (C13)."""
+    return (work.origin[periods] == FROZEN) | work.held[periods]
+
+
 # Edits.
 
 
@@ -146,7 +151,7 @@ def _follows_adjustment(work: Work, edited: _EditedPeriods) -> Mask:
 
 
 def _put_edits(work: Work, edited: _EditedPeriods) -> None:
-    edited = edited[work.origin[edited.position] != FROZEN].last_of_each()
+    edited = edited[~_is_fixed(work, edited.position)].last_of_each()
     work.value[edited.position] = edited.milliwh
     work.origin[edited.position] = EDITED
     work.shape_source[edited.position] = 0
@@ -156,10 +161,10 @@ def _put_edits(work: Work, edited: _EditedPeriods) -> None:
 
 
 def _with_total(work: Work, periods: Ints, total: int) -> _AdjustedPeriods:
-    """value = its share of (total − what the frozen periods hold), or 0 if they hold more."""
-    is_frozen = work.origin[periods] == FROZEN
-    open_periods = periods[~is_frozen]
-    left = max(total - int(work.value[periods[is_frozen]].sum()), 0)
+    """value = its share of (total − what the fixed periods hold), or 0 if they hold more."""
+    is_fixed = _is_fixed(work, periods)
+    open_periods = periods[~is_fixed]
+    left = max(total - int(work.value[periods[is_fixed]].sum()), 0)
     nothing = np.zeros(len(open_periods), np.int64)
     return _with_shares(work, open_periods, nothing, left)
 
@@ -169,7 +174,7 @@ def _with_addition(work: Work, periods: Ints, amount: int) -> _AdjustedPeriods:
 
     An unfilled period has nothing to add to, so it stays unfilled and its share waits (C6).
     """
-    open_periods = periods[work.origin[periods] != FROZEN]
+    open_periods = periods[~_is_fixed(work, periods)]
     was = work.value[open_periods]
     adjusted = _with_shares(work, open_periods, was, max(amount, -int(was.sum())))
     return adjusted[work.origin[open_periods] != LACKING]

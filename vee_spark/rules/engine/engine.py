@@ -3,6 +3,7 @@
 import numpy as np
 
 from vee_spark.rules.engine import decisions
+from vee_spark.rules.engine.adoption import Adoption
 from vee_spark.rules.engine.contingency import fill_for_contingency
 from vee_spark.rules.engine.estimation import Estimation
 from vee_spark.rules.engine.frozen import Frozen
@@ -14,7 +15,7 @@ from vee_spark.rules.engine.values import Values
 from vee_spark.rules.engine.verdict import Verdict
 from vee_spark.rules.engine.work import Work
 from vee_spark.rules.inputs.batch import Batch
-from vee_spark.rules.rulebook.rulebook import Step
+from vee_spark.rules.rulebook.steps import Step
 
 
 def settle(batch: Batch, as_of: int, trace: Trace | None = None) -> Verdict:
@@ -62,7 +63,7 @@ def choose_values(work: Work) -> Values:
     values.check_common()
     for step in work.rulebook.checks:
         if step.rule.kind == "value check":
-            with work.limited_to(step.parameters):
+            with work.limited_to(step):
                 step.rule.function(values, step.parameters)
     values.choose()
     work.keep_first_values()
@@ -76,6 +77,9 @@ def _apply_rules(work: Work, frozen: Frozen | None) -> None:
         work.trace.clear()
         work.trace.values = values
     report_values(values)
+    adoption = Adoption(values) if values.rows.is_adopted.any() else None
+    if adoption:
+        adoption.hold()
     decisions.apply_edits(work)
     decisions.report_measured_after_edit(values)
     _validate(work)
@@ -83,7 +87,11 @@ def _apply_rules(work: Work, frozen: Frozen | None) -> None:
         frozen.apply(work)
     share_totals(values)
     _estimate_and_reconcile(work)
+    if adoption:
+        adoption.put_back()
     decisions.apply_adjustments(work)
+    if adoption:
+        adoption.conclude()
     _report_unfilled(work)
 
 
@@ -93,7 +101,7 @@ def _validate(work: Work) -> None:
     work.valid_readings.report()
     for step in work.rulebook.checks:
         if step.rule.kind == "check":
-            with work.limited_to(step.parameters):
+            with work.limited_to(step):
                 _run(work, step)
 
 
@@ -102,7 +110,8 @@ def _estimate_and_reconcile(work: Work) -> None:
     estimation = Estimation(work)
     estimation.fill(channels=np.ones(work.batch.channel_count, bool))
     for step in work.rulebook.stages:
-        _run(work, step)
+        with work.limited_to(step):
+            _run(work, step)
         if work.disturbed.any():
             estimation.fill(channels=work.disturbed)
     estimation.keep_notes()

@@ -8,7 +8,10 @@ from vee_spark.rules.engine.origins import AS_RECEIVED, FIRST_METHOD, LACKING, M
 from vee_spark.rules.engine.trace import Estimated
 from vee_spark.rules.engine.work import Work
 from vee_spark.rules.findings import Notes
-from vee_spark.rules.rulebook.rulebook import Step
+from vee_spark.rules.rulebook.rulebook import Rulebook
+from vee_spark.rules.rulebook.steps import Step
+
+_NO_LIMIT = np.iinfo(np.int64).max
 
 
 class Estimation:
@@ -40,23 +43,39 @@ class Estimation:
 
 
 def _estimate(work: Work, channels: Mask) -> None:
-    replaces_whole_days = work.rulebook.settings.estimates.whole_days
+    replaces_whole_day = work.rulebook.by_date(
+        work.timeline.date, lambda rules: rules.settings.estimates.whole_days
+    )
     lacking = np.flatnonzero(work.is_lacking | (work.origin >= FIRST_METHOD))
     lacking = lacking[channels[work.timeline.channel(lacking)]]
-    if replaces_whole_days:
-        lacking = _whole_days(work, lacking)
+    if replaces_whole_day.any():
+        lacking = np.union1d(lacking, _whole_days(work, work.on_days(lacking, replaces_whole_day)))
     work.value[lacking] = 0
     work.origin[lacking] = LACKING
     work.shape_source[lacking] = 0
     work.forget_derived()
 
+    ruled_by = ruling_dates(work, lacking)
     for step in work.rulebook.methods:
-        gaps = _gaps_for(work, step, lacking)
+        gaps = _gaps_for(work, step, lacking[step.is_in_force(ruled_by)])
         if len(gaps):
             _put(work, step, step.rule.function(gaps, step.parameters))
-            lacking = lacking[work.origin[lacking] == LACKING]
-    if replaces_whole_days:
-        _put_back_what_came(work, lacking)
+            is_still_lacking = work.origin[lacking] == LACKING
+            lacking = lacking[is_still_lacking]
+            ruled_by = ruled_by[is_still_lacking]
+    _put_back_what_came(work, work.on_days(lacking, replaces_whole_day))
+
+
+def ruling_dates(work: Work, periods: Ints) -> Ints:
+    """For each period, the date whose methods estimate it: its own, or its span's last (C14)."""
+    gaps = Gaps(work, periods, "")
+    dates = gaps.date
+    if work.rulebook.dated_editions:
+        for step in work.rulebook.methods:
+            last_dates = step.parameters.last_dates_of_spans(gaps)
+            is_in_span = step.is_in_force(last_dates) & work.days_for(step.parameters)[gaps.day]
+            dates = np.where(is_in_span, np.maximum(dates, last_dates), dates)
+    return dates
 
 
 def _whole_days(work: Work, lacking: Ints) -> Ints:
@@ -64,6 +83,7 @@ def _whole_days(work: Work, lacking: Ints) -> Ints:
     days = np.unique(work.timeline.day[lacking])
     periods = work.timeline.days[days].members
     delivered = periods[np.isin(work.origin[periods], (MEASURED, AS_RECEIVED))]
+    delivered = delivered[~work.held[delivered]]
     return np.union1d(lacking, delivered)
 
 
@@ -110,9 +130,7 @@ def _within_limit(work: Work, step: Step, estimate: Estimate) -> Mask:
     next method, unless an operator accepts the estimate.
     """
     gaps = estimate.gaps
-    limit = work.rulebook.limit
-    if limit is None or not work.rulebook.settings.estimates.keep_within_limit:
-        return np.ones(len(gaps), bool)
+    limit = work.rulebook.by_date(gaps.date, _limit_of_estimates)
     over = np.flatnonzero(estimate.values > limit)
     if not len(over):
         return np.ones(len(gaps), bool)
@@ -121,7 +139,7 @@ def _within_limit(work: Work, step: Step, estimate: Estimate) -> Mask:
 
     def describe(n: int) -> str:
         estimated = f"{kwh_text(value[n])} at {work.time_of(position[n])}"
-        return f"{step.name} gives {estimated}, above the limit of {kwh_text(limit)}."
+        return f"{step.name} gives {estimated}, above the limit of {kwh_text(limit[over[n]])}."
 
     advice = (
         "The date goes to the next method, and may not sum to its advance, unless you accept the "
@@ -133,3 +151,10 @@ def _within_limit(work: Work, step: Step, estimate: Estimate) -> Mask:
     work.decided[position[is_accepted]] = True
     refused_days = gaps.day[over[~is_accepted]]
     return ~np.isin(gaps.day, refused_days)
+
+
+def _limit_of_estimates(rulebook: Rulebook) -> int:
+    """In milliwatt-hours a period."""
+    if rulebook.limit is None or not rulebook.settings.estimates.keep_within_limit:
+        return _NO_LIMIT
+    return rulebook.limit

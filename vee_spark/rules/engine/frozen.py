@@ -6,12 +6,12 @@ from vee_spark.model.calendar import LAST_DATE, to_date
 from vee_spark.model.columns import stable_hash
 from vee_spark.model.energy import Ints, Mask, kwh_text
 from vee_spark.model.results import DayState, ResultKind, Watch
-from vee_spark.model.spans import NOT_FOUND, take_or
+from vee_spark.model.spans import NOT_FOUND, keyed, take_or
 from vee_spark.model.time_index import overlaps
 from vee_spark.rules.engine.origins import FROZEN
 from vee_spark.rules.engine.work import Work
-from vee_spark.rules.inputs.context import final_dates
 from vee_spark.rules.inputs.issued import IssuedDays, IssuedFacts
+from vee_spark.rules.rulebook.timetable import look_up
 
 
 class Frozen:
@@ -153,16 +153,33 @@ class Frozen:
 
 
 def _cutoffs(work: Work, days: IssuedFacts) -> Ints:
-    return final_dates(days.date, work.context.cutoffs, work.rulebook.settings.final_after_days)
+    return look_up(work.context.cutoffs, days.date)
 
 
 def _frozen_days(work: Work) -> IssuedFacts:
-    """First published before their cut-off, now at it or past it, and in no upheld dispute."""
+    """Adopted or first published before their cut-off, now at it or past it, and in no dispute."""
     days = work.batch.issued.current(ResultKind.DAY)
     cutoff = _cutoffs(work, days)
     was_in_final_run = work.context.first_published(days.date, days.since) < cutoff
+    was_in_final_run |= _is_adopted(work, days)
     is_past_cutoff = cutoff <= work.as_of
     days = days[was_in_final_run & is_past_cutoff]
     starts = work.calendar.midnight(days.date)
     ends = work.calendar.midnight(days.date + 1)
     return days[~overlaps(work.batch.events("dispute-upheld"), days.channel, starts, ends)]
+
+
+def _is_adopted(work: Work, days: IssuedFacts) -> Mask:
+    """Whether each was published under an adoption that still counts, and is the latest (C13)."""
+    if work.adopted is None:
+        return np.zeros(len(days), bool)
+    timeline = work.timeline
+    adopted = work.adopted.days
+    counting = stable_hash(
+        timeline.day_channel[adopted.day], timeline.date[adopted.day], adopted.attempt
+    )
+    published = work.batch.issued.current(ResultKind.ADOPTED)
+    published = published[
+        np.isin(stable_hash(published.channel, published.date, published.key), counting)
+    ]
+    return np.isin(keyed(days.channel, days.date), keyed(published.channel, published.date))

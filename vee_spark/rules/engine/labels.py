@@ -8,6 +8,7 @@ from vee_spark.model.columns import stable_hash
 from vee_spark.model.energy import Energy, Ints, Mask
 from vee_spark.model.results import Label, Quality
 from vee_spark.model.spans import Spans
+from vee_spark.rules.engine.as_adopted import OWN_LABEL, AsAdopted
 from vee_spark.rules.engine.origins import ADJUSTED, EDITED, LACKING, MEASURED
 from vee_spark.rules.engine.work import Work
 from vee_spark.rules.shapes.shapes import SOURCES
@@ -44,7 +45,20 @@ def label_periods(work: Work, positions: Ints) -> Labelled:
         origin_code, reason_code, source_code, doubted = np.unravel_index(one, part_sizes)
         source = SOURCES[source_code]
         labels.append(_label(work, int(origin_code), reasons[reason_code], source, bool(doubted)))
-    return Labelled(labels, codes=np.cumsum(occurs)[combination])
+    labelled = Labelled(labels, codes=np.cumsum(occurs)[combination])
+    return _with_adopted_labels(labelled, work.adopted, positions) if work.adopted else labelled
+
+
+def _with_adopted_labels(ours: Labelled, adopted: AsAdopted, positions: Ints) -> Labelled:
+    """An adopted period keeps the status and the reason that it came with (C13)."""
+    given = adopted.code[positions]
+    codes = np.where(given == OWN_LABEL, ours.codes, len(ours.labels) + given - 1)
+    # A day lists each of its labels once.
+    every = [*ours.labels, *adopted.labels]
+    own = dict.fromkeys(ours.labels)
+    labels = [*own, *sorted(set(adopted.labels) - set(own))]
+    place = {label: n for n, label in enumerate(labels)}
+    return Labelled(labels, codes=np.array([place[label] for label in every])[codes])
 
 
 def day_digests(values: Energy, days: Spans, labelled: Labelled, positions: Ints) -> Ints:

@@ -6,7 +6,8 @@ import numpy as np
 
 from vee_spark.model.calendar import LAST_DATE
 from vee_spark.model.energy import Ints, Mask
-from vee_spark.model.ranges import extent
+from vee_spark.model.ranges import extent, in_ranges
+from vee_spark.model.spans import NOT_FOUND
 from vee_spark.model.timeline import Timeline
 from vee_spark.rules.inputs.batch import Batch, DateRanges
 
@@ -32,7 +33,17 @@ def lay_out(batch: Batch) -> Layout:
         in_force &= batch.registrations.is_registered[channel]
     has_begun = timeline.date >= owed_dates.first[channel]
     has_not_ended = timeline.date <= owed_dates.last[channel]
-    return Layout(timeline, in_force & has_begun & has_not_ended, in_force, registration)
+    owed = in_force & has_begun & has_not_ended
+    owed[_adopted_days(batch, timeline)] = True
+    return Layout(timeline, owed, in_force, registration)
+
+
+def _adopted_days(batch: Batch, timeline: Timeline) -> Ints:
+    """Those on the store's dates. They are owed whatever is registered, and however old (C13)."""
+    rows = batch.intervals[batch.intervals.is_adopted]
+    rows = rows[in_ranges(batch.context.settled, rows.date)]
+    days = timeline.day_of(rows.channel, rows.date)
+    return days[days != NOT_FOUND]
 
 
 def _owed_dates(batch: Batch) -> DateRanges:
@@ -52,7 +63,8 @@ def _owed_dates(batch: Batch) -> DateRanges:
         is_registered, registrations.last_dates(batch.calendar), meter_last[batch.meter]
     )
     settled = extent(batch.context.settled)
-    return DateRanges(np.maximum(first, settled.first), np.minimum(last, settled.last))
+    first_owed = max(settled.first, batch.rulebook.settle_from)
+    return DateRanges(np.maximum(first, first_owed), np.minimum(last, settled.last))
 
 
 def _timeline_dates(batch: Batch, owed: DateRanges) -> DateRanges:

@@ -13,7 +13,9 @@ EDITED = 3
 ADJUSTED = 4
 FROZEN = 5
 """Past its final run, and kept as it was published (M19)."""
-FIRST_METHOD = 6
+ADOPTED = 6
+"""Another system's estimate or adjustment (C13). Its actual values are MEASURED."""
+FIRST_METHOD = 7
 """This code and all above it are given out to methods and stages, as each is first used."""
 
 SHARED_TOTAL = "shared-total"
@@ -36,4 +38,5 @@ def fixed_origins(rulebook: Rulebook) -> list[Origin]:
         Origin("edited", statuses.edited),
         Origin("adjusted", statuses.adjusted),
         Origin("frozen", ""),
+        Origin("adopted", statuses.as_received),
     ]

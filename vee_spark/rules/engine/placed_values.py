@@ -10,6 +10,7 @@ import numpy as np
 
 from vee_spark.model.codes import Mark
 from vee_spark.model.energy import Energy, Ints, Mask, rounded
+from vee_spark.model.ranges import Dates, in_ranges
 from vee_spark.model.spans import NOT_FOUND, Spans
 from vee_spark.rules.engine.work import Work
 from vee_spark.rules.inputs.period_lengths import DAY_MINUTES, judge_lengths
@@ -80,6 +81,12 @@ class PlacedValues:
             return np.flatnonzero(self.value > limit)
         minutes = self.lengths.minutes[self.row]
         return np.flatnonzero(self.value * self._period_minutes > limit * minutes)
+
+    def on_dates(self, which: Ints, dates: Dates) -> Ints:
+        """Those of some values that are for some dates."""
+        if not len(which):
+            return which
+        return which[in_ranges([dates], self.rows.date[self.row[which]])]
 
     def attempt(self, which: Ints) -> Ints:
         """The attempt that stored each of some values."""

@@ -116,6 +116,7 @@ def _report_data_outside_registration(work: Work) -> None:
     timeline = work.timeline
     is_registered = work.registrations.is_registered[timeline.day_channel]
     is_settled = in_ranges(work.context.settled, timeline.date)
+    is_settled &= timeline.date >= work.rulebook.settle_from
     periods = timeline.days[is_registered & is_settled & ~work.owed].members
     stray = periods[work.arrived[periods]]
 

@@ -10,6 +10,7 @@ from vee_spark.model.columns import among, stable_hash
 from vee_spark.model.energy import Ints, kwh_text
 from vee_spark.model.spans import changes
 from vee_spark.rules import finding_ids
+from vee_spark.rules.engine.adopted_values import AdoptedValues
 from vee_spark.rules.engine.origins import AS_RECEIVED, MEASURED, SHARED_TOTAL, Origin
 from vee_spark.rules.engine.placed_values import PlacedValues
 from vee_spark.rules.engine.value_choice import Candidates, choose_among
@@ -35,6 +36,9 @@ _BLANK = Cause("invalid-value", "is blank or not a number", finding_ids.BLANK_VA
 _NEGATIVE = Cause("invalid-value", "is negative", finding_ids.NEGATIVE_VALUE, False)
 _REJECTED = Cause("rejected", "was rejected by an operator", can_be_accepted=False)
 _OUTDATED = Cause("outdated", "was replaced by a later one of its sender", can_be_accepted=False)
+NOT_METER_DATA = Cause(
+    "adopted", "is another system's, and no measurement for our own rules", can_be_accepted=False
+)
 CONFLICT = Cause(
     "conflict", "differs from another received at the same time", can_be_accepted=False
 )
@@ -72,12 +76,14 @@ class Values(PlacedValues):
 
     Attributes:
         failure: By value, PASSED or a position in `causes`.
+        adopted: Those that another system published.
     """
 
     def __init__(self, work: Work) -> None:
         super().__init__(work)
         self.failure = np.full(len(self), PASSED, np.int8)
         self.causes = [Cause("", "")]
+        self.adopted = AdoptedValues(self)
         self._accepted: list[tuple[Cause, Ints]] = []
 
     @cached_property
@@ -98,6 +104,11 @@ class Values(PlacedValues):
         """The values that failed for a cause."""
         codes = [code for code, known in enumerate(self.causes) if known == cause]
         return np.flatnonzero(np.isin(self.failure, codes)) if codes else np.arange(0)
+
+    def invalid_ones(self) -> Ints:
+        """The values that failed, but for those that were only set aside."""
+        set_aside = np.append(self.failed_by(_OUTDATED), self.failed_by(NOT_METER_DATA))
+        return np.setdiff1d(np.flatnonzero(self.failure), set_aside)
 
     def where_check_holds(self, which: Ints) -> Ints:
         """Those of some values for which the `when` of the check that is running holds."""
@@ -122,6 +133,7 @@ class Values(PlacedValues):
 
     def check_common(self) -> None:
         """Fail what is invalid in every market (C4, C11), and what an operator rejected (C8)."""
+        self.fail(self._adopted_but_not_measured(), NOT_METER_DATA)
         self.fail(self._outdated(), _OUTDATED)
         self.fail(self.marked(Mark.BLANK), _BLANK)
         self.fail(self.negative(), _NEGATIVE)
@@ -141,7 +153,7 @@ class Values(PlacedValues):
             self.fail(choice.conflicts, CONFLICT)
             self.fail(choice.lone_parts, _LONE_PART)
             self.fail(choice.small_totals, _SMALL_TOTAL)
-        failed = np.setdiff1d(np.flatnonzero(self.failure), self.failed_by(_OUTDATED))
+        failed = self.invalid_ones()
         np.bitwise_or.at(work.marks, self.position[failed], self.marks[failed])
         self._put_chosen()
 
@@ -152,6 +164,14 @@ class Values(PlacedValues):
                 self._report(cause, unreplaced[self.failure[unreplaced] == code], accepted=False)
         for cause, which in self._accepted:
             self._report(cause, which, accepted=True)
+
+    def _adopted_but_not_measured(self) -> Ints:
+        """Another system's estimates and adjustments. `adoption.py` puts in those that stand."""
+        given = self.adopted.given
+        if not len(given):
+            return self.adopted.replaced
+        is_not_measured = self.adopted.is_estimate(given) | self.adopted.is_adjustment(given)
+        return np.append(self.adopted.replaced, given[is_not_measured])
 
     def _outdated(self) -> Ints:
         """The values for whose period their own sender has sent a later one."""

@@ -8,8 +8,9 @@ from vee_spark.model.calendar import DAY
 from vee_spark.model.columns import stable_hash
 from vee_spark.model.energy import Energy, Ints, Mask, Texts
 from vee_spark.model.records import ChannelSpans, records
-from vee_spark.model.spans import Spans, changes
+from vee_spark.model.spans import Spans, changes, take_or
 from vee_spark.model.time_index import overlaps
+from vee_spark.rules.engine.as_adopted import ACTUAL_LABEL
 from vee_spark.rules.engine.labels import Labelled, day_digests, label_periods
 from vee_spark.rules.engine.work import Work
 from vee_spark.rules.findings import Finding
@@ -40,7 +41,10 @@ class Verdict:
     def __init__(self, work: Work) -> None:
         self.work = work
         self.timeline = work.timeline
-        self.is_plain = self.timeline.days.all(work.is_measured & ~work.doubted)
+        is_plain = work.is_measured & ~work.doubted
+        if work.adopted:
+            is_plain &= work.adopted.code <= ACTUAL_LABEL
+        self.is_plain = self.timeline.days.all(is_plain)
         self.mixed_periods = self.timeline.days[~self.is_plain].members
 
     @cached_property
@@ -64,6 +68,7 @@ class Verdict:
         can_be_accepted = np.array([one.can_be_accepted for one in self.work.notes.findings], bool)
         is_covered = _is_covered_by_acceptance(self.work, findings)
         findings.is_accepted[can_be_accepted & is_covered] = True
+        findings = findings[~_is_before_go_live(self.work, findings)]
         identity = stable_hash(findings.channel, findings.date, findings.check, findings.about)
         open_first = np.lexsort((findings.is_accepted, identity))
         return findings[open_first[changes(identity[open_first])]]
@@ -116,3 +121,12 @@ def _is_covered_by_acceptance(work: Work, findings: Findings) -> Mask:
         covers_end = overlaps(accepts, own.channel, ends - 1, ends)
         is_covered[is_of_check] = covers_start & covers_end
     return is_covered
+
+
+def _is_before_go_live(work: Work, findings: Findings) -> Mask:
+    """Whether each is about a date that only serves as reference, and reaches no later (C13)."""
+    if not work.rulebook.settle_from:
+        return np.zeros(len(findings), bool)
+    go_live_at = work.calendar.midnight(work.rulebook.settle_from)
+    is_owed = take_or(work.owed, work.timeline.day_of(findings.channel, findings.date), False)
+    return (findings.ends <= go_live_at) & ~is_owed

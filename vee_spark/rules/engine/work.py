@@ -11,8 +11,10 @@ from vee_spark.model.calendar import instant_text
 from vee_spark.model.energy import Energy, Ints, Mask, kwh_text
 from vee_spark.model.records import ChannelSpans
 from vee_spark.model.spans import Spans
+from vee_spark.rules.engine.as_adopted import AsAdopted
 from vee_spark.rules.engine.layout import lay_out
 from vee_spark.rules.engine.origins import (
+    ADOPTED,
     AS_RECEIVED,
     EDITED,
     LACKING,
@@ -28,6 +30,7 @@ from vee_spark.rules.inputs.issued import IssuedFacts
 from vee_spark.rules.readings.outliers import Measured
 from vee_spark.rules.readings.valid_readings import ValidReadings
 from vee_spark.rules.rulebook.registry import Parameters
+from vee_spark.rules.rulebook.steps import Step
 
 Derived = TypeVar("Derived")
 Describe = Callable[[int], str]
@@ -57,10 +60,12 @@ class Work:
         invalid: By period, whether what was delivered failed a check.
         doubted: By period, whether it is measured and kept, but not actual or a reference (E3).
         decided: By period, whether an operator answers for it, so that it fails no span (M7).
+        held: By period, whether it keeps an adopted value, whatever the rules say of it (C13).
         shares_with_eve: By day, whether one amount is shared over both it and the day before.
         disturbed: By channel, whether a period was made invalid since the last estimation.
         wants_shapes: By channel, whether a method asked for load shapes that are not derived yet.
         frozen: The issued days that may not change.
+        adopted: What another system published, once the rules have run; or None if nothing.
         notes: The findings and all else that the rules have said.
     """
 
@@ -86,15 +91,18 @@ class Work:
         self.invalid = np.zeros(periods, bool)
         self.doubted = np.zeros(periods, bool)
         self.decided = np.zeros(periods, bool)
+        self.held = np.zeros(periods, bool)
         self.shares_with_eve = np.zeros(len(self.timeline.date), bool)
         self.disturbed = np.zeros(batch.channel_count, bool)
         self.wants_shapes = np.zeros(batch.channel_count, bool)
 
         self.origins = fixed_origins(batch.rulebook)
         self.frozen = IssuedFacts.empty()
+        self.adopted: AsAdopted | None = None
         self.notes = Notes()
         self._derived: dict[Callable[..., Any], Any] = {}
         self._check_holds: Mask | None = None  # by registration, while a check has a `when`
+        self._dated_step: Step | None = None  # while one runs that is not always in force
 
     # What the rules read.
 
@@ -117,7 +125,8 @@ class Work:
     def is_reference(self) -> Mask:
         """By period: its `first_value` is valid and measured, so fit to estimate from (C5)."""
         is_sound = ~(self.invalid | self.doubted)
-        return (self.first_origin == MEASURED) & is_sound & (self.origin != EDITED)
+        is_replaced = (self.origin == EDITED) | (self.origin == ADOPTED)
+        return (self.first_origin == MEASURED) & is_sound & ~is_replaced
 
     @cached_property
     def valid_readings(self) -> ValidReadings:
@@ -206,7 +215,7 @@ class Work:
         """A period's value and time, for a message."""
         return f"{kwh_text(self.value[position])} at {self.time_of(position)}"
 
-    # What a check does. Each of these passes over whatever lies outside the check's `when`.
+    # What a check does. Each of these passes over whatever lies outside its `when` or its dates.
 
     def fail(self, check: str, positions: Ints, describe: Describe, *, warn: bool = False) -> None:
         """Report some periods, and make them invalid unless an operator has accepted them.
@@ -232,13 +241,17 @@ class Work:
         self._invalidate(positions[self.check_holds_on(positions)])
 
     def invalidate_spans(self, spans: ChannelSpans) -> None:
-        """The same for whole spans, to the nearest period. `when` is judged at a span's start."""
-        spans = spans[self.check_holds_at(spans.channel, spans.starts)]
+        """The same for whole spans, to the nearest period."""
+        spans = spans[self.check_holds_over(spans)]
         self._invalidate(self.timeline.nearest(spans.channel, spans.starts, spans.ends).members)
 
     def report(self, finding: Finding) -> None:
         if self.check_holds_at(np.array([finding.channel]), np.array([finding.starts]))[0]:
             self.notes.findings.append(finding)
+
+    def report_span(self, finding: Finding) -> None:
+        """Give a finding about a span that the rule has taken up: see `check_holds_over`."""
+        self.notes.findings.append(finding)
 
     def report_periods(
         self,
@@ -267,7 +280,7 @@ class Work:
             can_be_accepted: Whether an acceptance closes them.
         """
         days = Spans.of_groups(self.timeline.day[positions])
-        days = days[self.check_holds_on(positions[days.start])]
+        days = days[self.check_holds_on(positions[days.start]) & ~days.all(self.held[positions])]
         channels = self.timeline.channel(positions)
         starts = self.timeline.instant(positions)
         for first, stop in zip(days.start.tolist(), days.stop.tolist(), strict=True):
@@ -289,27 +302,49 @@ class Work:
             self.notes.findings.append(finding)
 
     def check_holds_on(self, positions: Ints) -> Mask:
-        """Whether the `when` of the check that is running holds on each period's day."""
-        if self._check_holds is None:
+        """Whether the running check is in force on each period's day, and its `when` holds."""
+        if self._check_holds is None and self._dated_step is None:
             return np.ones(len(positions), bool)
-        return self._check_holds[self.registration[self.timeline.day[positions]]]
+        day = self.timeline.day[positions]
+        return self._holds(self.registration[day], self.timeline.date[day])
 
     def check_holds_at(self, channel: Ints, instant: Ints) -> Mask:
-        """Whether it holds for some channels, each as it is registered at an instant."""
-        if self._check_holds is None:
+        """The same for some channels, each as it is registered at an instant."""
+        if self._check_holds is None and self._dated_step is None:
             return np.ones(len(channel), bool)
-        return self._check_holds[self.registrations.at(channel, instant)]
+        return self._holds(self.registrations.at(channel, instant), self.calendar.date_of(instant))
+
+    def check_holds_over(self, spans: ChannelSpans) -> Mask:
+        """The same for spans: as registered at their starts, by their last dates' rules (C14)."""
+        if self._check_holds is None and self._dated_step is None:
+            return np.ones(len(spans), bool)
+        registration = self.registrations.at(spans.channel, spans.starts)
+        return self._holds(registration, self.batch.date_closed_at(spans.ends))
+
+    def is_in_force(self, dates: Ints) -> Mask:
+        """Whether the running check or stage is in force on each date (C14)."""
+        if self._dated_step is None:
+            return np.ones(len(dates), bool)
+        return self._dated_step.is_in_force(dates)
+
+    def _holds(self, registration: Ints, date: Ints) -> Mask:
+        if self._check_holds is None:
+            return self.is_in_force(date)
+        return self.is_in_force(date) & self._check_holds[registration]
 
     # What the engine does.
 
     @contextmanager
-    def limited_to(self, p: Parameters) -> Iterator[None]:
-        """Hold a check to its `when` while it runs."""
-        self._check_holds = self.registrations.matching(p.when) if p.when else None
+    def limited_to(self, step: Step) -> Iterator[None]:
+        """Hold a step to its dates while it runs, and a check to its `when` too."""
+        when = {} if step.rule.kind == "stage" else step.parameters.when
+        self._check_holds = self.registrations.matching(when) if when else None
+        self._dated_step = step if step.dates else None
         try:
             yield
         finally:
             self._check_holds = None
+            self._dated_step = None
 
     def labelling_origin(self, positions: Ints) -> Ints:
         """The origins that give some periods their methods and statuses."""
@@ -337,6 +372,7 @@ class Work:
         return self.origins.index(origin)
 
     def _invalidate(self, positions: Ints) -> None:
+        positions = positions[~self.held[positions]]
         self.invalid[positions] = True
         self.disturbed[self.timeline.channel(positions)] = True
         delivered = positions[np.isin(self.origin[positions], (MEASURED, AS_RECEIVED))]

@@ -104,11 +104,11 @@ def spread(values: Energy, over: Spans, difference: Energy, unit: int) -> Energy
 def _non_actual(work: Work, p: Smearing) -> Mask:
     """By period, whether it is estimated, or measured but failed by Sum Demand (S4).
 
-    An operator's values are never moved. Nor are true zeros, such as a de-energised site's, unless
+    An operator's values are never moved, nor adopted ones that stand. Nor are true zeros, unless
     `whole_mixed_days` is set: that takes every period of a day that is not wholly measured, as a
     system must that sees only the day's status.
     """
-    can_move = ~np.isin(work.origin, _NEVER_MOVED)
+    can_move = ~np.isin(work.origin, _NEVER_MOVED) & ~work.held
     is_actual_origin = np.array([origin.actual for origin in work.origins])
     is_estimated = can_move & ~is_actual_origin[work.origin]
     failed_sum_demand = work.is_measured & work.doubted
@@ -166,7 +166,7 @@ def _report_any_excess(work: Work, done: Smear, advance: int) -> None:
         f"exceed the advance of {kwh_text(advance)} by {kwh_text(excess)}, so the others are zero. "
         "Check the readings."
     )
-    work.report(
+    work.report_span(
         Finding("smear-residual", done.channel, done.starts, done.ends, message, at_stake=excess)
     )
 

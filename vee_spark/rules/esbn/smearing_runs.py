@@ -13,7 +13,7 @@ from vee_spark.model.ranges import in_ranges
 from vee_spark.model.results import ResultKind, SpanState
 from vee_spark.model.spans import NOT_FOUND, take_or
 from vee_spark.model.time_index import TimeIndex
-from vee_spark.rules.engine.origins import AS_RECEIVED, EDITED
+from vee_spark.rules.engine.origins import ADOPTED, AS_RECEIVED, EDITED
 from vee_spark.rules.engine.work import Work
 from vee_spark.rules.esbn.smearing_spans import SmearSpans
 from vee_spark.rules.inputs.issued import IssuedFacts
@@ -147,7 +147,7 @@ def _fingerprints(work: Work, spans: SmearSpans) -> Ints:
     periods = spans.periods.members
     origin = work.origin[periods]
     is_actual_origin = np.array([one.actual for one in work.origins])
-    is_own = is_actual_origin[origin] | np.isin(origin, (AS_RECEIVED, EDITED))
+    is_own = is_actual_origin[origin] | np.isin(origin, (AS_RECEIVED, EDITED, ADOPTED))
     of_period = stable_hash(
         work.timeline.instant(periods),
         np.where(is_own, work.value[periods], _NOT_OWN),

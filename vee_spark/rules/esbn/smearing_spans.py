@@ -57,13 +57,15 @@ def spans_around(work: Work, days: Ints, p: Parameters) -> SmearSpans:
     }
     first_obstacle = np.select(list(obstacles.values()), list(obstacles), "").astype(object)
     has_span = first_obstacle == ""
-    _record_days_without_span(work, days[~has_span], first_obstacle[~has_span])
+    is_alone = ~has_span & work.is_in_force(date)
+    _record_days_without_span(work, days[is_alone], first_obstacle[is_alone])
     is_waiting = first_obstacle == SpanState.NO_LATER_READING
     _watch_past_withheld_readings(work, days[is_waiting], issued[opening[is_waiting]])
 
     # Each span once, however many of its days are non-actual. It opens at the reading before.
     closing = np.unique(closing[has_span])
-    return _between(work, opening=issued[closing - 1], closing=issued[closing])
+    spans = _between(work, opening=issued[closing - 1], closing=issued[closing])
+    return spans[work.check_holds_over(spans)]
 
 
 def _issued_midnight_readings(work: Work) -> DatedReadings:

@@ -188,14 +188,17 @@ class Batch:
             np.minimum.at(first, rows.channel, rows.date)
             np.maximum.at(last, rows.channel, rows.date)
         readings = self.readings
-        near = self.rulebook.midnight_seconds
         np.minimum.at(first, readings.channel, self.date_opened_at(readings.read_at))
-        np.maximum.at(last, readings.channel, self.calendar.date_of(readings.read_at - near - 1))
+        np.maximum.at(last, readings.channel, self.date_closed_at(readings.read_at))
         return DateRanges(first, last)
 
     def date_opened_at(self, instants: Any) -> Ints:
         """Each reading time's date, where one just before midnight belongs to the next (M3)."""
         return self.calendar.date_of(instants + self.rulebook.midnight_seconds)
+
+    def date_closed_at(self, instants: Any) -> Ints:
+        """The last date of each span that ends then. Just after midnight, that is the eve (M3)."""
+        return self.calendar.date_of(instants - self.rulebook.midnight_seconds - 1)
 
     @cached_property
     def registrations(self) -> Registrations:

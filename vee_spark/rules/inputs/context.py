@@ -5,10 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vee_spark.model.calendar import LAST_DATE, Redating
+from vee_spark.model.calendar import Redating
 from vee_spark.model.energy import Ints
 from vee_spark.model.ranges import Ranges
-from vee_spark.model.spans import NOT_FOUND, find, take_or
 from vee_spark.rules.rulebook.day_types import DayTypes
 from vee_spark.rules.shapes.shapes import Shapes
 
@@ -39,7 +38,7 @@ class Context:
         owed_to: The latest --to ever given, up to which an unregistered channel is owed (C1).
         reconciled: The as-of date of the latest reconciliation, by meter, with "" for all meters.
         request: This run's own call to reconcile, if it has one.
-        cutoffs: By date, that of its final run, where a settlement calendar gives it.
+        cutoffs: By date, that of its final run, if it has one (M19).
         contingency: Whether this run only fills dates from what was issued before (E7).
         files: The files of meter data, by their attempt and their number within it.
         redated: Each as-of date that was taken back, with the true one, in the order of that.
@@ -67,17 +66,3 @@ class Context:
         for mistaken, true in self.redated:
             since = np.where((since == mistaken) & (date < true), true, since)
         return since
-
-
-def final_dates(dates: Ints, cutoffs: dict[int, int], final_after_days: int | None) -> Ints:
-    """The date of each date's Final Reconciliation, or LAST_DATE if it has none (M19).
-
-    Args:
-        dates: Settlement dates.
-        cutoffs: The settlement calendar, which wins where it lists a date.
-        final_after_days: The rulebook's timetable for the other dates, if it has one.
-    """
-    by_timetable = dates + final_after_days if final_after_days else LAST_DATE
-    listed_dates, listed_cutoffs = np.array(sorted(cutoffs.items()), np.int64).reshape(-1, 2).T
-    listed = find(listed_dates, dates)
-    return np.where(listed == NOT_FOUND, by_timetable, take_or(listed_cutoffs, listed, 0))

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Callable, Mapping
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -47,7 +48,9 @@ class IntervalDays(Sent):
     serial: Texts
     device: Texts
     source: Texts
-    status: Texts  # the market's code with which estimates came, or blank
+    status: Texts  # the market's code with which estimates or adopted values came, or blank
+    is_adopted: Mask  # another system published them (C13)
+    reason: Texts  # with which it did, or blank
     minutes: Ints  # the values' length, or 0 if that is the store's or is not known
     stamps: Texts  # start or end if it is not known, and otherwise blank
     offset: Ints  # in minutes
@@ -160,6 +163,14 @@ class GatheredRows:
             attempt=numbers(self._table["attempt"].take(row)),
         )
 
+    def receipt_order(self, rows: Delivered) -> Ints:
+        """A number that is higher for a row that was received later, or else was stored later."""
+        return rows.received * len(self._attempts) + np.searchsorted(self._attempts, rows.attempt)
+
+    @cached_property
+    def _attempts(self) -> Ints:
+        return np.unique(numbers(self._table["attempt"]))
+
     def without_channel(self, kind: InputKind) -> Delivered:
         """The rows of a kind that name no direction."""
         rows = self.of_kind(kind)
@@ -173,6 +184,8 @@ class GatheredRows:
             device=self._identifiers("device", rows),
             source=self._identifiers("source", rows),
             status=details.texts("status"),
+            is_adopted=details.each(lambda detail: "adopted" in detail, bool),
+            reason=details.texts("reason"),
             minutes=details.numbers("minutes"),
             stamps=details.texts("stamps"),
             offset=details.numbers("offset"),

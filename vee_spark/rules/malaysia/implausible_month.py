@@ -58,6 +58,7 @@ def implausible_month(work: Work, p: Implausible) -> None:
     )
     can_compare = (months.days != 0) & (months.earlier_days != 0)
     months = months[is_over_by_now & can_compare & work.days_for(p)[months.first_day]]
+    months = months[work.is_in_force(month_start(months.first_date, 1) - 1)]
 
     # Cross-multiplied in Python's integers, since a steelworks' products are beyond 64 bits.
     now = months.energy.astype(object) * months.earlier_days
@@ -111,4 +112,4 @@ def _report(work: Work, months: _Months, n: int) -> None:
         severity="warning",
         at_stake=abs(energy - expected),
     )
-    work.report(finding)
+    work.report_span(finding)

@@ -11,6 +11,7 @@ from vee_spark.rules.engine.work import Work
 from vee_spark.rules.mhhs.mar import Tolerances, mar, mar_tolerance
 from vee_spark.rules.readings.valid_readings import ReadingAdvances
 from vee_spark.rules.rulebook.registry import StageParameters, stage
+from vee_spark.rules.rulebook.rulebook import Rulebook
 
 
 class Monthly(StageParameters):
@@ -44,10 +45,12 @@ def mar_monthly(work: Work, p: Monthly) -> None:
 
     Args:
         work: The batch, with its estimates.
-        p: Has no numbers: the tolerances and `on_failure` are those of the check `mar`.
+        p: Has no numbers: the tolerances and `on_failure` are those of the check `mar`, as they
+            stand on the span's last date (C14).
     """
     channel, month = _months_to_reconcile(work, p)
     advances = _advances_over(work, channel, month)
+    advances = advances[work.check_holds_over(advances)]
     if not len(advances):
         return
     # A period that is frozen no longer has the origin MEASURED, but it still counts as measured.
@@ -55,8 +58,11 @@ def mar_monthly(work: Work, p: Monthly) -> None:
     spans = sum_periods(
         work, advances, work.value, has_value=~work.is_lacking, is_measured=was_measured
     )
-    limits = _limits_of_mar(work)
-    reconcile(work, "mar-monthly", spans, mar_tolerance(work, spans, limits), limits.on_failure)
+    edition = work.rulebook.edition_numbers(work.batch.date_closed_at(spans.ends))
+    for number in np.unique(edition).tolist():
+        own = spans[edition == number]
+        limits = _limits_of_mar(work.rulebook.editions[number].rulebook)
+        reconcile(work, "mar-monthly", own, mar_tolerance(work, own, limits), limits.on_failure)
 
 
 def _months_to_reconcile(work: Work, p: Monthly) -> tuple[Ints, Ints]:
@@ -89,5 +95,5 @@ def _advances_over(work: Work, channel: Ints, month: Ints) -> ReadingAdvances:
     return work.valid_readings.between(opening[has_opening], closing[has_opening])
 
 
-def _limits_of_mar(work: Work) -> Tolerances:
-    return next(step.parameters for step in work.rulebook.checks if step.rule.function is mar)
+def _limits_of_mar(rulebook: Rulebook) -> Tolerances:
+    return next(step.parameters for step in rulebook.checks if step.rule.function is mar)

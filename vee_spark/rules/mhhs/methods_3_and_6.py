@@ -3,15 +3,24 @@
 import numpy as np
 
 from vee_spark.model.energy import Ints, Mask
-from vee_spark.model.spans import NOT_FOUND
+from vee_spark.model.spans import NOT_FOUND, take_or
 from vee_spark.rules.engine.gaps import Estimate, Gaps
 from vee_spark.rules.mhhs.advances import Advances
 from vee_spark.rules.mhhs.share_advance import BoundToAdvance, Budgets, share_the_rest
 from vee_spark.rules.rulebook.registry import method
 
 
+class BoundToPeriodAdvance(BoundToAdvance):
+    def last_dates_of_spans(self, gaps: Gaps) -> Ints:
+        """By gap, the last date of the period advance that covers it, or else its own date."""
+        advances = gaps.work.derived(Advances)
+        last_dates = gaps.work.batch.date_closed_at(advances.period.ends)
+        of_advance = take_or(last_dates, advances.period_covering(gaps.position), 0)
+        return np.maximum(of_advance, gaps.date)
+
+
 @method("period-advance")
-def methods_3_and_6(gaps: Gaps, p: BoundToAdvance) -> Estimate:
+def methods_3_and_6(gaps: Gaps, p: BoundToPeriodAdvance) -> Estimate:
     """Methods 3 and 6: share what a period advance leaves over among its lacking periods.
 
     SDS §7.2 gives, with PMA the period advance and LSPV the load shape, in milliwatt-hours:

@@ -10,8 +10,7 @@ from vee_spark.model.spans import NOT_FOUND, Spans, share_out
 from vee_spark.rules.engine.gaps import SHARE, Estimate, Gaps
 from vee_spark.rules.mhhs.advances import Advances
 from vee_spark.rules.mhhs.methods_0_1_2 import BoundToDailyAdvance, methods_0_1_2
-from vee_spark.rules.mhhs.methods_3_and_6 import methods_3_and_6
-from vee_spark.rules.mhhs.share_advance import BoundToAdvance
+from vee_spark.rules.mhhs.methods_3_and_6 import BoundToPeriodAdvance, methods_3_and_6
 from vee_spark.rules.mhhs_plus.history import PERCENTILES, History, Profile
 from vee_spark.rules.rulebook.registry import method
 
@@ -20,7 +19,7 @@ class DailyProfile(Profile, BoundToDailyAdvance):
     pass
 
 
-class PeriodProfile(Profile, BoundToAdvance):
+class PeriodProfile(Profile, BoundToPeriodAdvance):
     pass
 
 

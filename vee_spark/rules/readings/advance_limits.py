@@ -5,10 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vee_spark.model.energy import KWH, LARGEST, WH, Energy, Mask, scaled
+from vee_spark.model.calendar import DAY
+from vee_spark.model.energy import KWH, LARGEST, WH, Energy, Ints, Mask, scaled
 from vee_spark.model.records import ChannelSpans
 from vee_spark.model.time_index import overlaps
 from vee_spark.rules.inputs.batch import Batch
+from vee_spark.rules.rulebook.rulebook import Rulebook
 
 
 class Doubts(NamedTuple):
@@ -23,17 +25,28 @@ def doubt_advances(batch: Batch, spans: ChannelSpans, advance: Energy) -> Doubts
 
     Args:
         batch: Gives the limit, the events and the decisions.
-        spans: What each advance covers.
+        spans: What each advance covers. It goes by the rules of its last date (C14).
         advance: In milliwatt-hours.
     """
-    is_too_large = _is_too_large(batch, spans, advance)
+    doubts = Doubts(np.zeros(len(spans), bool), np.zeros(len(spans), bool))
+    edition = batch.rulebook.edition_numbers(batch.date_closed_at(spans.ends))
+    for number, (_, rules) in enumerate(batch.rulebook.editions):
+        is_own = edition == number
+        own = _doubts_under(rules, batch, spans[is_own], advance[is_own])
+        doubts.is_too_large[is_own] = own.is_too_large
+        doubts.is_unexplained_zero[is_own] = own.is_unexplained_zero
+    return doubts
+
+
+def _doubts_under(rules: Rulebook, batch: Batch, spans: ChannelSpans, advance: Energy) -> Doubts:
+    is_too_large = _is_too_large(rules, spans, advance)
     is_zero = (advance == 0) & ~batch.is_export[spans.channel]
-    is_zero &= batch.rulebook.settings.registers.zero_needs_explaining
+    is_zero &= rules.settings.registers.zero_needs_explaining
     doubtful = np.flatnonzero(is_too_large | is_zero)
     if len(doubtful):
         is_accepted = _is_closing_reading_accepted(batch, spans[doubtful])
         is_too_large[doubtful] &= ~is_accepted
-        is_zero[doubtful] &= ~is_accepted & ~_events_explain_zero(batch, spans[doubtful])
+        is_zero[doubtful] &= ~is_accepted & ~_events_explain_zero(rules, batch, spans[doubtful])
     return Doubts(is_too_large, is_zero)
 
 
@@ -48,19 +61,19 @@ def adverse_checks(site_visit_value: str) -> list[int]:
     return [int(number) for number in re.findall("[0-9]+", site_visit_value)]
 
 
-def _is_too_large(batch: Batch, spans: ChannelSpans, advance: Energy) -> Mask:
+def _is_too_large(rules: Rulebook, spans: ChannelSpans, advance: Energy) -> Mask:
     """advance > the limit for a period × the span's length in periods, at least 1 (R4)."""
-    limit = batch.rulebook.limit
+    limit = rules.limit
     if limit is None:
         return advance >= LARGEST
-    period_seconds = batch.calendar.period_seconds
+    period_seconds = rules.calendar.period_seconds
     span_seconds = np.maximum(spans.ends - spans.starts, period_seconds)
     return advance > scaled([span_seconds, limit], [period_seconds], down=True)
 
 
-def _events_explain_zero(batch: Batch, spans: ChannelSpans) -> Mask:
+def _events_explain_zero(rules: Rulebook, batch: Batch, spans: ChannelSpans) -> Mask:
     """By vacancy or the like, or by a site visit that found no stopped meter (R5)."""
-    settings = batch.rulebook.settings.registers
+    settings = rules.settings.registers
     no_use = batch.events(*settings.zero_explained_by)
     visits = batch.events("site-visit")
     found_stopped = [settings.stopped_meter_check in adverse_checks(v) for v in visits.value]
@@ -74,3 +87,10 @@ def _is_closing_reading_accepted(batch: Batch, spans: ChannelSpans) -> Mask:
     accepts = batch.accepts("reading")
     of_readings = accepts[accepts.check == "reading"]
     return overlaps(of_readings, spans.channel, spans.ends - 1, spans.ends + 1)
+
+
+def zero_memory_seconds(batch: Batch, ends: Ints) -> Ints:
+    """For zero advances that end at some instants, how old a zero may be to explain each (R5)."""
+    dates = batch.date_closed_at(ends)
+    days = batch.rulebook.by_date(dates, lambda rules: rules.settings.registers.zero_memory_days)
+    return days * DAY

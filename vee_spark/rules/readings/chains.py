@@ -67,7 +67,9 @@ def _is_exchange(batch: Batch, read_times: ReadTimes, old: Ints, new: Ints) -> M
     """
     registrations = batch.registrations.spans
     seconds_apart = read_times.time[new] - read_times.time[old]
-    are_close = seconds_apart <= batch.rulebook.settings.registers.exchange_minutes * 60
+    dates = batch.date_closed_at(read_times.time[new])
+    minutes = batch.rulebook.by_date(dates, lambda rules: rules.settings.registers.exchange_minutes)
+    are_close = seconds_apart <= minutes * 60
     is_final = read_times.time[old] == registrations.ends[read_times.registration[old]]
     is_initial = read_times.time[new] == registrations.starts[read_times.registration[new]]
     return are_close | (is_final & is_initial)

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from vee_spark.model.calendar import DAY, NO_END, to_date
+from vee_spark.model.calendar import NO_END, to_date
 from vee_spark.model.energy import Ints, Mask, Texts, rounded
 from vee_spark.model.records import records, repeated
 from vee_spark.model.spans import NOT_FOUND, changes, keyed, take_or
@@ -21,7 +21,11 @@ from vee_spark.rules.inputs.batch import Batch
 from vee_spark.rules.inputs.delivered import DailyValues
 from vee_spark.rules.inputs.precedence import choose_latest
 from vee_spark.rules.inputs.rejections import is_rejected_daily_value
-from vee_spark.rules.readings.advance_limits import apparent_resolution, doubt_advances
+from vee_spark.rules.readings.advance_limits import (
+    apparent_resolution,
+    doubt_advances,
+    zero_memory_seconds,
+)
 from vee_spark.rules.readings.outliers import Measure
 from vee_spark.rules.readings.reading_findings import NOT_USED, SEND_AGAIN
 from vee_spark.rules.readings.single_readings import IN_CONFLICT
@@ -126,25 +130,22 @@ def _data_explain_zero(
     zero_advances = TimeIndex(advances.channel, advances.ends, among=advances.advance == 0)
     last_zero = zero_advances.last_at_or_before(values.channel, values.ends)
     seconds_since_zero = values.ends - take_or(advances.ends, last_zero, -NO_END)
-    register_stood_lately = seconds_since_zero <= _zero_memory_seconds(batch)
+    register_stood_lately = seconds_since_zero <= zero_memory_seconds(batch, values.ends)
     return has_no_history | intervals_agree | register_stood_lately
 
 
 def _unless_after_valid_zero(batch: Batch, values: DailyAdvances, is_invalid: Mask) -> Mask:
     """In time order, each valid zero explains those that follow it within memory (R5)."""
     is_invalid = is_invalid.copy()
+    memory_seconds = zero_memory_seconds(batch, values.ends)
     last_valid_zero: dict[int, int] = {}  # by channel, when it ended
     for zero in np.flatnonzero(values.advance == 0).tolist():
         channel = values.channel[zero]
-        if values.ends[zero] - last_valid_zero.get(channel, -NO_END) <= _zero_memory_seconds(batch):
+        if values.ends[zero] - last_valid_zero.get(channel, -NO_END) <= memory_seconds[zero]:
             is_invalid[zero] = False
         if not is_invalid[zero]:
             last_valid_zero[channel] = values.ends[zero]
     return is_invalid
-
-
-def _zero_memory_seconds(batch: Batch) -> int:
-    return batch.rulebook.settings.registers.zero_memory_days * DAY
 
 
 def _report(invalid: DailyAdvances, why: Texts, notes: Notes) -> None:

@@ -50,14 +50,14 @@ class Judgement:
 
 
 def judge_read_times(
-    read_times: ReadTimes, measure: Measure, zero_memory_seconds: int
+    read_times: ReadTimes, measure: Measure, zero_memory_seconds: Ints
 ) -> Judgement:
     """Walk each series that has a doubtful advance. The others are valid throughout.
 
     Args:
         read_times: All of a batch's.
         measure: Sums the measured periods of some spans.
-        zero_memory_seconds: For how long a valid zero advance explains another.
+        zero_memory_seconds: By read time, how old a valid zero advance may be to explain its own.
     """
     advances = _AdvanceTest(read_times, measure, zero_memory_seconds)
     judgement = Judgement()
@@ -143,7 +143,7 @@ class _Chain:
 class _AdvanceTest:
     """Tests the advance between any two read times of a series."""
 
-    def __init__(self, read_times: ReadTimes, measure: Measure, zero_memory_seconds: int) -> None:
+    def __init__(self, read_times: ReadTimes, measure: Measure, zero_memory_seconds: Ints) -> None:
         self._read_times = read_times
         self._measure = measure
         self._zero_memory_seconds = zero_memory_seconds
@@ -181,7 +181,7 @@ class _AdvanceTest:
         time = self._read_times.time
         shown = self._read_times.shown
         for later, earlier in pairwise(reversed(kept)):
-            if time[read_time] - time[later] > self._zero_memory_seconds:
+            if time[read_time] - time[later] > self._zero_memory_seconds[read_time]:
                 return False
             if (shown[later] == shown[earlier]).all():
                 return True

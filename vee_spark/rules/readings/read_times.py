@@ -14,6 +14,7 @@ from vee_spark.rules.readings.advance_limits import apparent_resolution, doubt_a
 from vee_spark.rules.readings.meter_series import in_series
 from vee_spark.rules.readings.register_choice import choose_registers
 from vee_spark.rules.readings.single_readings import judge_single_readings
+from vee_spark.rules.rulebook.rulebook import Rulebook
 
 _MOST_SHOWN = 2**62  # more than any register shows, and still a 64-bit integer
 
@@ -87,8 +88,9 @@ class ReadTimes:
         opening = self.shown[earlier]
         closing = self.shown[later]
         wraps_at = self._batch.registrations.wraps_at[self.registration[earlier]][:, None]
-        share = self._batch.rulebook.settings.registers.rollover_share
-        numerator, denominator = share.as_integer_ratio()
+        dates = self._batch.date_closed_at(self.time[later])
+        share = self._batch.rulebook.by_date(dates, _rollover_share)
+        numerator, denominator = np.split(share, 2, axis=1)
         margin = wraps_at // denominator * numerator
         rolled_over = (closing < opening) & (opening >= wraps_at - margin) & (closing < margin)
         rise = closing - opening + np.where(rolled_over, wraps_at, 0)
@@ -157,3 +159,8 @@ def _by_register(times: Spans, column: np.ndarray, padding: object) -> np.ndarra
     nth_register = np.arange(len(column)) - times.start[times.owner]
     table[times.owner, nth_register] = column
     return table
+
+
+def _rollover_share(rules: Rulebook) -> tuple[int, int]:
+    """As a numerator and a denominator."""
+    return rules.settings.registers.rollover_share.as_integer_ratio()

@@ -165,6 +165,7 @@ def _is_from_unexpected_source(batch: Batch, readings: RegisteredReadings) -> Ma
         expected = getattr(step.parameters, "expected_sources", None)
         if expected:
             holds = batch.registrations.matching(step.parameters.when)[readings.registration]
+            holds &= step.is_in_force(readings.date)
             is_unexpected |= holds & ~is_expected_source(readings.source, expected)
     return is_unexpected
 

@@ -4,13 +4,13 @@ from functools import cached_property
 
 import numpy as np
 
-from vee_spark.model.calendar import DAY
 from vee_spark.model.energy import Energy, Ints, Mask
 from vee_spark.model.records import Records, records
 from vee_spark.model.results import ReadingState
 from vee_spark.model.spans import changes
 from vee_spark.rules.findings import AdvanceSpans, Notes
 from vee_spark.rules.inputs.batch import Batch
+from vee_spark.rules.readings.advance_limits import zero_memory_seconds
 from vee_spark.rules.readings.chains import ChainedReadings, chained
 from vee_spark.rules.readings.daily_values import DailyAdvances, valid_daily_values
 from vee_spark.rules.readings.outliers import Measure, judge_read_times
@@ -52,8 +52,8 @@ class ValidReadings:
         self._measure = measure
         self._notes = notes
         self.read_times = batch.derived(ReadTimes)
-        zero_memory_seconds = batch.rulebook.settings.registers.zero_memory_days * DAY
-        self._judgement = judge_read_times(self.read_times, measure, zero_memory_seconds)
+        memory_seconds = zero_memory_seconds(batch, self.read_times.time)
+        self._judgement = judge_read_times(self.read_times, measure, memory_seconds)
         self.readings = chained(batch, self.read_times, self._judgement)
 
     def report(self) -> None:

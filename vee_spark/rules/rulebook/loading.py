@@ -4,6 +4,7 @@ import json
 import logging
 import tomllib
 from collections.abc import Iterable, Sequence
+from copy import deepcopy
 from difflib import get_close_matches
 from functools import cache
 from importlib.resources.abc import Traversable
@@ -13,12 +14,16 @@ from typing import Any, TypeVar, get_args
 from deepmerge import Merger
 from pydantic import BaseModel, ValidationError
 
+from vee_spark.model.calendar import FIRST_DATE, LAST_DATE, to_date
 from vee_spark.model.conf import shipped
 from vee_spark.model.errors import UsageError
+from vee_spark.model.ranges import Dates
+from vee_spark.rules.rulebook.changes import CHANGES, Change, read_changes, require_dated_keys
 from vee_spark.rules.rulebook.conditions import impossible_conditions
 from vee_spark.rules.rulebook.registry import Rule, RuleKey, known_rules
-from vee_spark.rules.rulebook.rulebook import Rulebook, Step
+from vee_spark.rules.rulebook.rulebook import Edition, Rulebook
 from vee_spark.rules.rulebook.settings import Settings
+from vee_spark.rules.rulebook.steps import Step, merged_steps
 
 log = logging.getLogger("vee_spark")
 
@@ -63,6 +68,39 @@ def from_source(source: Table, where: str = "the store's rulebook") -> Rulebook:
     """
     source = _MERGER.merge(_read(BASE), source)  # a key newer than the store takes its default
     source = json.loads(json.dumps(source, default=str))  # just as the ledger will give it back
+    undated = {key: value for key, value in source.items() if key != CHANGES}
+    rulebook = _without_changes(undated, where)
+    changes = read_changes(source.get(CHANGES, []), where)
+    if not changes:
+        return rulebook
+    editions = _editions(rulebook, changes, where)
+    return Rulebook(
+        source,
+        rulebook.settings,
+        checks=merged_steps({dates: rules.checks for dates, rules in editions}),
+        methods=merged_steps({dates: rules.methods for dates, rules in editions}),
+        stages=merged_steps({dates: rules.stages for dates, rules in editions}),
+        dated_editions=editions,
+    )
+
+
+def _editions(before_changes: Rulebook, changes: list[Change], where: str) -> tuple[Edition, ...]:
+    """Each change is laid over all the earlier ones, and the result must be a sound rulebook."""
+    by_first_date = {FIRST_DATE: before_changes}
+    source = before_changes.source
+    for change in changes:
+        whose = f"{where}, in the change from {to_date(change.first_date)}"
+        source = _MERGER.merge(deepcopy(source), deepcopy(change.keys))
+        by_first_date[change.first_date] = _without_changes(source, whose)
+        require_dated_keys(change, whose)
+    last_dates = [first - 1 for first in list(by_first_date)[1:]] + [LAST_DATE]
+    return tuple(
+        Edition(Dates(first, last), rulebook)
+        for (first, rulebook), last in zip(by_first_date.items(), last_dates, strict=True)
+    )
+
+
+def _without_changes(source: Table, where: str) -> Rulebook:
     settings = _validated(Settings, source, where)
     rulebook = Rulebook(
         source,
@@ -97,7 +135,7 @@ def nearest(word: str, right: Iterable[str], cutoff: float = 0.6) -> str:
 
 
 def _read(rules: str, folder: Path = Path(), extended_by: tuple[str, ...] = ()) -> Table:
-    """A file's keys, laid over those of the file that it extends.
+    """A file's keys, laid over those of the file that it extends. Its changes add to that one's.
 
     Args:
         rules: A shipped name, or a path.
@@ -116,6 +154,8 @@ def _read(rules: str, folder: Path = Path(), extended_by: tuple[str, ...] = ()) 
     parent = str(own_keys.pop("extends", BASE))
     own_folder = Path(str(file)).parent
     inherited_keys = _read(parent, own_folder, extended_by=(*extended_by, str(file)))
+    if CHANGES in inherited_keys and isinstance(own_keys.get(CHANGES), list):
+        own_keys[CHANGES] = [*inherited_keys[CHANGES], *own_keys[CHANGES]]
     return _MERGER.merge(inherited_keys, {"name": Path(rules).stem, **own_keys})
 
 

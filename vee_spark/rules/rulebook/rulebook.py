@@ -1,17 +1,21 @@
 """A rulebook once it is loaded: its settings, its rules in order, and its limits as energy."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from decimal import Decimal
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
-from vee_spark.model.calendar import FIRST_DATE, MarketCalendar
-from vee_spark.model.energy import from_kwh
-from vee_spark.rules.rulebook.registry import Reach, Rule
+import numpy as np
+
+from vee_spark.model.calendar import FIRST_DATE, MarketCalendar, date_number
+from vee_spark.model.energy import Ints, from_kwh
+from vee_spark.model.ranges import ALL_DATES, Dates
+from vee_spark.rules.rulebook.registry import Rule
 from vee_spark.rules.rulebook.settings import (
     Settings,
 )
+from vee_spark.rules.rulebook.steps import Step
 
 _SECONDS_A_MINUTE = 60
 _MINUTES_AN_HOUR = 60
@@ -19,20 +23,20 @@ _MINUTES_A_HALF_HOUR = 30
 _HALF_HOURS_AN_HOUR = 2
 
 
-@dataclass(frozen=True)
-class Step:
-    """A rule as a rulebook uses it. One rule may serve several steps, each with its own numbers."""
+class Edition(NamedTuple):
+    """The rules that are in force on some dates, as a rulebook that has no changes (C14)."""
 
-    name: str
-    """The rulebook's name for the step, such as "method-8"."""
-    rule: Rule
-    parameters: Any
-    """The step's table, validated as an instance of the rule's own class, `rule.parameters`."""
+    dates: Dates
+    rulebook: "Rulebook"
 
 
 @dataclass(frozen=True)
 class Rulebook:
-    """Validated settings, with each rule that they name found."""
+    """Validated settings, with each rule that they name found.
+
+    With `[[change]]` tables, the settings are those before the first change, and the steps are
+    those of all dates. `on` and `by_date` give what is in force on a date.
+    """
 
     source: dict[str, Any]
     """Every key and its value, as the ledger records them."""
@@ -40,6 +44,27 @@ class Rulebook:
     checks: tuple[Step, ...]
     methods: tuple[Step, ...]
     stages: tuple[Step, ...]
+    dated_editions: tuple[Edition, ...] = ()
+    """In order of date. There are none if it has no changes."""
+
+    @property
+    def editions(self) -> tuple[Edition, ...]:
+        """The rules of every date, in order."""
+        return self.dated_editions or (Edition(ALL_DATES, self),)
+
+    def edition_numbers(self, dates: Any) -> Ints:
+        """For each date, the position in `editions` of the rules in force on it."""
+        change_dates = [edition.dates.first for edition in self.editions[1:]]
+        return np.searchsorted(change_dates, dates, "right")
+
+    def on(self, date: int) -> "Rulebook":
+        """The rules in force on a date."""
+        return self.editions[int(self.edition_numbers(date))].rulebook
+
+    def by_date(self, dates: Ints, ask: Callable[["Rulebook"], Any]) -> Any:
+        """For each date, the answer to a question about the rules in force on it."""
+        answers = np.array([ask(edition.rulebook) for edition in self.editions])
+        return answers[self.edition_numbers(dates)]
 
     @cached_property
     def calendar(self) -> MarketCalendar:
@@ -103,6 +128,12 @@ class Rulebook:
         return from_kwh(kwh_per_half_hour * self.settings.period_minutes / _MINUTES_A_HALF_HOUR)
 
     @property
+    def settle_from(self) -> int:
+        """The go-live date in days since 1970, or 0 if there is none (C13)."""
+        date = self.settings.settle_from
+        return date_number(date) if date else 0
+
+    @property
     def midnight_seconds(self) -> int:
         """A reading within this many seconds of midnight counts as taken then."""
         return self.settings.registers.midnight_minutes * _SECONDS_A_MINUTE
@@ -135,13 +166,4 @@ def fits(registration: Mapping[str, str], when: Mapping[str, str]) -> bool:
     """Whether a registration has every value that a rule's `when` asks for, in any letter case."""
     return all(
         registration.get(column, "").lower() == wanted.lower() for column, wanted in when.items()
-    )
-
-
-def reach_of(steps: tuple[Step, ...]) -> Reach:
-    """The most dates that any of the steps reads before, and after, the date that it decides."""
-    reaches = [Reach(before=0, after=0), *(step.parameters.reach() for step in steps)]
-    return Reach(
-        before=max(reach.before for reach in reaches),
-        after=max(reach.after for reach in reaches),
     )

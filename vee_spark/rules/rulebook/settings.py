@@ -19,7 +19,7 @@ from pydantic import (
     model_validator,
 )
 
-from vee_spark.model.codes import EVENTS, REGISTRATION_DETAILS
+from vee_spark.model.codes import EVENTS, REGISTRATION_DETAILS, RUN_TYPES
 from vee_spark.rules.rulebook.registry import WORD, Section
 
 _CAUSES_OF_ESTIMATES = (*EVENTS, "adjusted", "invalid", "missing")
@@ -176,6 +176,15 @@ class Guards(Section):
     """The most that a run may revise."""
 
 
+class Cutoff(Section):
+    """An entry of `timetable`: when one type of settlement run comes, after its date (M19)."""
+
+    working_days: PositiveInt
+    """Monday to Friday count, but for the holidays of the default region."""
+    falls_from: date | None = None
+    """The entry applies only if the cut-off that it gives is on this date or later."""
+
+
 class Band(Section):
     """An entry of `months.bands`: one time-of-use band."""
 
@@ -225,8 +234,12 @@ class Settings(Section):
     """The most that a value, an edit or an advance may hold, in kWh a half hour, if limited."""
     time_tolerance_seconds: NonNegativeInt
     """A time stamp within this many seconds of a period boundary snaps to it."""
+    settle_from: date | None = None
+    """The go-live date. Before it only adopted days are owed, and other data is reference (C13)."""
     final_after_days: PositiveInt | None = None
-    """After how many days a date freezes, if no settlement calendar says. None is never."""
+    """After how many days a date freezes, in place of the timetable's final run."""
+    timetable: dict[str, list[Cutoff]] = {}
+    """By type of run. Where no calendar lists a date, its cut-off is the earliest that applies."""
     ready_actual_percent: Amount
     """A date is ready for its final run when this percentage of its energy is actual."""
     strict_registration: bool
@@ -281,5 +294,6 @@ class Settings(Section):
         if resolutions.count(None) != 1:
             raise ValueError("give one of resolution_kwh and resolution_kw")
         _require_known(self.defaults, REGISTRATION_DETAILS, table="defaults")
+        _require_known(self.timetable, RUN_TYPES, table="timetable")
         _require_known(self.reasons, _CAUSES_OF_ESTIMATES, table="reasons")
         return self

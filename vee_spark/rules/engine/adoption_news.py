@@ -1,0 +1,108 @@
+"""When each channel-day last had news: meter data or a decision that bears on it (C13).
+
+A time here is a `receipt_order`. What only repeats an earlier delivery is as old as that one.
+"""
+
+import numpy as np
+
+from vee_spark.model.codes import Mark
+from vee_spark.model.columns import among, stable_hash
+from vee_spark.model.energy import Ints
+from vee_spark.model.spans import NOT_FOUND, Spans, find, keyed, take_or
+from vee_spark.rules.engine.values import Values
+from vee_spark.rules.engine.work import Work
+from vee_spark.rules.inputs.delivered import Decisions
+
+_CHECKS_THAT_BEAR_ON_VALUES = ("", "reading")
+"""An acceptance of any other finding only closes that one. The blank is of a whole span."""
+
+
+def latest_news(values: Values) -> Ints:
+    """By day, when the last came of what bears on it, or 0.
+
+    - A valid interval value, a daily value or a decision bears on its own days.
+    - A valid reading bears on the days of the advances on each side of it.
+    - All but an adjustment bear on the other days of their advance too, which share what is left.
+    """
+    work = values.work
+    news = np.zeros(len(work.timeline.date), np.int64)
+    _add_intervals(news, values)
+    _add_daily_values(news, work)
+    accepts = work.batch.decisions("accept")
+    _add_decisions(news, work, accepts[among(accepts.check, _CHECKS_THAT_BEAR_ON_VALUES)])
+    _add_decisions(news, work, work.batch.decisions("reject", "edit"))
+    _add_advances(news, work)
+    _add_decisions(news, work, work.batch.decisions("adjust", "add"))
+    return news
+
+
+def first_receipts_of_chosen(values: Values) -> Ints:
+    """For each of the chosen values, when one like it first came for its period."""
+    order = values.work.batch.gathered.receipt_order(values.rows)[values.row]
+    content = stable_hash(values.position, values.value, values.marks & Mark.ESTIMATED)
+    return _first_alike(content, order)[values.chosen.value]
+
+
+def _add_intervals(news: Ints, values: Values) -> None:
+    is_meter_data = ~values.rows.is_adopted[values.row[values.chosen.value]]
+    if is_meter_data.any():
+        day = values.work.timeline.day[values.chosen.position[is_meter_data]]
+        np.maximum.at(news, day, first_receipts_of_chosen(values)[is_meter_data])
+
+
+def _add_daily_values(news: Ints, work: Work) -> None:
+    rows = work.batch.daily_values
+    content = stable_hash(rows.channel, rows.date, rows.milliwh)
+    order = _first_alike(content, work.batch.gathered.receipt_order(rows))
+    day = work.timeline.day_of(rows.channel, rows.date)
+    counts = (day != NOT_FOUND) & (rows.milliwh >= 0)
+    np.maximum.at(news, day[counts], order[counts])
+
+
+def _add_decisions(news: Ints, work: Work, decisions: Decisions) -> None:
+    days = _days_of(work, work.touched_by(decisions))
+    order = work.batch.gathered.receipt_order(decisions)
+    np.maximum.at(news, days.members, order[days.owner])
+
+
+def _add_advances(news: Ints, work: Work) -> None:
+    """Each day of an advance gets the latest news of its two readings, and of all its days."""
+    valid = work.valid_readings
+    advances = valid.consecutive(np.arange(len(valid.readings)))
+    of_readings = _receipts_of_valid_readings(work)
+    latest = np.maximum(of_readings[advances.earlier], of_readings[advances.later])
+    days = _days_of(work, work.timeline.nearest(advances.channel, advances.starts, advances.ends))
+    np.maximum.at(latest, days.owner, news[days.members])
+    np.maximum.at(news, days.members, latest[days.owner])
+
+
+def _receipts_of_valid_readings(work: Work) -> Ints:
+    """By valid reading, when the last of its registers first came."""
+    delivered = work.batch.readings
+    content = stable_hash(
+        delivered.channel, delivered.read_at, delivered.register, delivered.milliwh
+    )
+    order = _first_alike(content, work.batch.gathered.receipt_order(delivered))
+    counts = np.isin(delivered.row, work.valid_readings.read_times.counting_readings.row)
+    times, time = np.unique(
+        keyed(delivered.channel, delivered.read_at)[counts], return_inverse=True
+    )
+    latest = np.zeros(len(times), np.int64)
+    np.maximum.at(latest, time, order[counts])
+    readings = work.valid_readings.readings
+    return take_or(latest, find(times, keyed(readings.channel, readings.time)), 0)
+
+
+def _first_alike(content: Ints, order: Ints) -> Ints:
+    """For each row, the earliest order among those with its content."""
+    distinct, which = np.unique(content, return_inverse=True)
+    first = np.full(len(distinct), np.iinfo(np.int64).max)
+    np.minimum.at(first, which, order)
+    return first[which]
+
+
+def _days_of(work: Work, periods: Spans) -> Spans:
+    """For each span of periods, the days that it touches."""
+    first_day = take_or(work.timeline.day, periods.start, 0)
+    last_day = take_or(work.timeline.day, periods.stop - 1, 0)
+    return Spans(first_day, np.where(periods.size == 0, first_day, last_day + 1))
