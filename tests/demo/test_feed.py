@@ -94,7 +94,7 @@ def test_the_demo_on_spark(spark, tmp_path, capsys):
     store = tmp_path / "store"
     status, printed, _ = command(capsys, "demo", "--feed", "--store", store)
     assert status == 0
-    assert "IF-014 messages (1)" in printed
+    assert "IF-024 [SN-SupplierAC] messages (1)" in printed
     check(*(json.loads((store / "messages" / name).read_text()) for name in ("if-021.json", "if-041.json")))
 
     # A reading that was sent before the one that counts comes late, so it is no news.

@@ -33,7 +33,7 @@ def changed(message, old, new):
     ("message", "counted_as"),
     [
         (POINT.message("IF-005", "[MeterInstall]", DATE, {}), "IF-005 messages"),
-        (changed(PERIODS, "IF-064", "IF-014"), "IF-014 messages"),
+        (changed(PERIODS, "IF-064", "IF-009"), "IF-009 messages"),
         (changed(POINT.appointed(DATE), "DSAppActive", "MSAppActive"), "IF-036 [MSAppActive] messages"),
         (changed(POINT.de_appointed(DATE), "DSDeApp", "DSDeAppUpdate"), "IF-037 [DSDeAppUpdate] messages"),
         (POINT.message("IF-065", "[MDRInstantaneous]", DATE, {}), "IF-065 [MDRInstantaneous] messages"),

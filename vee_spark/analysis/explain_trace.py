@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 
 from vee_spark.analysis import explain_checks, explain_estimates, explain_inputs
-from vee_spark.analysis.batch_inputs import inputs_of
 from vee_spark.analysis.explain_day import TracedDay
 from vee_spark.analysis.explain_records import (
     ExplainedDay,
@@ -28,6 +27,7 @@ from vee_spark.rules.engine.trace import Trace
 from vee_spark.rules.engine.work import Work
 from vee_spark.rules.inputs.batch import Batch
 from vee_spark.rules.inputs.issued import IssuedDays, IssuedFacts
+from vee_spark.rules.inputs.made_up import inputs_of
 
 
 def trace_days(

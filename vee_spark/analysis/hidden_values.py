@@ -1,11 +1,11 @@
 """Which measured values a back-test hides, and the inputs that are left."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
-from vee_spark.analysis.batch_inputs import inputs_of, made_up_inputs
 from vee_spark.model.columns import positions_in, stable_hash, to_lists
 from vee_spark.model.energy import Energy, Ints, Mask
 from vee_spark.model.inputs import InputKind
@@ -15,6 +15,7 @@ from vee_spark.model.spans import Spans
 from vee_spark.rules.engine.work import Work
 from vee_spark.rules.inputs.batch import Batch
 from vee_spark.rules.inputs.context import Context
+from vee_spark.rules.inputs.made_up import inputs_of, made_up_rows
 from vee_spark.rules.rulebook.rulebook import Rulebook
 
 _MINUTES_A_DAY = 1440
@@ -188,7 +189,7 @@ def _interval_rows(work: Work, is_shown: Mask) -> pa.Table:
     days = np.flatnonzero(shown_by_day)
     slots = to_lists(work.timeline.slot(shown).astype(np.int16), shown_by_day[days])
     values = to_lists(work.first_value[shown], shown_by_day[days])
-    return made_up_inputs(work, InputKind.INTERVALS, days, slots=slots, values=values)
+    return _rows_of_days(work, InputKind.INTERVALS, days, slots=slots, values=values)
 
 
 def _daily_advance_rows(work: Work, has_advance: Mask) -> pa.Table:
@@ -196,4 +197,9 @@ def _daily_advance_rows(work: Work, has_advance: Mask) -> pa.Table:
     is_import = ~work.batch.is_export[work.timeline.day_channel]
     days = np.flatnonzero(has_advance & is_import)
     day_totals = work.timeline.days.sum(work.first_value)
-    return made_up_inputs(work, InputKind.DAILY, days, value=day_totals[days])
+    return _rows_of_days(work, InputKind.DAILY, days, value=day_totals[days])
+
+
+def _rows_of_days(work: Work, kind: InputKind, days: Ints, **columns: Any) -> pa.Table:
+    channel = work.timeline.day_channel[days]
+    return made_up_rows(work.batch, kind, channel, work.timeline.date[days], **columns)

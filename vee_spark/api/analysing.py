@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from vee_spark.analysis.backtest import Accuracy, backtest
-from vee_spark.analysis.diff import Diff, diff, store_under_rulebook
 from vee_spark.analysis.explain import explain, meter_batch
 from vee_spark.analysis.explanation import Explanation
 from vee_spark.analysis.plot import new_figure, plot_meter
@@ -15,7 +14,7 @@ from vee_spark.api.base import Base, check_same_calendar
 from vee_spark.exports import files
 from vee_spark.model.codes import DIRECTIONS
 from vee_spark.model.errors import UsageError
-from vee_spark.pipeline.read.store_view import Selection, StoreView
+from vee_spark.pipeline.read.store_view import Selection
 from vee_spark.rules.rulebook.loading import from_source, load_rulebook, nearest
 from vee_spark.rules.rulebook.rulebook import Rulebook
 
@@ -50,39 +49,6 @@ class Analysing(Base):
             raise UsageError("Give a date to explain, or a first date and then a last.")
         selection = Selection(first_day, last_day, str(meter))
         return explain(self._settled_view(at_run), selection, all_periods=all_periods)
-
-    def diff(
-        self,
-        since_run: int | None = None,
-        at_run: int | None = None,
-        *,
-        rules: PathLike | None = None,
-        first: Date = None,
-        last: Date = None,
-        meter: str | None = None,
-    ) -> Diff:
-        """What moved between two runs, or would move under other rules. Nothing is published.
-
-        Args:
-            since_run: The earlier run; by default, the one before the later.
-            at_run: The later run; by default, the last.
-            rules: In place of `since_run`: set that run against what this rulebook would give.
-            first: The first date to compare.
-            last: The last date to compare.
-            meter: For this one alone.
-        """
-        if rules is not None and since_run is not None:
-            raise UsageError("Give runs to compare, or --rules, but not both.")
-        selection = selecting(first, last, meter)
-        if rules is None:
-            return _diff_of_runs(self._settled_view(at_run), since_run, selection)
-        other = load_rulebook(os.fspath(rules))
-        view = self._settled_view(at_run)
-        check_same_calendar(view.rulebook, other)
-        before = f"run {len(view.store.ledger.runs)} under {view.rulebook.settings.name}"
-        after = f"what {other.settings.name} would give"
-        would_be = store_under_rulebook(view, other, self._udf)
-        return diff(view, would_be, selection, (before, after))
 
     def backtest(
         self,
@@ -164,21 +130,6 @@ class Analysing(Base):
         as_of = view.store.ledger.runs[-1].as_of
         plot_meter(figure, batch, as_of, str(meter), direction, selection.first, selection.last)
         return figure
-
-
-def _diff_of_runs(view: StoreView, since_run: int | None, selection: Selection) -> Diff:
-    later_run = len(view.store.ledger.runs)
-    if since_run is None and later_run == 1:
-        raise UsageError(
-            "There is no run before run 1 to compare it with. Give --rules to try another rulebook."
-        )
-    earlier_run = later_run - 1 if since_run is None else since_run
-    if earlier_run >= later_run:
-        raise UsageError(
-            f"The first run to compare must be before the second, which is run {later_run}."
-        )
-    earlier = StoreView(view.store.at_run(earlier_run))
-    return diff(earlier, view, selection, (f"run {earlier_run}", f"run {later_run}"))
 
 
 def _distinct_names(names: Sequence[str] | str) -> list[str]:

@@ -12,6 +12,7 @@ from vee_spark.api.base import Base, log_warnings
 from vee_spark.exports import catalogue, files, markets
 from vee_spark.model.codes import FINAL_RUN, MESSAGES, TABLES
 from vee_spark.model.errors import UsageError
+from vee_spark.outbox.sending import outbox_table
 from vee_spark.pipeline.read.store_view import StoreView
 from vee_spark.pipeline.settle.udfs import GroupedUdfs, grouped_udfs
 from vee_spark.pipeline.settle.verify import Verification, verify
@@ -84,9 +85,13 @@ class Reading(Base):
         if what in MESSAGES:
             left_out = markets.write(view, what, selection, os.fspath(out or ""))
             return self.spark.createDataFrame(left_out)
-        rows = catalogue.table(
-            view, what, selection, comma_separated(by), billing_day, run_type or FINAL_RUN
-        )
+        if what == "outbox":
+            rows = outbox_table(view.store, selection)
+        else:
+            groups = comma_separated(by)
+            rows = catalogue.table(
+                view, what, selection, groups, billing_day, run_type or FINAL_RUN
+            )
         if out is not None:
             files.write_table(rows, os.fspath(out), format)
         return rows

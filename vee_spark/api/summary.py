@@ -14,7 +14,7 @@ from rich.console import Console, Group, RenderableType
 from rich.text import Text
 
 from vee_spark.api.text_tables import table
-from vee_spark.model.codes import FINAL_RUN
+from vee_spark.model.codes import FINAL_RUN, WARNED
 from vee_spark.pipeline.settle.failed_meter import ENGINE_ERROR
 
 _MOST_FILES = 6
@@ -26,6 +26,7 @@ _KIND_PLURALS = {
     "daily": "daily values",
     "shape": "shape values",
     "cutoff": "cut-offs",
+    "response": "answers from the market",
 }
 _READINESS_HEADINGS = {
     "date": "date",
@@ -69,6 +70,16 @@ class MethodRow(TypedDict):
     kwh: Decimal
 
 
+class BatchRow(TypedDict):
+    """One batch of the outbox."""
+
+    batch: int
+    channel_days: int
+    readings: int  # dates of channels that have deemed readings
+    folder: str | None  # none if it was sent by other means
+    files: int
+
+
 @dataclass
 class Summary:
     """What a call did. `to_json` gives what `--json` prints. Energy is in decimal kWh.
@@ -86,6 +97,8 @@ class Summary:
         warnings: What a person should look at, such as an unusual share of withdrawn days.
         head: The hash of the ledger's new entry, for `verify`. A dry run has none.
         run_type: The settlement run that `readiness` is for.
+        batches: Those that `send` wrote.
+        outbox_findings: Those of the open findings that are the outbox's, by check.
     """
 
     command: str
@@ -121,6 +134,8 @@ class Summary:
     warnings: list[str] = field(default_factory=list)
     head: str | None = None
     run_type: str = FINAL_RUN
+    batches: list[BatchRow] = field(default_factory=list)
+    outbox_findings: dict[str, int] = field(default_factory=dict)
 
     @property
     def published_days(self) -> int:
@@ -128,9 +143,14 @@ class Summary:
 
     @property
     def is_clean(self) -> bool:
-        """What `--strict` asks: nothing refused, rejected, unfilled or failed; all dates ready."""
+        """What `--strict` asks: nothing refused, rejected, unfilled or failed; all dates ready.
+
+        Of a send it asks that no day is blocked, rejected, or withdrawn after being sent.
+        """
         if self.refused_files or self.rejected_rows or self.unfilled_periods:
             return False
+        if self.command == "send":
+            return not self.outbox_findings.keys() - {WARNED}
         if ENGINE_ERROR in self.findings_opened:
             return False
         return all(date["ready"] for date in self.readiness or ())
@@ -154,6 +174,10 @@ def renderable(summary: Summary) -> RenderableType:
     parts += _not_stored_lines(summary, "repeat", "Already stored", style="")
     parts += _not_stored_lines(summary, "refused", "Refused", style="red")
     parts += [Text(f"Withdrawn: {name}. It stays on record.") for name in summary.withdrawn]
+    if summary.command == "send":
+        parts += (
+            map(_batch_line, summary.batches) if summary.batches else [Text("Nothing to send.")]
+        )
     if summary.run:
         parts += _run_lines(summary)
     if summary.readiness is not None:
@@ -243,6 +267,15 @@ def _largest_first(counts: Mapping[str, int]) -> str:
     if len(told) > _MOST_COUNTS:
         told[_MOST_COUNTS:] = ["…"]
     return ", ".join(told)
+
+
+def _batch_line(batch: BatchRow) -> Text:
+    holds = f"{batch['channel_days']:,} channel-days and {batch['readings']:,} deemed readings"
+    where = "sent by other means" if batch["folder"] is None else f"for {batch['folder']}"
+    if batch["files"]:
+        files = "1 file" if batch["files"] == 1 else f"{batch['files']:,} files"
+        where = f"as {files} in {batch['folder']}"
+    return Text(f"Batch {batch['batch']}: {holds}, {where}.", style="bold")
 
 
 def _run_lines(summary: Summary) -> Iterator[RenderableType]:

@@ -8,10 +8,12 @@ from vee_spark.api import slips, summarising, waiting
 from vee_spark.api.arguments import Date, Input, Time, to_day, to_days, to_read_options, to_run_type
 from vee_spark.api.arrival import Arrival
 from vee_spark.api.base import Base, log_warnings
+from vee_spark.api.outbox_summary import add_outbox_findings
 from vee_spark.api.summarising import NearCutoff
 from vee_spark.api.summary import Summary
 from vee_spark.model.codes import FINAL_RUN
 from vee_spark.model.errors import UsageError
+from vee_spark.outbox.sending import review_if_due
 from vee_spark.pipeline.read.store_view import StoreView
 from vee_spark.pipeline.settle import guards, run
 from vee_spark.pipeline.settle.options import RunOptions, check_as_of, today
@@ -196,6 +198,7 @@ class Writing(Base):
                 with _timed(summary, "settle"):
                     self._run(attempt, rulebook, options)
                 _apply_guards(attempt, rulebook, options, summary)
+            review_if_due(attempt)
             self._summarise(attempt, rulebook, summary, options)
             if options and options.request:
                 summarising.add_reconciliation(summary, StoreView(attempt.store), near)
@@ -248,6 +251,8 @@ class Writing(Base):
         if summary.dry_run and not entry.run and attempt.store.ledger.counting():
             self._preview_next_run(attempt, rulebook, summary)
         summarising.add_entry(summary, entry, rulebook)
+        if entry.review:
+            add_outbox_findings(summary, attempt.store.ledger)
         if summary.dry_run and entry.deliveries:
             summarising.add_meter_counts(summary, attempt)
         if entry.run:

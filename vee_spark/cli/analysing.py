@@ -6,6 +6,7 @@ from typer import Argument, Option, Typer
 
 from vee_spark.cli import options
 from vee_spark.cli.streams import tell
+from vee_spark.model.errors import UsageError
 
 app = Typer()
 
@@ -37,19 +38,20 @@ def explain(
 
 
 @app.command(
-    epilog="Examples: vee diff 3 7 --store gb, or vee diff --rules proposed.toml --store gb"
+    epilog=(
+        "Examples: vee diff 3 7 --store gb, or vee diff --rules proposed.toml --store gb, "
+        "or vee diff --against theirs/*.json --out differences.csv --store gb"
+    )
 )
 def diff(
     store: options.Store,
-    since_run: Annotated[
-        int | None,
+    runs_or_files: Annotated[
+        list[str] | None,
         Argument(
-            metavar="[RUN]", help="The earlier run. Default: the last but one.", show_default=False
+            metavar="[RUN [RUN]]",
+            help="The earlier run and the later. Default: the last but one, and the last.",
+            show_default=False,
         ),
-    ] = None,
-    at_run: Annotated[
-        int | None,
-        Argument(metavar="[RUN]", help="The later run. Default: the last.", show_default=False),
     ] = None,
     rules: Annotated[
         str | None,
@@ -57,15 +59,63 @@ def diff(
             metavar="NAME", help="Compare with what this rulebook would give. Nothing is published."
         ),
     ] = None,
+    against: Annotated[
+        list[str] | None,
+        Option(metavar="FILE...", help="Compare with another system's periods. Nothing is stored."),
+    ] = None,
+    at_cutoff: Annotated[
+        str | None,
+        Option(
+            metavar="SF[,R1]",
+            help="Compare each date as it stood at a cut-off with now, or with a second cut-off.",
+        ),
+    ] = None,
+    out: Annotated[
+        str | None,
+        Option(metavar="PATH", help="Write the periods that differ: .csv, .parquet, or a folder."),
+    ] = None,
     first: options.First = None,
     last: options.Last = None,
     meter: options.Meter = None,
+    columns: options.Columns = None,
+    timezone: options.Timezone = None,
+    date_order: options.DateOrder = None,
+    direction: options.FileDirection = None,
+    ignore: options.Ignore = None,
     as_json: options.Json = False,
 ) -> None:
-    """Show the energy that moved between two runs, or would move under another rulebook."""
-    vee = options.open_store(store)
-    moved = vee.diff(since_run, at_run, rules=rules, first=first, last=last, meter=meter)
+    """Show what moved between two runs, would move under other rules, or differs from theirs."""
+    words = runs_or_files or []
+    since_run, at_run = _run_numbers([] if against else words)
+    moved = options.open_store(store).diff(
+        since_run,
+        at_run,
+        rules=rules,
+        first=first,
+        last=last,
+        meter=meter,
+        at_cutoff=at_cutoff,
+        against=[*against, *words] if against else None,
+        out=out,
+        columns=options.column_names(columns),
+        timezone=timezone,
+        date_order=date_order,
+        direction=direction,
+        ignore=options.listed_names(ignore),
+    )
     print(moved.to_json() if as_json else moved)
+    if out:
+        tell(f"Wrote {out}")
+
+
+def _run_numbers(words: list[str]) -> tuple[int | None, int | None]:
+    """The earlier run and the later, as far as they are given."""
+    if len(words) > 2 or not all(word.isdecimal() for word in words):
+        raise UsageError(
+            f"{' '.join(words)} is not one or two runs' numbers. Give files with --against."
+        )
+    since_run, at_run, *_ = [*map(int, words), None, None]
+    return since_run, at_run
 
 
 @app.command(epilog="Example: vee backtest --rules mhhs-plus --store gb")

@@ -1,6 +1,8 @@
 """The commands by which a store takes another system's place: `adopt` and `send`."""
 
-from typer import Typer
+from typing import Annotated
+
+from typer import Option, Typer
 
 from vee_spark.cli import options
 from vee_spark.cli.output import finish
@@ -46,6 +48,54 @@ def adopt(
         direction=direction,
         period_minutes=period_minutes,
         ignore=options.listed_names(ignore),
+        dry_run=dry_run,
+    )
+    finish(vee, summary, as_json=as_json, summary_uri=summary_uri, strict=strict)
+
+
+@app.command(epilog="Example: vee send --out /gateway/outgoing --store gb")
+def send(
+    store: options.Store,
+    out: Annotated[
+        str | None, Option(metavar="FOLDER", help="Where the files go. It may hold earlier ones.")
+    ] = None,
+    again: Annotated[
+        int | None, Option(metavar="BATCH", help="Write this batch once more, and nothing else.")
+    ] = None,
+    rejected: Annotated[
+        bool,
+        Option(
+            "--rejected", help="Also send the rejected days, or those of --meter, --from, --to."
+        ),
+    ] = False,
+    meter: options.Meter = None,
+    first: options.First = None,
+    last: options.Last = None,
+    sent_to_run: Annotated[
+        int | None,
+        Option(metavar="ID", help="Only record that all that stood after this run has been sent."),
+    ] = None,
+    rules: options.Rules = None,
+    dry_run: options.DryRun = False,
+    strict: Annotated[
+        bool,
+        Option(
+            "--strict", help="Exit with 3 if a day is blocked, rejected, or withdrawn once sent."
+        ),
+    ] = False,
+    as_json: options.Json = False,
+    summary_uri: options.SummaryUri = None,
+) -> None:
+    """Write all that the market has not been sent, in its format, and record the batch."""
+    vee = options.open_store(store, rules)
+    summary = vee.send(
+        out,
+        again=again,
+        rejected=rejected,
+        meter=meter,
+        first=first,
+        last=last,
+        sent_to_run=sent_to_run,
         dry_run=dry_run,
     )
     finish(vee, summary, as_json=as_json, summary_uri=summary_uri, strict=strict)

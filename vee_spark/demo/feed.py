@@ -9,7 +9,7 @@ from dataclasses import replace
 from decimal import Decimal
 from pathlib import Path
 
-from vee_spark.demo.feed_messages import CENTRAL_SYSTEMS, Json, MeterPoint, flat_load_shape
+from vee_spark.demo.feed_messages import Json, MeterPoint, flat_load_shape
 
 MIDNIGHTS = [f"2026-03-{day:02}" for day in range(2, 10)]
 MONDAY, TUESDAY, WEDNESDAY, THURSDAY, FRIDAY, SATURDAY, SUNDAY, NEXT_MONDAY = MIDNIGHTS
@@ -131,10 +131,10 @@ def _exchanged() -> list[Json]:
 
 
 def _of_no_use() -> list[Json]:
-    """The metering service's appointment, and the central systems' answer to an IF-021."""
+    """The metering service's appointment, and a notice that bears on no value."""
     return [
         SMART.message("IF-036", "[MSAppActive]", MONDAY, {}),
-        SMART.message("IF-014", "[ActivePowerRejected]", TUESDAY, {}, CENTRAL_SYSTEMS, "R"),
+        SMART.message("IF-024", "[SN-SupplierAC]", TUESDAY, {}),
     ]
 
 

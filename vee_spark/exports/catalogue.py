@@ -32,7 +32,7 @@ def table(
 
     Args:
         view: The store, as it stands or as it stood after some run.
-        what: One of `codes.TABLES`.
+        what: One of `codes.TABLES`, but for the outbox, which gives its own.
         selection: The dates, the meter, and the run after which only changes are wanted.
         by: What `totals` groups by, as the user gave it. With none, it groups by date.
         billing_day: The day of the month on which each of the `months` starts.

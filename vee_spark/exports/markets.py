@@ -4,37 +4,29 @@ This finds the rows and the sender's settings. `formats/writers` lays out the me
 """
 
 import time
-from typing import TypeVar
 
 import numpy as np
 import pyarrow as pa
-from pydantic import TypeAdapter, ValidationError
 
 from vee_spark.exports.columns import CHANNEL_DAY
 from vee_spark.exports.destination import one_file, replacing
 from vee_spark.exports.load_shapes import shape_periods, shape_totals
 from vee_spark.exports.meter_reads import meter_reads
-from vee_spark.exports.readiness import days_left
 from vee_spark.exports.registrations import with_registration
 from vee_spark.exports.results import current_days
+from vee_spark.exports.senders import dip_settings, first_open_date, mm343_settings
 from vee_spark.exports.streaming import write_rows
-from vee_spark.formats.writers.dip import DipSettings
 from vee_spark.formats.writers.if021 import if021
 from vee_spark.formats.writers.if041 import if041
 from vee_spark.formats.writers.load_shapes import if022, if023
-from vee_spark.formats.writers.mm343 import Mm343Settings, mm343
+from vee_spark.formats.writers.mm343 import mm343
 from vee_spark.formats.writers.wide import wide
 from vee_spark.formats.writers.writer import Writer
 from vee_spark.model.columns import numbers
-from vee_spark.model.energy import LARGEST
 from vee_spark.model.errors import UsageError
 from vee_spark.model.results import Quality
-from vee_spark.pipeline.read import market
 from vee_spark.pipeline.read.store_view import Selection, StoreView
 from vee_spark.rules.inputs.issued import IssuedDays
-from vee_spark.rules.rulebook.rulebook import Rulebook
-
-SenderSettings = TypeVar("SenderSettings")
 
 _COLUMNS_OF_DAY = (*CHANNEL_DAY, "version", "serial", "gsp_group", "connection_type")
 """What a writer is told of each period's day and registration."""
@@ -61,7 +53,7 @@ def write(view: StoreView, what: str, selection: Selection, out: str) -> pa.Tabl
     if what == "if-041":
         return write_rows(meter_reads(view, selection), writer, out)
     days = with_registration(view, selection, current_days(view, selection))
-    return write_rows(days.orderBy(*CHANNEL_DAY), writer, out, prepare=_periods_of_days)
+    return write_rows(days.orderBy(*CHANNEL_DAY), writer, out, prepare=periods_of_days)
 
 
 def _writer(view: StoreView, what: str) -> Writer:
@@ -70,73 +62,16 @@ def _writer(view: StoreView, what: str) -> Writer:
     if what == "wide":
         return wide(calendar)
     if what == "343mm":
-        return mm343(_sender_settings(view, what, "343mm", Mm343Settings), calendar, sent_at)
+        return mm343(mm343_settings(view.rulebook), calendar, sent_at)
 
-    limit_milliwh = _limit_of_estimates(view.rulebook)
-    dip = _sender_settings(view, what, "dip", DipSettings, permissible_milliwh=limit_milliwh)
+    dip = dip_settings(view.rulebook, what)
     if what == "if-021":
-        return if021(dip, calendar, sent_at, _first_open_date(view))
+        return if021(dip, calendar, sent_at, first_open_date(view.reader, view.rulebook))
     if what == "if-041":
         return if041(dip, calendar, sent_at)
     if what == "if-022":
         return if022(dip, calendar, sent_at)
     return if023(dip, calendar, sent_at)
-
-
-def _limit_of_estimates(rulebook: Rulebook) -> int:
-    """The largest estimate that IF-021 sends, in milliwatt-hours.
-
-    Where the rules keep estimates within the permissible limit (M15), one that is published above
-    it was accepted by an operator, so all are sent. Of limits that change, the highest is taken.
-    """
-    return max(
-        LARGEST
-        if rules.limit is None or rules.settings.estimates.keep_within_limit
-        else rules.limit
-        for _, rules in rulebook.editions
-    )
-
-
-def _sender_settings(
-    view: StoreView, what: str, section: str, model: type[SenderSettings], **further: int
-) -> SenderSettings:
-    """Check the rulebook's settings for a message. Without them it does not allow the message.
-
-    Args:
-        view: The store, whose last run's rulebook is used.
-        what: The message that was asked for.
-        section: The table under `[writes]` that holds the settings.
-        model: What they must make.
-        further: Settings that come from elsewhere in the rulebook.
-    """
-    settings = view.rulebook.settings
-    given = settings.writes.get(section)
-    if not given:
-        raise UsageError(
-            f"The rulebook {settings.name} does not allow {what}: "
-            "its results are not that market's."
-        )
-    try:
-        return TypeAdapter(model).validate_python({**given, **further})
-    except ValidationError as failure:
-        error = failure.errors()[0]
-        key = ".".join(map(str, error["loc"]))
-        raise UsageError(f"In the rulebook, writes.{section}.{key}: {error['msg']}.") from None
-
-
-def _first_open_date(view: StoreView) -> int:
-    """The date after the last whose final run is past, or 0. Central systems refuse earlier ones.
-
-    Only a loaded settlement calendar says when a final run truly was, so the rulebook's timetable
-    closes no date.
-    """
-    listed = market.listed_cutoffs(view.reader, view.rulebook.calendar)
-    closed_dates = [
-        date
-        for date, days in days_left(view).items()
-        if date in listed and days is not None and days < 0
-    ]
-    return max(closed_dates) + 1 if closed_dates else 0
 
 
 def _write_shapes(shapes: pa.Table, writer: Writer, what: str, out: str) -> pa.Table:
@@ -152,7 +87,7 @@ def _write_shapes(shapes: pa.Table, writer: Writer, what: str, out: str) -> pa.T
     return body.left_out
 
 
-def _periods_of_days(days: pa.Table) -> pa.Table:
+def periods_of_days(days: pa.Table) -> pa.Table:
     """Unpack stored days to the row for each period that a writer takes. Unfilled ones are null."""
     unpacked = IssuedDays(days)
     periods = unpacked.periods

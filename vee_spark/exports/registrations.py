@@ -7,10 +7,11 @@ from pyspark.sql import functions as F
 
 from vee_spark.exports import past_registrations
 from vee_spark.model.codes import DIRECTIONS
-from vee_spark.model.columns import to_table
+from vee_spark.model.columns import numbers, to_table
 from vee_spark.model.energy import Ints, Texts
 from vee_spark.model.inputs import InputKind
-from vee_spark.model.spans import changes
+from vee_spark.model.spans import changes, take_or
+from vee_spark.model.time_index import TimeIndex
 from vee_spark.pipeline.read.store_view import Selection, StoreView
 from vee_spark.rules.inputs.batch import Batch
 from vee_spark.selection.queries import standing_rows
@@ -105,6 +106,17 @@ def _registered_by(view: StoreView, selection: Selection, inputs: DataFrame) -> 
         earlier=None,
         channel_days=channel_count // _REGISTRATIONS_A_DAY,
     )
+
+
+def registered_on(batch: Batch, channel: Ints, date: Ints) -> pa.Table:
+    """For each channel and date of a batch, the columns that `with_registration` adds."""
+    registered = _registered_dates(batch)
+    first = numbers(registered["first"])
+    last = numbers(registered["last"])
+    by_first_date = TimeIndex(batch.registrations.spans.channel, first, among=first <= last)
+    found = by_first_date.last_at_or_before(channel, date)
+    is_in_force = date <= take_or(last, found, -1)
+    return registered.drop_columns(list(_JOIN_COLUMNS)).take(pa.array(found, mask=~is_in_force))
 
 
 def _registered_dates(batch: Batch) -> pa.Table:

@@ -19,6 +19,7 @@ from vee_spark.formats.kinds.published import require_periods
 from vee_spark.formats.kinds.readings import read_daily_consumption, read_readings
 from vee_spark.formats.kinds.registrations import read_registrations
 from vee_spark.formats.kinds.repeated_hour import RepeatedHour
+from vee_spark.formats.kinds.responses import read_responses
 from vee_spark.formats.kinds.value_lengths import parted_by_length
 from vee_spark.formats.layout import Layout, Table
 from vee_spark.formats.own_rows import as_own_rows
@@ -39,6 +40,7 @@ _STORED_BY_ROW = {
     InputKind.REGISTRATION: read_registrations,
     InputKind.EVENT: read_events,
     InputKind.DECISION: read_decisions,
+    InputKind.RESPONSE: read_responses,
 }
 """The reader of each kind whose rows are stored one for one."""
 

@@ -118,6 +118,22 @@ TABLES = (
     "decisions",
     "deliveries",
     "runs",
+    "outbox",
 )
 MESSAGES = ("if-021", "if-022", "if-023", "if-041", "343mm", "wide")
 """With TABLES, what can be exported."""
+
+
+BLOCKED = "send-blocked"
+REJECTED = "send-rejected"
+WARNED = "send-warning"
+WITHDRAWN_AFTER_SENDING = "sent-withdrawn"
+OUTBOX_CHECKS = (BLOCKED, REJECTED, WARNED, WITHDRAWN_AFTER_SENDING)
+"""The findings that the outbox gives and resolves. The rules leave them alone."""
+
+
+class Response(StrEnum):
+    """What the market's answer says of a day that was sent."""
+
+    REJECTED = "rejected"
+    WARNING = "warning"

@@ -13,6 +13,7 @@
 | shape-total | direction, date, name, value, detail (category) |
 | cutoff | date, name (run type), starts (the cut-off) |
 | reject | name (cause), text |
+| response | meter, direction, date, name (rejected or warning), detail |
 
 An intervals row is one channel-day of one file, or a part of one: several rows may share a
 channel-day, and a period may repeat. `slots` gives each value's period within the day, from 0, and
@@ -40,6 +41,8 @@ none, and takes the registration's (C1). `sequence` is a row's place in its send
 | offset | intervals | the minutes by which that stamp, or else the start, lies inside the period |
 | unit | intervals | kW, if each value is the energy that its power would give in a whole period |
 | kind | reading | one of READING_KINDS |
+| note, reference | response | its messages, joined by line ends; and its own reference and time |
+| value | response | the periods that it quotes, as `end=milliwatt-hours`, with spaces between |
 | value, note | event | as they were given |
 | change | registration, event | a `Change`, if the row does not begin one |
 | columns | registration | those that the row states, joined by bars; without it, all |
@@ -65,6 +68,7 @@ class InputKind(StrEnum):
     SHAPE_TOTAL = "shape-total"
     CUTOFF = "cutoff"
     REJECT = "reject"
+    RESPONSE = "response"  # the market's rejection of a day that was sent, or its warning
     RECEIPT = "receipt"  # what a block of a file held; no reader shows it
     # A pass makes up these two as it gathers. They are never stored.
     SCOPE = "scope"  # settle a meter from `date`, with intervals for the dates `starts` to `ends`

@@ -23,7 +23,11 @@ class ResultKind(StrEnum):
     SMEAR = "smear"
     WATCH = "watch"
     ADOPTED = "adopted"  # a day that another system published, and so sent (C13)
-    SENT = "sent"  # a day, or a date's deemed readings, in a batch of the outbox
+    ADOPTED_READINGS = (
+        "adopted-readings"  # a date's deemed readings, which were that system's to send
+    )
+    SENT = "sent"  # a day in a batch of the outbox
+    SENT_READINGS = "sent-readings"  # a date's deemed readings, likewise
     SHAPE = "shape"  # a derived load shape
     TALLY = "tally"
     SHAPE_SUMS = "census"
@@ -114,6 +118,7 @@ RESULT = pa.schema(
     ]
 )
 
+ADOPTED_KINDS = (ResultKind.ADOPTED, ResultKind.ADOPTED_READINGS)
 FACTS = (
     ResultKind.DAY,
     ResultKind.FINDING,
@@ -121,8 +126,10 @@ FACTS = (
     ResultKind.READING,
     ResultKind.SMEAR,
     ResultKind.WATCH,
-    ResultKind.ADOPTED,
+    *ADOPTED_KINDS,
 )
+SENT_KINDS = (ResultKind.SENT, ResultKind.SENT_READINGS)
+"""The outbox's own records, which no run reads."""
 SCRATCH = (ResultKind.TALLY, ResultKind.SHAPE_SUMS, ResultKind.DEFERRED)
 """Rows through which a run's passes report to its driver. No reader shows them."""
 

@@ -11,9 +11,10 @@ from typing import Literal, NamedTuple
 import pyarrow as pa
 
 from vee_spark.model.calendar import FIRST_DATE, LAST_DATE, NO_END
+from vee_spark.model.codes import OUTBOX_CHECKS
 from vee_spark.model.inputs import STANDING, InputKind
 from vee_spark.model.ranges import ALL_DATES, NO_DATES, Dates
-from vee_spark.model.results import FACTS, GATHERED, ResultKind
+from vee_spark.model.results import ADOPTED_KINDS, FACTS, GATHERED, SENT_KINDS, ResultKind
 from vee_spark.rules.inputs.context import Context
 from vee_spark.rules.rulebook.rulebook import Rulebook
 from vee_spark.selection.dates_to_settle import PassBounds
@@ -269,3 +270,20 @@ def listed_cutoffs(run_type: str) -> MarketQuery:
 
 def _columns(table: str, *names: str) -> pa.Schema:
     return pa.schema([SCHEMAS[table].field(name) for name in names])
+
+
+# The outbox.
+
+
+def outbox_inputs(meter: str | None = None) -> InputQuery:
+    """The registrations that messages quote, the market's answers, and operators' acceptances."""
+    return standing_rows(
+        InputKind.REGISTRATION, InputKind.RESPONSE, InputKind.DECISION, meter=meter
+    )
+
+
+def outbox_results(dates: Dates = ANY_DATE, meter: str | None = None) -> ResultQuery:
+    """What is published and what has been sent, and the outbox's own findings."""
+    kinds = (ResultKind.DAY, ResultKind.READING, *ADOPTED_KINDS, *SENT_KINDS)
+    meters = (meter,) if meter else None
+    return ResultQuery(dates, findings_of=OUTBOX_CHECKS, kinds=kinds, meters=meters)

@@ -3,7 +3,7 @@
 import pyarrow as pa
 
 from vee_spark.model.inputs import INPUT, METER_DATA, InputKind
-from vee_spark.model.results import FACTS, RESULT, SCRATCH
+from vee_spark.model.results import FACTS, RESULT, SCRATCH, SENT_KINDS
 
 STORED_INPUT = pa.schema([*INPUT, ("file", pa.int32()), ("block", pa.int64())])
 """An input, with its file's number within the attempt, and the part of that which one task read."""
@@ -33,7 +33,7 @@ ROW_TABLES = ("inputs", "results")
 REPORT_KINDS = (*SCRATCH, InputKind.RECEIPT)
 """Rows through which executors report to the driver. They are of no use once an attempt is over."""
 
-MONTHLY_KINDS = (*METER_DATA, *FACTS)
+MONTHLY_KINDS = (*METER_DATA, *FACTS, *SENT_KINDS)
 """These are partitioned by the month of their date, such as 2025-01."""
 NO_MONTH = "all"
 """The `month` of every other kind."""

@@ -21,6 +21,7 @@ from vee_spark.model.calendar import LAST_DATE, Redating
 from vee_spark.model.errors import UsageError
 from vee_spark.model.inputs import InputKind
 from vee_spark.model.ranges import NO_DATES, Dates, Ranges, extent, to_dates, to_ranges
+from vee_spark.store.outbox_records import OutboxBatch, Review, Written
 
 FORMAT_VERSION = 3
 ATTEMPTS = 10**12
@@ -177,6 +178,8 @@ class Entry(BaseModel):
     repeats: Repeats | None = None  # once it is stored, this stands for some of its deliveries
     withdrawals: list[Withdrawal] = []
     run: Run | None = None
+    review: Review | None = None
+    written: list[Written] = []
     # The rest is filled in as it is committed, and is blank before format 3.
     previous: str = ""  # the hash of the entry before it
     seals: list[Seal] = []  # of its own rows, and of any earlier ones that had none
@@ -267,6 +270,35 @@ class Ledger:
         """The last run that was not for contingency."""
         return next((run for run in reversed(self.runs) if not run.is_contingency), None)
 
+    # The outbox.
+
+    @property
+    def last_review(self) -> Review:
+        return next((entry.review for entry in reversed(self.entries) if entry.review), Review())
+
+    @property
+    def last_reviewed(self) -> int:
+        """The attempt of the last review of the findings, or 0."""
+        reviews = [(entry.attempt, entry.review) for entry in self.entries if entry.review]
+        return max((attempt for attempt, review in reviews if not review.only_marks), default=0)
+
+    @property
+    def batches(self) -> list[OutboxBatch]:
+        reviews = (entry.review for entry in self.entries if entry.review)
+        return [review.batch for review in reviews if review.batch]
+
+    @property
+    def unwritten_batches(self) -> list[OutboxBatch]:
+        """Those whose files may not all exist, since their sender died."""
+        written = {written.batch for entry in self.entries for written in entry.written}
+        return [one for one in self.batches if one.id not in written and one.sent_to_run is None]
+
+    @property
+    def last_send(self) -> int:
+        """The attempt of the last review that took all that was unsent, or 0."""
+        sends = [entry.attempt for entry in self.entries if entry.review and entry.review.took_all]
+        return max(sends, default=0)
+
     # Deliveries.
 
     def deliveries(self) -> Iterator[tuple[Entry, Delivery]]:
@@ -350,7 +382,7 @@ class Ledger:
     @property
     def result_attempts(self) -> list[int]:
         """The attempts whose rows of `results` exist."""
-        return [entry.attempt for entry in self.entries if entry.run]
+        return [entry.attempt for entry in self.entries if entry.run or entry.review]
 
     def lists_rows_of(self, table: str) -> bool:
         """Whether `inputs` or `results` is known to have been written to."""

@@ -30,6 +30,7 @@ from vee_spark.formats.layouts import (
     dip_periods,
     dip_readings,
     dip_registration,
+    dip_responses,
 )
 from vee_spark.formats.layouts.dip_message import MalformedMessage, Message, Row, code
 from vee_spark.model.calendar import MarketCalendar
@@ -44,6 +45,7 @@ _READERS: dict[str, dict[str, _Reader]] = {
         "[MeterRemoval]": dip_meters.removal,
     },
     "IF-008": {"[EnergisationStatusChange]": dip_registration.ENERGISATION.change},
+    "IF-014": dict.fromkeys(dip_responses.EVENTS, dip_responses.if014),
     "IF-018": {
         "[EnergyDirection]": dip_registration.direction_change,
         "[DomPremInd]": dip_registration.DOMESTIC.change,
@@ -80,9 +82,11 @@ _ROWS_IN_A_TABLE = 100_000
 _MESSAGES_REMEMBERED = 100_000
 
 _PERIODS = (InputKind.SHAPE, InputKind.INTERVALS)
+_WITHOUT_ENERGY = (InputKind.EVENT, InputKind.REGISTRATION, InputKind.RESPONSE)
 _ORDER_OF_TABLES = (
     InputKind.EVENT,
     InputKind.REGISTRATION,
+    InputKind.RESPONSE,
     InputKind.SHAPE_TOTAL,
     InputKind.READING,
     *_PERIODS,
@@ -145,7 +149,8 @@ def _pay_back_if_new(message: Message, recent: set[int], allowance: Allowance) -
 def _rows(message: Message, report: Report) -> list[Row]:
     """All of a message's rows. If it has none, it is counted as passed over."""
     reader = _reader(message)
-    if reader and code(message.common_block, "R0", "responseCode") in _DID_NOT_HAPPEN:
+    is_of_a_change = reader and reader is not dip_responses.if014
+    if is_of_a_change and code(message.common_block, "R0", "responseCode") in _DID_NOT_HAPPEN:
         report.passed_over["rejected or lapsed changes"] += 1
         return []
     rows = list(reader(message)) if reader else []
@@ -201,7 +206,7 @@ def _table(kind: InputKind, records: list[Record], interfaces: set[str]) -> Tabl
     layout = Layout(
         format=_format_name(interfaces),
         kind=kind,
-        unit="" if kind in (InputKind.EVENT, InputKind.REGISTRATION) else "kWh",
+        unit="" if kind in _WITHOUT_ENERGY else "kWh",
         stamps="end" if kind in _PERIODS else "",
         zone="UTC",
         market="dip",

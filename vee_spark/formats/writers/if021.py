@@ -16,6 +16,7 @@ days that the central systems would reject.
 
 import datetime as dt
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import cache, partial
 from itertools import groupby
 from typing import NamedTuple
@@ -32,7 +33,7 @@ from vee_spark.formats.writers.writer import Body, Writer
 from vee_spark.model.calendar import DAY, MarketCalendar, date_number
 
 _IF_021 = dip.Interface("IF-021", "[ActivePower]")
-_MOST_DAYS_IN_A_MESSAGE = 200
+MOST_DAYS_IN_A_MESSAGE = 200  # by the schema
 _PERIOD = '{"sp":"$end","v":"$kwh","q":$quality,"e":$reason,"arc":$amendment}'
 
 
@@ -53,7 +54,11 @@ class _Day(NamedTuple):
 
 
 def if021(
-    settings: DipSettings, calendar: MarketCalendar, sent_at: int, first_open_date: int = 0
+    settings: DipSettings,
+    calendar: MarketCalendar,
+    sent_at: int,
+    first_open_date: int = 0,
+    days_a_message: int = MOST_DAYS_IN_A_MESSAGE,
 ) -> Writer:
     """A writer of IF-021 messages. Unfilled periods are not sent.
 
@@ -65,11 +70,27 @@ def if021(
         calendar: The store's, which must be of half hours in UTC.
         sent_at: The instant of sending.
         first_open_date: The first date not past Final Reconciliation, as days since 1970.
+        days_a_message: The most that one message holds.
     """
-    return dip.writer(settings, calendar, partial(_body, settings, sent_at, first_open_date))
+    body = partial(_body, settings, sent_at, first_open_date, days_a_message)
+    check = partial(_left_out, settings, first_open_date)
+    return replace(dip.writer(settings, calendar, body), check=check)
 
 
-def _body(settings: DipSettings, sent_at: int, first_open_date: int, periods: pa.Table) -> Body:
+def _left_out(settings: DipSettings, first_open_date: int, periods: pa.Table) -> pa.Table:
+    days = ChannelDays.without_unfilled(periods)
+    if len(days):
+        leave_out_rejectable_days(days, period_codes(days, settings), settings, first_open_date)
+    return days.left_out()
+
+
+def _body(
+    settings: DipSettings,
+    sent_at: int,
+    first_open_date: int,
+    days_a_message: int,
+    periods: pa.Table,
+) -> Body:
     days = ChannelDays.without_unfilled(periods)
     if not len(days):
         return Body(b"")
@@ -78,7 +99,7 @@ def _body(settings: DipSettings, sent_at: int, first_open_date: int, periods: pa
 
     messages = [
         _message(days_of_message, settings, sent_at)
-        for days_of_message in _by_message(_kept_days(days, codes))
+        for days_of_message in _by_message(_kept_days(days, codes), days_a_message)
     ]
     return Body(dip.join_messages(messages), days.left_out())
 
@@ -103,12 +124,12 @@ def _string_or_null(code: str) -> str:
     return to_json(code or None)
 
 
-def _by_message(days: Iterator[_Day]) -> Iterator[list[_Day]]:
-    """The days of each message: one registration's, up to as many as the schema allows."""
+def _by_message(days: Iterator[_Day], most_days: int) -> Iterator[list[_Day]]:
+    """The days of each message: one registration's, up to some number."""
     for _, group in groupby(days, key=lambda day: day.registration):
         alike = list(group)
-        for first in range(0, len(alike), _MOST_DAYS_IN_A_MESSAGE):
-            yield alike[first : first + _MOST_DAYS_IN_A_MESSAGE]
+        for first in range(0, len(alike), most_days):
+            yield alike[first : first + most_days]
 
 
 def _message(days: Sequence[_Day], settings: DipSettings, sent_at: int) -> str:

@@ -77,8 +77,18 @@ def mm343(settings: Mm343Settings, calendar: MarketCalendar, sent_at: int) -> Wr
     )
     footer = f"</{BODY_ELEMENT}>\n</ieXMLDocument>\n"
     return Writer(
-        suffix=".xml", header=header.encode(), body=partial(_body, calendar), footer=footer.encode()
+        suffix=".xml",
+        header=header.encode(),
+        body=partial(_body, calendar),
+        footer=footer.encode(),
+        check=_left_out,
     )
+
+
+def _left_out(periods: pa.Table) -> pa.Table:
+    days = ChannelDays.without_unfilled(periods)
+    _leave_out_unfit_days(days)
+    return days.left_out()
 
 
 def _body(calendar: MarketCalendar, periods: pa.Table) -> Body:

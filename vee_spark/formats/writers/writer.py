@@ -35,6 +35,7 @@ class Writer:
         body: Makes a part of a file from a table of rows.
         separator: The bytes between two bodies.
         footer: The bytes that close a file.
+        check: If given, a quicker way than `body` to the days that it would leave out.
     """
 
     suffix: str
@@ -42,6 +43,11 @@ class Writer:
     body: Callable[[pa.Table], Body]
     separator: bytes = b""
     footer: bytes = b""
+    check: Callable[[pa.Table], pa.Table] | None = None
+
+    def left_out(self, rows: pa.Table) -> pa.Table:
+        """The days of a table that could not be written, as LEFT_OUT."""
+        return self.check(rows) if self.check else self.body(rows).left_out
 
     def file(self, bodies: Iterable[bytes]) -> Iterator[bytes]:
         """A whole file, piece by piece. An empty body gets no separator."""

@@ -8,6 +8,7 @@ import json
 import pyarrow as pa
 
 from vee_spark.model.calendar import instant_text
+from vee_spark.model.codes import OUTBOX_CHECKS
 from vee_spark.model.columns import to_table
 from vee_spark.model.energy import kwh_text, to_kwh
 from vee_spark.model.inputs import InputKind
@@ -50,6 +51,8 @@ def _why_unfit(decision: DecisionEvidence, rulebook: Rulebook) -> str:
     """The message for an operator, or nothing if the decision is fit."""
     meter = decision.meter
     span = f"from {instant_text(decision.starts)} to {instant_text(decision.ends)}"
+    if decision.name == "accept" and decision.check in OUTBOX_CHECKS:
+        return ""  # its day may be owed no longer, or never have been
     if not decision.is_known:
         return (
             f"The store has no {decision.direction} channel of meter {meter}. "
@@ -70,7 +73,12 @@ def _why_unfit(decision: DecisionEvidence, rulebook: Rulebook) -> str:
 
 
 def _is_owed(decision: DecisionEvidence) -> bool:
-    """A channel is owed values where it is registered, or among its data if it never is (C1)."""
+    """A channel is owed values where it is registered, or among its data if it never is (C1).
+
+    It is also owed whatever is adopted (C13).
+    """
+    if decision.is_adopted:
+        return True
     if decision.is_registered:
         details = map(json.loads, decision.registrations)
         return any("change" not in detail or "direction" in detail for detail in details)

@@ -233,6 +233,8 @@ def _evidence(
         starts=starts,
         ends=ends,
         milliwh=decision["value"],
+        check=json.loads(decision["detail"]).get("check"),
+        is_adopted=_has_adopted_values(channel, dates),
         is_known=len(channel) > 0,
         has_data=_has_reading(channel, starts, ends) or _has_values(channel, dates),
         is_registered=len(registrations) > 0,
@@ -249,6 +251,12 @@ def _has_reading(channel: pa.Table, starts: int, ends: int) -> bool:
 def _has_values(channel: pa.Table, dates: Dates) -> bool:
     values = _only(channel, InputKind.INTERVALS, InputKind.DAILY)
     return bool(_on_dates(values, dates).any())
+
+
+def _has_adopted_values(channel: pa.Table, dates: Dates) -> bool:
+    values = _only(channel, InputKind.INTERVALS)
+    details = texts(values["detail"])[_on_dates(values, dates)]
+    return any("adopted" in json.loads(detail or "{}") for detail in details)
 
 
 def _is_among_rows(channel: pa.Table, date: int) -> bool:

@@ -48,6 +48,8 @@ class DecisionEvidence(NamedTuple):
     starts: int
     ends: int
     milliwh: int | None
+    check: str | None  # that of the finding which it answers
+    is_adopted: bool  # the channel has adopted values in the span
     is_known: bool  # the channel has a registration or any meter data
     has_data: bool  # it has meter data in the span
     is_registered: bool  # it has a registration, for whatever dates

@@ -36,7 +36,10 @@ _RESULT_ARRAYS = ("values", "labels", "codes")
 
 _EVIDENCE = f"""
 SELECT d.file, d.block, d.line, d.meter, d.direction, d.name, d.starts, d.ends,
-       d.value AS milliwh,
+       d.value AS milliwh, get_json_object(max(d.detail), '$.check') AS `check`,
+       count_if(i.kind = 'intervals' AND i.date BETWEEN d.date AND d.last_date
+                AND get_json_object(i.detail, '$.adopted') IS NOT NULL
+       ) > 0 AS is_adopted,
        count(i.kind) > 0 AS is_known,
        count_if(i.kind = 'reading' AND i.starts BETWEEN d.starts AND d.ends
                 OR i.kind IN ('intervals', 'daily') AND i.date BETWEEN d.date AND d.last_date

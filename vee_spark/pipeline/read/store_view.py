@@ -56,6 +56,7 @@ class StoreView:
     """A store, with the rulebook and the context in which its last run left it."""
 
     store: Store
+    other_rulebook: Rulebook | None = None  # to go by in place of that one
 
     @cached_property
     def settled(self) -> Store:
@@ -75,6 +76,8 @@ class StoreView:
     @cached_property
     def rulebook(self) -> Rulebook:
         """That of the last run, or of the last entry if there has been no run."""
+        if self.other_rulebook:
+            return self.other_rulebook
         entries = self.store.ledger.entries
         entries_with_runs = [entry for entry in entries if entry.run]
         return from_source((entries_with_runs or entries)[-1].rulebook)

@@ -9,19 +9,22 @@ from dataclasses import replace
 import numpy as np
 import pyarrow as pa
 
+from vee_spark.model.codes import OUTBOX_CHECKS
 from vee_spark.model.columns import among, stable_hash, to_lists
 from vee_spark.model.energy import Ints
 from vee_spark.model.results import (
     RECONCILIATION_VALUES,
     WAITING,
     FindingState,
+    ReadingState,
     ResultKind,
     SpanState,
     Watch,
 )
 from vee_spark.model.spans import changes as differs_from_previous
 from vee_spark.model.tally import Tally
-from vee_spark.pipeline.settle.publish_days import adoption_rows, day_rows
+from vee_spark.pipeline.settle.publish_adopted import adoption_rows
+from vee_spark.pipeline.settle.publish_days import day_rows
 from vee_spark.pipeline.settle.versions import Changes, Facts, Versions
 from vee_spark.rules.engine.verdict import Findings, Verdict
 from vee_spark.rules.finding_ids import finding_key
@@ -40,11 +43,13 @@ def result_rows(verdict: Verdict, first_date: Ints, tally: Tally) -> Iterator[pa
     yield from day_rows(verdict, versions, tally)
     if verdict.work.context.contingency:
         return
-    yield from adoption_rows(verdict, versions)
     notes = verdict.work.notes
-    yield from _finding_rows(verdict.findings, versions, tally)
+    yield from finding_rows(verdict.findings, versions, tally, leaving=OUTBOX_CHECKS)
     yield from _reconciliation_rows(Reconciliations.joined(notes.reconciliations), versions, tally)
-    yield from _reading_rows(JudgedReadings.joined(notes.readings), versions)
+    readings = JudgedReadings.joined(notes.readings)
+    yield from _reading_rows(readings, versions)
+    deemed = _reading_facts(readings[readings.state == ReadingState.DEEMED], versions)
+    yield from adoption_rows(verdict, deemed, versions)
     yield from _smear_rows(notes.smears, versions)
     yield from _watch_rows(Watches.joined(notes.watches), versions)
 
@@ -54,7 +59,10 @@ def watch_key(name: object, starts: object, ends: object) -> Ints:
     return stable_hash(name, starts, ends)
 
 
-def _finding_rows(findings: Findings, versions: Versions, tally: Tally) -> Iterator[pa.Table]:
+def finding_rows(
+    findings: Findings, versions: Versions, tally: Tally, leaving: tuple[str, ...] = ()
+) -> Iterator[pa.Table]:
+    """The findings that are new or changed, and those that are resolved, but for some checks'."""
     batch = versions.batch
     date = versions.dates_in_store(findings.date, findings.ends)
     meter = np.array(batch.meters.take(batch.meter[findings.channel]).to_pylist(), object)
@@ -76,6 +84,7 @@ def _finding_rows(findings: Findings, versions: Versions, tally: Tally) -> Itera
         digest=digest,
     )
     changes = versions.compare(ResultKind.FINDING, facts)
+    changes = replace(changes, gone=changes.gone[~among(changes.gone.name, leaving)])
     new = findings[changes.given]
     _count_findings(new, changes, tally)
     yield changes.new_rows(
@@ -129,10 +138,10 @@ def _count_spans(spans: Reconciliations, tally: Tally) -> None:
         tally.add_spans(spans.check[example], spans.state[example], count)
 
 
-def _reading_rows(readings: JudgedReadings, versions: Versions) -> Iterator[pa.Table]:
+def _reading_facts(readings: JudgedReadings, versions: Versions) -> Facts:
     date_closed = versions.batch.calendar.date_of(readings.read_at - 1)
     ends = readings.read_at + 1
-    facts = Facts(
+    return Facts(
         channel=readings.channel,
         starts=readings.read_at,
         ends=ends,
@@ -140,7 +149,10 @@ def _reading_rows(readings: JudgedReadings, versions: Versions) -> Iterator[pa.T
         key=stable_hash(readings.register, readings.read_at, readings.state, readings.milliwh),
         digest=stable_hash(readings.why),
     )
-    changes = _compare_distinct(versions, ResultKind.READING, facts)
+
+
+def _reading_rows(readings: JudgedReadings, versions: Versions) -> Iterator[pa.Table]:
+    changes = _compare_distinct(versions, ResultKind.READING, _reading_facts(readings, versions))
     new = readings[changes.given]
     yield changes.new_rows(name=new.register, state=new.state, text=new.why, milliwh=new.milliwh)
     yield changes.withdrawn_rows(name=changes.gone.name)

@@ -13,7 +13,6 @@ from vee_spark.model.results import DayState, ResultKind
 from vee_spark.model.spans import keyed
 from vee_spark.model.tally import Count, MethodTotal, Tally
 from vee_spark.pipeline.settle.versions import Changes, Facts, Versions
-from vee_spark.rules.engine.as_adopted import AdoptedDays
 from vee_spark.rules.engine.labels import PLAIN
 from vee_spark.rules.engine.verdict import Verdict
 from vee_spark.rules.engine.work import Work
@@ -32,13 +31,13 @@ def day_rows(verdict: Verdict, versions: Versions, tally: Tally) -> Iterator[pa.
     work = verdict.work
     timeline = verdict.timeline
     is_open = versions.is_open(timeline.day_channel, timeline.date)
-    is_frozen = _is_frozen(work, timeline.day_channel, timeline.date)
+    is_frozen = is_frozen_day(work, timeline.day_channel, timeline.date)
     settled = np.flatnonzero(work.owed & is_open & ~is_frozen)
     if not len(settled) and not len(work.batch.issued.last_versions(ResultKind.DAY)):
         return
     days = _days(verdict, settled)
     changes = versions.compare(ResultKind.DAY, days)
-    stays = _is_frozen(work, changes.gone.channel, changes.gone.date) | work.context.contingency
+    stays = is_frozen_day(work, changes.gone.channel, changes.gone.date) | work.context.contingency
     changes = replace(changes, gone=changes.gone[~stays])
     new = days[changes.given]
     _count_days(days, new, changes, tally)
@@ -60,7 +59,7 @@ def day_rows(verdict: Verdict, versions: Versions, tally: Tally) -> Iterator[pa.
     yield changes.withdrawn_rows(since=changes.gone.since)
 
 
-def _is_frozen(work: Work, channel: Ints, date: Ints) -> Mask:
+def is_frozen_day(work: Work, channel: Ints, date: Ints) -> Mask:
     return np.isin(keyed(channel, date), keyed(work.frozen.channel, work.frozen.date))
 
 
@@ -133,30 +132,3 @@ def _count_methods(verdict: Verdict, days: _Days, tally: Tally) -> None:
     energy[PLAIN] += days.milliwh[days.is_plain].sum()
     for label, count, milliwh in zip(labels, periods.tolist(), energy.tolist(), strict=True):
         tally.add_method(MethodTotal(label.method, label.status, count, milliwh))
-
-
-def adoption_rows(verdict: Verdict, versions: Versions) -> Iterator[pa.Table]:
-    """For the outbox, what another system has sent (C13). A frozen day's row stays as it is.
-
-    Its `key` is the adoption's attempt. Its `digest` is the day's while that is settled as it was
-    given, and otherwise 0. Its `milliwh` is its place in its sender's own order.
-    """
-    work = verdict.work
-    if work.adopted is None and not len(work.batch.issued.last_versions(ResultKind.ADOPTED)):
-        return
-    timeline = verdict.timeline
-    days = work.adopted.days if work.adopted else AdoptedDays.empty()
-    days = days[~_is_frozen(work, timeline.day_channel[days.day], timeline.date[days.day])]
-    date = timeline.date[days.day]
-    facts = Facts(
-        channel=timeline.day_channel[days.day],
-        date=date,
-        key=days.attempt,
-        digest=np.where(days.is_as_given, verdict.digests[days.day], 0),
-        starts=work.calendar.midnight(date),
-        ends=work.calendar.midnight(date + 1),
-    )
-    changes = versions.compare(ResultKind.ADOPTED, facts)
-    gone = changes.gone[~_is_frozen(work, changes.gone.channel, changes.gone.date)]
-    yield changes.new_rows(milliwh=days.sequence[changes.given])
-    yield replace(changes, gone=gone).withdrawn_rows(milliwh=gone.milliwh)

@@ -25,6 +25,7 @@ _KEYS_THAT_CHANGE_NO_VALUE = (
     "ready_actual_percent",
     "silent_dates_limit",
     "guards",
+    "outbox",
     "timetable",  # `Run.final_digest` tells when it thaws a date
 )
 _DIGEST_CHARACTERS = 16

@@ -3,7 +3,7 @@
 import numpy as np
 
 from vee_spark.model.energy import Ints, Mask, kwh_text
-from vee_spark.rules.engine.gaps import Estimate, Gaps
+from vee_spark.rules.engine.gaps import Estimate, FillsSpans, Gaps
 from vee_spark.rules.engine.origins import AS_RECEIVED, FIRST_METHOD, LACKING, MEASURED, Origin
 from vee_spark.rules.engine.trace import Estimated
 from vee_spark.rules.engine.work import Work
@@ -70,10 +70,13 @@ def ruling_dates(work: Work, periods: Ints) -> Ints:
     """For each period, the date whose methods estimate it: its own, or its span's last (C14)."""
     gaps = Gaps(work, periods, "")
     dates = gaps.date
-    if work.rulebook.dated_editions:
-        for step in work.rulebook.methods:
+    if not work.rulebook.dated_editions:
+        return dates
+    for step in work.rulebook.methods:
+        is_offered = work.days_for(step.parameters)[gaps.day]
+        if isinstance(step.parameters, FillsSpans):
             last_dates = step.parameters.last_dates_of_spans(gaps)
-            is_in_span = step.is_in_force(last_dates) & work.days_for(step.parameters)[gaps.day]
+            is_in_span = is_offered & step.is_in_force(last_dates)
             dates = np.where(is_in_span, np.maximum(dates, last_dates), dates)
     return dates
 

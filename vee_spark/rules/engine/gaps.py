@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 
@@ -119,6 +119,14 @@ class Gaps:
         categories = self.work.registrations.categories
         row_of_registration = shapes.category_rows(categories.in_use)[categories.code]
         return row_of_registration[self.work.registration[self.day]], shapes.date_columns(self.date)
+
+
+@runtime_checkable
+class FillsSpans(Protocol):
+    """The parameters of a method that fills a span of several dates as one."""
+
+    def last_dates_of_spans(self, gaps: Gaps) -> Ints:
+        """By gap, the last date of its span, whose methods it then goes by (C14); else its own."""
 
 
 @dataclass(frozen=True)

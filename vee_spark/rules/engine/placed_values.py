@@ -26,6 +26,7 @@ class PlacedValues:
         has_totals: By row, whether they are longer.
         are_whole_periods: Whether every value lasts one period, as nearly all do.
         value: By value, its energy over its own length, in milliwatt-hours, at the resolution.
+        as_delivered: By value, what was stored of it, which may be finer.
         position: By value, its period's position on the timeline.
         marks: By value, its `Mark`s.
         strays: The values whose stamps lie between the boundaries of their own length.
@@ -45,14 +46,14 @@ class PlacedValues:
         self.are_whole_periods = not (self.has_parts | self.has_totals).any()
 
         self.position, self._of_row = work.batch.gathered.periods(self.rows, self._days.start)
-        self._as_delivered = self._read_values()
+        self.as_delivered = self._read_values()
         self.marks = self._read_marks()
         self._delivered_value: Ints | None = None
         self.overruns = np.arange(0)
         if self.has_totals.any():
             self._repeat_totals()
         self.strays = self._place_strays()
-        energy = self._as_delivered if self.are_whole_periods else self._energy(slice(None))
+        energy = self.as_delivered if self.are_whole_periods else self._energy(slice(None))
         self.value: Energy = rounded(energy, work.unit)
 
     def __len__(self) -> int:
@@ -73,7 +74,7 @@ class PlacedValues:
 
     def negative(self) -> Ints:
         """The values that came below zero, however slightly."""
-        return np.flatnonzero(self._as_delivered < 0)
+        return np.flatnonzero(self.as_delivered < 0)
 
     def above(self, limit: int) -> Ints:
         """The values above a limit for one period, which scales with their length (M1)."""
@@ -110,7 +111,7 @@ class PlacedValues:
 
     def sum_of_parts(self, parts: Ints, periods: Spans) -> Energy:
         """For each span of some parts, their energy, rounded once (C2)."""
-        exact = periods.sum(self._as_delivered[parts] * self._weight(parts))
+        exact = periods.sum(self.as_delivered[parts] * self._weight(parts))
         return rounded(exact // self._period_minutes, self.work.unit)
 
     def place_of(self, which: int) -> str:
@@ -120,7 +121,7 @@ class PlacedValues:
         return self.work.batch.place_of(int(self.rows.row[row]), int(delivered[0] - delivered[1]))
 
     def _energy(self, which: Ints | slice) -> Energy:
-        return self._as_delivered[which] * self._weight(which) // self._period_minutes
+        return self.as_delivered[which] * self._weight(which) // self._period_minutes
 
     def _weight(self, which: Ints | slice) -> Ints:
         """energy = what is stored × weight / the period's minutes
@@ -156,7 +157,7 @@ class PlacedValues:
         covered = Spans(first, first + np.where(is_overrun, 1, count))
         self._delivered_value = covered.owner
         self.position = covered.members
-        self._as_delivered = self._as_delivered[covered.owner]
+        self.as_delivered = self.as_delivered[covered.owner]
         self.marks = self.marks[covered.owner]
         self.overruns = np.flatnonzero(is_overrun[covered.owner])
         self._of_row = Spans.of_sizes(self._of_row.sum(covered.size))

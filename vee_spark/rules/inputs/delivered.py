@@ -130,6 +130,16 @@ class Decisions(Delivered, ChannelSpans):
     order: Ints  # its place in the order recorded, from 1; of two that overlap the higher wins
 
 
+@records
+class Responses(Delivered):
+    """The market's answers to days that were sent. `model/inputs.py` says more of the texts."""
+
+    name: Texts  # a `Response`
+    note: Texts
+    reference: Texts
+    quoted: Texts
+
+
 class RowOrigin(NamedTuple):
     """Where a row of meter data came from. The fields are columns of `inputs`."""
 
@@ -248,6 +258,17 @@ class GatheredRows:
             note=details.texts("note"),
             change=details.texts("change"),
             detail=texts(self.column("detail", rows)),
+        )
+
+    def responses(self) -> Responses:
+        rows = self.of_kind(InputKind.RESPONSE)
+        details = self._details(rows)
+        return Responses(
+            **rows.columns(),
+            name=texts(self.column("name", rows)),
+            note=details.texts("note"),
+            reference=details.texts("reference"),
+            quoted=details.texts("value"),
         )
 
     def namesakes(self) -> Namesakes:

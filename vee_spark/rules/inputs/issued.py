@@ -58,15 +58,27 @@ class Issued:
 
     def table(self, facts: IssuedFacts) -> pa.Table:
         """Some facts, just as they were gathered."""
-        return self._table.take(facts.row)
+        return self.rows(facts.row)
+
+    def rows(self, positions: Ints) -> pa.Table:
+        """The same, by their positions among the gathered results."""
+        return self._table.take(positions)
 
     def values(self, facts: IssuedFacts) -> Energy:
         """The periods' values of some days or smears, one after another."""
         values, _ = lists(self._table["values"].take(facts.row))
         return values.to_numpy()
 
+    def every_version(self, kind: ResultKind) -> IssuedFacts:
+        """Sorted by `identity`, with each fact's last version first."""
+        return self._every_version[self._every_version.kind == kind]
+
     @cached_property
     def _last_versions(self) -> IssuedFacts:
+        return self._every_version[changes(self._every_version.identity)]
+
+    @cached_property
+    def _every_version(self) -> IssuedFacts:
         table = self._table
         kind = texts(table["kind"])
         date = numbers(table["date"])
@@ -89,8 +101,7 @@ class Issued:
             name=texts(table["name"]),
             state=texts(table["state"]),
         )
-        facts = facts.sorted_by(facts.identity, -facts.version)
-        return facts[changes(facts.identity)]
+        return facts.sorted_by(facts.identity, -facts.version)
 
 
 class IssuedDays:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from vee_spark.model.calendar import instant_text
+from vee_spark.model.calendar import NO_END, instant_text
 from vee_spark.model.energy import kwh_text
 from vee_spark.model.mpan import bad_check_digit
 from vee_spark.model.spans import changes
@@ -68,14 +68,15 @@ def check_digit(work: Work, p: Parameters) -> None:
     """An MPAN whose check digit is wrong raises a finding, and is settled all the same.
 
     Args:
-        work: The batch. The finding goes on each channel's first registration.
+        work: The batch. The finding starts with each channel's first registration. It has no end,
+            since a run that ends a registration does not settle its first date again.
         p: Has no numbers.
     """
     spans = work.registrations.spans
     is_wrong = bad_check_digit(work.batch.meters)[work.batch.meter[spans.channel]]
     message = "The MPAN's check digit is wrong. It is settled as it is: look for a mistyped digit."
-    for channel, starts, ends in spans[is_wrong & changes(spans.channel)].each():
-        work.report(Finding("check-digit", channel, starts, ends, message, "warning"))
+    for channel, starts, _ in spans[is_wrong & changes(spans.channel)].each():
+        work.report(Finding("check-digit", channel, starts, NO_END, message, "warning"))
 
 
 @check("alarm")

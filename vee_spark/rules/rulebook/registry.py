@@ -12,15 +12,11 @@ from dataclasses import dataclass, replace
 from decimal import Decimal
 from functools import cache
 from importlib.metadata import entry_points
-from typing import TYPE_CHECKING, Any, Literal, NamedTuple, TypeVar, get_type_hints
+from typing import Any, Literal, NamedTuple, TypeVar, get_type_hints
 
 from pydantic import BaseModel, ConfigDict, Field, field_validator
 
 from vee_spark.model.codes import REGISTRATION_DETAILS
-from vee_spark.model.energy import Ints
-
-if TYPE_CHECKING:
-    from vee_spark.rules.engine.gaps import Gaps
 
 ENTRY_POINT = "vee_spark.rules"
 """The group of entry points in which a plug-in names the module that registers its rules."""
@@ -92,13 +88,6 @@ class MethodParameters(Parameters):
     """The market's code for the values that the method gives."""
     actual: bool = False
     """Whether those values are true ones, as an outage's zeros are."""
-
-    def last_dates_of_spans(self, gaps: "Gaps") -> Ints:
-        """By gap, the last date of the span that the method fills as one, or else its own date.
-
-        Every method offered that gap is then one that is in force on that date (C14).
-        """
-        return gaps.date
 
 
 class StageParameters(Parameters):

@@ -176,6 +176,13 @@ class Guards(Section):
     """The most that a run may revise."""
 
 
+class Outbox(Section):
+    """`[outbox]`: how `vee send` cuts a batch into files."""
+
+    most_days_a_file: PositiveInt
+    """The most channel-days, or dates of deemed readings, in one file."""
+
+
 class Cutoff(Section):
     """An entry of `timetable`: when one type of settlement run comes, after its date (M19)."""
 
@@ -270,6 +277,7 @@ class Settings(Section):
     months: Months
     contingency: Contingency | None = None
     guards: Guards = Guards()
+    outbox: Outbox
     writes: dict[str, dict[str, Any] | Literal[False]] = {}
     """The keys of each market format that can be exported. False turns an inherited one off."""
     check: dict[str, dict[str, Any]] = {}

@@ -1,4 +1,4 @@
-"""Input rows from which to make a second batch, to ask the engine what would have been."""
+"""Input rows from which to make a second batch, as to ask the engine what would have been."""
 
 from typing import Any
 
@@ -9,7 +9,6 @@ from vee_spark.model.columns import to_table
 from vee_spark.model.energy import Ints
 from vee_spark.model.inputs import InputKind
 from vee_spark.model.results import GATHERED
-from vee_spark.rules.engine.work import Work
 from vee_spark.rules.inputs.batch import Batch
 
 
@@ -27,19 +26,21 @@ def _inputs_of_kind(batch: Batch, kind: InputKind) -> pa.Table:
     return pa.table(columns, schema=GATHERED)
 
 
-def made_up_inputs(work: Work, kind: InputKind, days: Ints, **columns: Any) -> pa.Table:
+def made_up_rows(
+    batch: Batch, kind: InputKind, channel: Ints, date: Ints, **columns: Any
+) -> pa.Table:
     """Rows that were never delivered, in the layout GATHERED.
 
     Args:
-        work: Its timeline gives each row's meter, direction and date.
+        batch: Names the channels.
         kind: Of every row.
-        days: A row is made for each of these days of the timeline.
+        channel: Each row's.
+        date: Each row's.
         columns: The rows' other columns. An integer column that is left out is 0, since gathered
             integers are never null.
     """
-    keys = work.batch.key_columns(work.timeline.day_channel[days])
-    dates = work.timeline.date[days]
-    rows = to_table(GATHERED, len(days), kind=kind, date=dates, **keys, **columns)
+    keys = batch.key_columns(channel)
+    rows = to_table(GATHERED, len(channel), kind=kind, date=date, **keys, **columns)
     without_null_integers = [
         pc.fill_null(column, 0) if pa.types.is_integer(column.type) else column
         for column in rows.columns

@@ -1,0 +1,192 @@
+"""Set one bucket's published periods against another system's. It needs no Spark."""
+
+from enum import StrEnum
+
+import numpy as np
+import pyarrow as pa
+
+from vee_spark.model.calendar import LAST_DATE
+from vee_spark.model.columns import among, stable_hash, to_table
+from vee_spark.model.energy import Energy, Ints, Mask, Texts
+from vee_spark.model.records import Records, records, repeated
+from vee_spark.model.results import Quality, ResultKind
+from vee_spark.model.spans import NOT_FOUND, Spans, find, keyed, take_or
+from vee_spark.rules.engine.adopted_values import ACTUAL_WORDS, ESTIMATED_WORDS
+from vee_spark.rules.engine.values import Values
+from vee_spark.rules.engine.work import Work
+from vee_spark.rules.inputs.batch import Batch
+from vee_spark.rules.inputs.issued import IssuedDays
+
+
+class Cause(StrEnum):
+    """Why a period differs. The first that holds is given."""
+
+    ONLY_OURS = "only ours"
+    ONLY_THEIRS = "only theirs"
+    VALUE = "value"
+    STATUS = "status"
+    ROUNDING = "rounding only"
+
+
+AGREES = "agrees"
+COMPARED = pa.schema(
+    [
+        ("meter", pa.string()),
+        ("direction", pa.string()),
+        ("date", pa.date32()),
+        ("period", pa.int32()),
+        ("start", pa.int64()),
+        ("cause", pa.string()),
+        ("periods", pa.int64()),
+        ("our_milliwh", pa.int64()),
+        ("their_milliwh", pa.int64()),
+        ("our_status", pa.string()),
+        ("their_status", pa.string()),
+        ("our_method", pa.string()),
+        ("our_reason", pa.string()),
+        ("their_reason", pa.string()),
+    ]
+)
+"""A row for each period that differs, and one with the cause AGREES that counts the others."""
+
+_ANY_ESTIMATE = (*ESTIMATED_WORDS, "E")
+"""A status that says no more than that, as a D0379's does."""
+
+
+@records
+class _Periods(Records):
+    """One side's. `code` is a position in that side's arrays of texts."""
+
+    channel: Ints
+    period: Ints  # an instant, divided by the period's length
+    milliwh: Energy
+    code: Ints
+
+    @property
+    def key(self) -> Ints:
+        return keyed(self.channel, self.period)
+
+
+@records
+class _Wordings(Records):
+    status: Texts
+    reason: Texts
+    method: Texts
+    is_actual: Mask
+
+
+def compare(batch: Batch) -> pa.Table:
+    """The batch's intervals are the other system's, and its issued days are ours.
+
+    rounding only: 0 < |ours − theirs| ≤ the resolution
+    """
+    ours, our_words = _ours(batch)
+    theirs, their_words = _theirs(batch)
+    keys = np.union1d(ours.key, theirs.key)
+    our = find(ours.key, keys)
+    their = find(theirs.key, keys)
+    our_code = take_or(ours.code, our, NOT_FOUND)
+    their_code = take_or(theirs.code, their, NOT_FOUND)
+    our_milliwh = take_or(ours.milliwh, our, 0)
+    their_milliwh = take_or(theirs.milliwh, their, 0)
+
+    difference = np.abs(our_milliwh - their_milliwh)
+    conditions = {
+        Cause.ONLY_OURS: their == NOT_FOUND,
+        Cause.ONLY_THEIRS: our == NOT_FOUND,
+        Cause.VALUE: difference > batch.rulebook.unit,
+        Cause.STATUS: ~_statuses_agree(batch, our_words, their_words)[our_code, their_code],
+        Cause.ROUNDING: difference != 0,
+    }
+    cause = np.select(list(conditions.values()), range(len(conditions)), NOT_FOUND)
+    differs = np.flatnonzero(cause != NOT_FOUND)
+    has_ours = our[differs] != NOT_FOUND
+    channel = np.where(
+        has_ours, take_or(ours.channel, our[differs], 0), take_or(theirs.channel, their[differs], 0)
+    )
+    period = keys[differs] - keyed(channel, 0)
+    calendar = batch.calendar
+    date = calendar.date_of(period * calendar.period_seconds)
+    differing = to_table(
+        COMPARED,
+        len(differs),
+        **batch.key_columns(channel),
+        date=date,
+        period=(period - calendar.first_period(date) + 1).astype(np.int32),
+        start=period * calendar.period_seconds,
+        cause=np.array(list(conditions), object)[cause[differs]],
+        periods=1,
+        our_milliwh=pa.array(our_milliwh[differs], mask=~has_ours),
+        their_milliwh=pa.array(their_milliwh[differs], mask=their[differs] == NOT_FOUND),
+        our_status=take_or(our_words.status, our_code[differs], None),
+        their_status=take_or(their_words.status, their_code[differs], None),
+        our_method=take_or(our_words.method, our_code[differs], None),
+        our_reason=take_or(our_words.reason, our_code[differs], None),
+        their_reason=take_or(their_words.reason, their_code[differs], None),
+    )
+    agreeing = to_table(COMPARED, 1, cause=AGREES, periods=len(keys) - len(differs))
+    return pa.concat_tables([differing, agreeing])
+
+
+def _ours(batch: Batch) -> tuple[_Periods, _Wordings]:
+    """The periods that have a value, in order of `key`."""
+    days = batch.issued.current(ResultKind.DAY)
+    days = days.sorted_by(days.channel, days.date)
+    unpacked = IssuedDays(batch.issued.table(days))
+    first_period = batch.calendar.first_period(days.date)
+    periods = _Periods(
+        channel=days.channel[unpacked.periods.owner],
+        period=Spans(first_period, first_period + unpacked.periods.size).members,
+        milliwh=unpacked.value,
+        code=unpacked.code,
+    )
+    labels = unpacked.labels
+    words = _Wordings(
+        status=np.array([label.status for label in labels], object),
+        reason=np.array([label.reason for label in labels], object),
+        method=np.array([label.method for label in labels], object),
+        is_actual=np.array([label.quality == Quality.ACTUAL for label in labels]),
+    )
+    return periods[~unpacked.is_of_quality(Quality.MISSING)], words
+
+
+def _theirs(batch: Batch) -> tuple[_Periods, _Wordings]:
+    """Those that an adoption would publish, but before any rounding. In order of `key`."""
+    values = Values(Work(batch, as_of=LAST_DATE))
+    given = values.adopted.given
+    position = values.position[given]
+    rows = values.rows
+    _, examples, code_of_row = np.unique(
+        stable_hash(rows.status, rows.reason), return_index=True, return_inverse=True
+    )
+    timeline = values.work.timeline
+    periods = _Periods(
+        channel=timeline.channel(position),
+        period=timeline.instant(position) // batch.calendar.period_seconds,
+        milliwh=values.as_delivered[given],
+        code=code_of_row[values.row[given]],
+    )
+    words = _Wordings(
+        status=rows.status[examples],
+        reason=rows.reason[examples],
+        method=repeated("", len(examples)),
+        is_actual=among(rows.status[examples], ACTUAL_WORDS),
+    )
+    return periods.sorted_by(periods.key), words
+
+
+def _statuses_agree(batch: Batch, ours: _Wordings, theirs: _Wordings) -> Mask:
+    """By our code and theirs, with a last row and column for NOT_FOUND.
+
+    Theirs agrees if it is ours, or the flag that ours has in IF-021, or a plain word that is true
+    of ours. With no status given, only the values are compared.
+    """
+    flags = (batch.rulebook.settings.writes.get("dip") or {}).get("flags", {})
+    in_messages = np.array([flags.get(method) for method in ours.method], object)
+    their_status = theirs.status[None, :]
+    is_actual = ours.is_actual[:, None]
+    agrees = (their_status == ours.status[:, None]) | (their_status == in_messages[:, None])
+    agrees |= theirs.is_actual[None, :] & is_actual
+    agrees |= among(theirs.status, _ANY_ESTIMATE)[None, :] & ~is_actual
+    agrees |= their_status == ""
+    return np.pad(agrees, (0, 1))

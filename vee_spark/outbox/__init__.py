@@ -1,0 +1,1 @@
+"""What the market has been sent, what it is still owed, and the files that send it."""

@@ -1,0 +1,168 @@
+"""The outbox's work on Spark, each step within an attempt that its caller commits.
+
+A send takes two. The first records a batch, and the second writes its files and says so. No file
+exists before the first is committed, and the files follow from that record alone. So a sender that
+dies leaves nothing, or else a batch that the next one writes again, byte for byte.
+"""
+
+import time
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+import pyarrow as pa
+from pyspark.sql import DataFrame
+from pyspark.sql import functions as F
+
+from vee_spark.exports.columns import CHANNEL_DAY
+from vee_spark.exports.senders import first_open_date
+from vee_spark.model.errors import UsageError, VeeError
+from vee_spark.model.inputs import InputKind
+from vee_spark.model.results import RESULT, ResultKind
+from vee_spark.model.tally import Count, Tally
+from vee_spark.outbox import files
+from vee_spark.outbox.gathering import days_of_batch, days_to_review, over_buckets
+from vee_spark.outbox.listing import LISTING, listing
+from vee_spark.outbox.messages import Format, format_of
+from vee_spark.outbox.review import TALLY_VERSION, Again, Reviewer, all_as_sent, to_batch, to_review
+from vee_spark.pipeline.read.store_view import Selection, StoreView
+from vee_spark.rules.inputs.batch import Batch
+from vee_spark.rules.rulebook.loading import from_source
+from vee_spark.store.attempt import Attempt
+from vee_spark.store.conditions import of_kinds
+from vee_spark.store.ledger import Ledger
+from vee_spark.store.outbox_records import OutboxBatch, Written
+from vee_spark.store.store import Store
+
+
+def record_batch(attempt: Attempt, again: Again | None) -> None:
+    """Put all that is owed and can be written in a new batch, and give findings for the rest."""
+    view = _view(attempt.store)
+    form = format_of(view.rulebook, 0, first_open_date(view.reader, view.rulebook))
+    days = days_to_review(attempt.store, sending=True)
+    reviewer = Reviewer(form, attempt.id, again)
+    counts = _add_rows(attempt, view, reviewer, _days_since_last_send(view.store.ledger), days)
+    attempt.entry.review = to_review(counts, took_all=True)
+    attempt.entry.review.batch = to_batch(
+        counts, attempt.before.ledger, attempt.id, int(time.time())
+    )
+
+
+def record_as_sent(attempt: Attempt, run: int) -> None:
+    """Put all that stood after a run in a batch with no files, as it went by other means."""
+    ledger = attempt.before.ledger
+    view = _view(attempt.before.at_run(run))
+    key = view.store.ledger.last_attempt
+    if any(batch.key == key for batch in ledger.batches):
+        raise UsageError(f"The store has been told already that it was sent up to run {run}.")
+    counts = _add_rows(
+        attempt, view, partial(all_as_sent, key), view.channel_days(Selection()), None
+    )
+    batch = to_batch(counts, ledger, key, int(time.time()))
+    if batch:
+        batch.sent_to_run = run
+    attempt.entry.review = ledger.last_review.model_copy(
+        update={"took_all": False, "batch": batch, "only_marks": True}
+    )
+
+
+def review_if_due(attempt: Attempt) -> None:
+    """After a run or an ingest, bring the outbox's findings up to date, if any could change."""
+    if not _is_review_due(attempt.store.ledger):
+        return
+    view = _view(attempt.store)
+    days = days_to_review(attempt.store, sending=False)
+    reviewer = Reviewer(_format_if_any(view))
+    counts = _add_rows(attempt, view, reviewer, _days_under_review(view.store.ledger), days)
+    attempt.entry.review = to_review(counts, took_all=False)
+
+
+def write_batch(attempt: Attempt, sent: OutboxBatch, folder: Path) -> None:
+    """Write a batch's files, from the store and the rulebook as they stood when it was recorded."""
+    view = _view(Store(attempt.tables, attempt.before.ledger.up_to(sent.key)))
+    write = partial(files.write_files, folder, format_of(view.rulebook, sent.sent_at), sent)
+    days = days_of_batch(view.store, sent)
+    item_count = sent.days + sent.readings
+    with files.receiving(folder, sent):
+        written = over_buckets(view, write, files.WRITTEN, item_count, days=days)
+        file_count, written_items = written.agg(F.sum("files"), F.sum("items")).collect()[0]
+    if written_items != item_count:
+        raise VeeError(
+            f"Batch {sent.id} was not all written, since an executor does not see the driver's "
+            f"{folder}. Give a folder that they share, and the next `vee send` writes it again."
+        )
+    attempt.entry.written.append(Written(batch=sent.id, folder=str(folder), files=file_count))
+
+
+def outbox_table(store: Store, selection: Selection) -> DataFrame:
+    """The rows of `export outbox`, in order. A date's readings come before its day."""
+    view = _view(store)
+    ledger = store.ledger
+    batch_ids = {batch.key: batch.id for batch in ledger.batches}
+    unwritten = {batch.key for batch in ledger.unwritten_batches}
+    list_bucket = partial(listing, _format_if_any(view), batch_ids, unwritten)
+    days = None
+    if selection.since_run:
+        days = store.results().where(F.col("run") > selection.since_run).select(*CHANNEL_DAY)
+    size = view.channel_days(selection)
+    rows = over_buckets(view, list_bucket, LISTING, size, selection=selection, days=days)
+    return rows.orderBy(*CHANNEL_DAY, F.desc("item"))
+
+
+def _view(store: Store) -> StoreView:
+    """The outbox goes by the latest rulebook, so that a sender's ids can be set with no run."""
+    return StoreView(store, from_source(store.ledger.entries[-1].rulebook))
+
+
+def _format_if_any(view: StoreView) -> Format | None:
+    """Only `vee send` is stopped by a rulebook with which nothing can be sent."""
+    try:
+        return format_of(view.rulebook, 0, first_open_date(view.reader, view.rulebook))
+    except UsageError:
+        return None
+
+
+def _add_rows(
+    attempt: Attempt,
+    view: StoreView,
+    function: Callable[[Batch], pa.Table],
+    channel_days: int,
+    days: DataFrame | None,
+) -> dict[str, int]:
+    """Add a function's rows to the attempt's results, and give the sums of its tally."""
+    rows = over_buckets(view, function, RESULT, channel_days, days=days)
+    attempt.add_results(rows, attempt.store.ledger.runs[-1].id)
+    is_count = of_kinds(ResultKind.TALLY) & (F.col("version") == TALLY_VERSION)
+    sums = attempt.own("results").where(is_count).groupBy("name").agg(F.sum("milliwh"))
+    return {row[0]: row[1] for row in sums.collect()}
+
+
+def _is_review_due(ledger: Ledger) -> bool:
+    entry = ledger.entries[-1]
+    if not ledger.runs:
+        return False
+    has_new_responses = any(
+        InputKind.RESPONSE in delivery.rows for delivery in ledger.counting(ledger.last_reviewed)
+    )
+    if has_new_responses or entry.run is None:
+        return has_new_responses
+    has_findings = bool(ledger.last_review.findings or ledger.last_review.accepted_findings)
+    has_withdrawn_days = Count.WITHDRAWN_DAYS in entry.run.tally
+    return has_findings or (has_withdrawn_days and bool(ledger.batches))
+
+
+def _days_since_last_send(ledger: Ledger) -> int:
+    """About how many channel-days a send must look at, to size its buckets."""
+    runs = [entry.run for entry in ledger.entries if entry.run and entry.attempt > ledger.last_send]
+    tallies = [Tally(run.tally) for run in runs]
+    published = sum(tally[Count.NEW_DAYS] + tally[Count.REVISED_DAYS] for tally in tallies)
+    return published + _days_under_review(ledger)
+
+
+def _days_under_review(ledger: Ledger) -> int:
+    """Likewise, those that have a finding or an answer, or were withdrawn since the last send."""
+    runs = [entry.run for entry in ledger.entries if entry.run and entry.attempt > ledger.last_send]
+    withdrawn = sum(Tally(run.tally)[Count.WITHDRAWN_DAYS] for run in runs)
+    answered = sum(delivery.rows.get(InputKind.RESPONSE, 0) for delivery in ledger.counting())
+    review = ledger.last_review
+    return withdrawn + answered + sum(review.findings.values()) + review.accepted_findings

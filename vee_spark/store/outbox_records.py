@@ -1,0 +1,36 @@
+"""What the ledger records of the outbox. The fields' names are part of the store's format."""
+
+from pydantic import BaseModel
+
+
+class OutboxBatch(BaseModel):
+    """What one `vee send` found to be owed. It is on record before any of its files exists."""
+
+    id: int  # from 1
+    key: int  # that of its rows in `results`; of two sends of a day, the higher key is the later
+    sent_at: int  # the instant that its messages give
+    days: int
+    readings: int  # dates of channels that have deemed readings
+    sent_to_run: int | None = (
+        None  # if it has no files, but stands for what was sent by other means
+    )
+
+
+class Review(BaseModel):
+    """An attempt brought the outbox's findings up to date."""
+
+    findings: dict[str, int] = {}  # those that are open in the whole store, by check
+    accepted_findings: int = 0
+    took_all: bool = False  # what was unsent until then is in its batch, or has a finding
+    batch: OutboxBatch | None = None
+    only_marks: bool = (
+        False  # it says what was sent by other means, and repeats the last one's counts
+    )
+
+
+class Written(BaseModel):
+    """All the files of a batch reached a folder."""
+
+    batch: int
+    folder: str
+    files: int
