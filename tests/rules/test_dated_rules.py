@@ -166,10 +166,11 @@ def test_a_change_added_to_any_history_ends_where_one_run_under_it_does(rules, s
     changed = replace(case, overrides=case.overrides | {"change": [change(first, **OTHER_RULES[rules])]})
     if rules == "esbn":  # a smear binds later runs
         changed.overrides["stages"] = case.overrides["stages"] = []
-    added_later = deliver(case, runs=False)
-    added_later.rulebook = changed.store().rulebook
-    added_later.reconcile()
-    nothing_to_recompute(added_later)
+    added_later = deliver(changed, runs=False)  # under which an edit may be refused
+    for one in (case, changed):
+        added_later.rulebook = one.store().rulebook
+        added_later.reconcile()
+        nothing_to_recompute(added_later)
     assert not sorted(standing(added_later) ^ standing(deliver(changed, runs=True)))[:4]
 
 

@@ -10,7 +10,7 @@ from vee_spark.model.calendar import DAY, NO_END, instant_text
 from vee_spark.model.codes import CHANGES, TOTAL
 from vee_spark.model.energy import WH, Ints, scaled
 from vee_spark.model.results import ReadingState, Watch
-from vee_spark.model.spans import NOT_FOUND, changes, keyed
+from vee_spark.model.spans import NOT_FOUND, changes, keyed, take_or
 from vee_spark.model.time_index import TimeIndex
 from vee_spark.rules.engine.gaps import Gaps
 from vee_spark.rules.engine.work import Work
@@ -120,8 +120,10 @@ def _change_events(work: Work) -> Events:
     """Those of import channels on the timeline's dates. Of two at once, an incoming one wins."""
     events = work.batch.events(*CHANGES)
     dates = work.calendar.date_of(_owed_at(work, events))
-    is_on_timeline = work.timeline.day_of(events.channel, dates) != NOT_FOUND
+    day = work.timeline.day_of(events.channel, dates)
+    is_on_timeline = day != NOT_FOUND
     applies = work.check_holds_at(events.channel, events.starts)
+    applies &= (dates >= work.rulebook.settle_from) | take_or(work.owed, day, False)  # C13
     events = events[is_on_timeline & applies & ~work.batch.is_export[events.channel]]
     events = events.sorted_by(events.channel, events.starts, events.value != "incoming")
     return events[changes(events.channel, events.starts)]
