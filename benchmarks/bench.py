@@ -5,11 +5,11 @@ import shutil
 import sys
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from benchmarks.inputs import fingerprint, generated, size_of, warm
 from benchmarks.process import Memory, timed
-from benchmarks.workloads import Workload
+from benchmarks.workloads import DAY, RULES, Workload
 
 _VEE = str(Path(sys.executable).with_name("vee"))
 
@@ -23,6 +23,14 @@ class Measurement:
     summary: dict[str, Any]
     """What `vee run --json` printed."""
     shuffled_bytes: int
+
+
+class Adoption(NamedTuple):
+    """The seconds to take some months into a new store and settle them."""
+
+    adopted: float
+    ingested: float  # the same files, as meter data
+    of_raw_data: float  # from which those were published
 
 
 @dataclass
@@ -67,6 +75,45 @@ class Bench:
         timing = timed(command, self.work / "logs" / "sealing.log")
         shutil.rmtree(store)
         return float(timing.output)
+
+    def adoption(self, workload: Workload) -> Adoption:
+        """Settle some raw data, and then take its published periods into new stores."""
+        raw = self._folders(workload)
+        history = self._empty("their-history")
+        of_raw = self._take_in_and_settle("raw", workload, ["ingest", *raw])
+        export = [
+            sys.executable,
+            "-m",
+            "benchmarks.history",
+            str(self.work / "store"),
+            str(history),
+        ]
+        timed(export, self.work / "logs" / "history.log")
+        files = [str(history)]
+        (registrations,) = (folder for folder in raw if Path(folder).name == "registrations")
+        signed = ["--by", "benchmark", "--why", "benchmark"]
+        ingested = self._take_in_and_settle("periods", workload, ["ingest", *files], registrations)
+        adopted = self._take_in_and_settle(
+            "adopted", workload, ["adopt", *files, *signed], registrations
+        )
+        return Adoption(adopted, ingested, of_raw)
+
+    def _take_in_and_settle(
+        self, name: str, workload: Workload, taking_in: list[str], registrations: str = ""
+    ) -> float:
+        """The seconds of those two commands. Any registrations are stored first, and not timed."""
+        store = self._empty("store")
+        shared = ["--store", str(store), "--rules", RULES[workload.market], "--json"]
+        if registrations:
+            timed(
+                [_VEE, "ingest", registrations, *shared], self.work / "logs" / "registrations.log"
+            )
+        settling = ["settle", "--as-of", str(workload.last + DAY)]
+        seconds = 0.0
+        for command in (taking_in, settling):
+            self._measure(f"vee {command[0]} {name}", [_VEE, *command, *shared], store)
+            seconds += self.measurements[f"vee {command[0]} {name}"].seconds
+        return seconds
 
     def demo_and_bare(self) -> tuple[Measurement, Measurement]:
         store = self._empty("store")

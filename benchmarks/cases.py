@@ -135,6 +135,15 @@ def skew(bench: Bench, loads: Workloads) -> Rows:
     )
 
 
+def adoption(bench: Bench, loads: Workloads) -> Rows:
+    """Adopting 14 months of 2,300 meters, against ingesting and settling them."""
+    seconds = bench.adoption(loads.fourteen_months())
+    yield Comparison(
+        "Adopting", seconds.adopted, "the same files as meter data", seconds.ingested, 1
+    )
+    yield Comparison("Adopting", seconds.adopted, "their raw data", seconds.of_raw_data, 1)
+
+
 def demo(bench: Bench, loads: Workloads) -> Rows:
     """The demo against a Spark that only starts, writes a small table and reads it."""
     run, bare = bench.demo_and_bare()
@@ -196,6 +205,7 @@ CASES: dict[str, Callable[[Bench, Workloads], Rows]] = {
         growth,
         skew,
         floors,
+        adoption,
         demo,
     )
 }

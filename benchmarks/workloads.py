@@ -55,6 +55,11 @@ class Workloads:
             f"{market}-year", Population(market, self._count(2_700), dt.date(2025, 1, 1), 365)
         )
 
+    def fourteen_months(self) -> Workload:
+        return _whole(
+            "fourteen-months", Population("gb", self._count(2_300), dt.date(2024, 11, 1), 426)
+        )
+
     def half_silent(self) -> Workload:
         return _whole("half-silent", replace(self._two_days(), silent=0.5))
 

@@ -8,7 +8,7 @@ import pytest
 from typer.main import get_command
 
 from tests.support.processes import ROOT
-from tests.support.stores import command
+from tests.support.stores import command, read_csv
 from vee_spark.cli import app
 
 PAGES = {page: page.read_text() for page in (ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md")))}
@@ -47,6 +47,26 @@ def test_the_commands_on_the_demos_store_run(demo_store, tmp_path, monkeypatch, 
     for call in own:
         status, _, told = command(capsys, *call)
         assert status == 0, f"vee {' '.join(call)}: {told}"
+
+
+@pytest.mark.slow
+def test_going_live_runs_as_it_stands(spark, tmp_path, monkeypatch, capsys):
+    """Six of the demo's seven meter points are still appointed on the Monday."""
+    monkeypatch.chdir(tmp_path)
+    page = PAGES[ROOT / "docs/going-live.md"]
+    (tmp_path / "live.toml").write_text(*blocks(page, "toml"))
+    printed = []
+    for call in calls(page, "sh"):
+        status, out, told = command(capsys, *call)
+        assert status == 0, f"vee {' '.join(call)}: {told}"
+        printed.append(out)
+    assert "which is 100.00%" in printed[2]
+    assert "Nothing to send." in printed[5]
+    assert [(row["state"], row["batch"]) for row in read_csv(tmp_path / "outbox.csv")] == [("sent", "1")] * 6
+    sent, resent = (
+        {file.name: file.read_text() for file in (tmp_path / name).iterdir()} for name in ("gateway", "resent")
+    )
+    assert sent == resent and "".join(sent.values()).count('"PRD"') == 6
 
 
 def test_the_readmes_summary_is_the_demos(demo_store):
