@@ -86,6 +86,12 @@ def test_it_gives_local_modes_rows_and_keeps_one_of_two_writers(spark, tiny_stor
     vee.run(f"{uri}/files", **WHEN)
     vee.export("periods", f"{uri}/periods")
     assert spark.read.parquet(f"{uri}/periods").count() == 6 * 48
+    vee.export("wide", f"{uri}/wide")
+    lines = spark.read.text(f"{uri}/wide").count()
+    for what in ("wide", "periods"):  # as when a scheduler tries again
+        with pytest.raises(VeeError, match="exists, so nothing was written"):
+            vee.export(what, f"{uri}/{what}")
+    assert spark.read.text(f"{uri}/wide").count() == lines
 
     tables = Tables(spark, f"{uri}/store")
     attempts = [Attempt(Store(tables), "racer", {}) for _ in range(2)]

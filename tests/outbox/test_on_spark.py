@@ -79,7 +79,7 @@ def test_what_an_operator_can_ask_of_it(spark, tmp_path, capsys):
     assert files_of(tmp_path) == before
 
     vee.run(day_file(tmp_path / "late.csv", "0.3", DATES[1], HOME), **on(16))
-    assert vee.send(sent_to_run=1).batches[0]["channel_days"] == 4
+    assert vee.send(sent_to_run=1).batches[0]["channel_days"] == 2  # no export could carry the shed's
     with pytest.raises(UsageError, match="told already"):
         vee.send(sent_to_run=1)
     with pytest.raises(UsageError, match="sent by other means"):
@@ -89,12 +89,12 @@ def test_what_an_operator_can_ask_of_it(spark, tmp_path, capsys):
     assert days_of(message) == {(HOME, "import", DATES[1]): [Decimal("0.3")] * 48}
 
     (tmp_path / "answer.json").write_text(answer(message, "ECS1012"))
-    assert vee.ingest(tmp_path / "answer.json").outbox_findings == {"send-rejected": 1}
+    assert vee.ingest(tmp_path / "answer.json").outbox_findings == {"send-blocked": 2, "send-rejected": 1}
     status, printed, _ = command(capsys, "send", "--out", tmp_path / "none", "--strict", *store)
     assert (status, "Nothing to send." in printed, [*(tmp_path / "none").iterdir()]) == (3, True, [])
     (finding,) = vee.export("findings").where("`check` = 'send-rejected'").collect()
     vee.decide("accept", finding=finding.finding, by="asha", why="raised with the market")
-    assert vee.settle(as_of="2025-01-16").outbox_findings == {}
+    assert vee.settle(as_of="2025-01-16").outbox_findings == {"send-blocked": 2}
     assert vee.send(tmp_path / "none", rejected=True, meter=SHOP).batches == []
     assert vee.send(tmp_path / "none", rejected=True, meter=HOME).batches[0]["batch"] == 3
 

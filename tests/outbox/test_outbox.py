@@ -9,8 +9,11 @@ from tests.support import cases
 from tests.support.cases import dates, found, gap
 from tests.support.market import Sender, answer, days_of, irish_days, messages, reference, replayed
 from vee_spark.model.errors import UsageError
+from vee_spark.outbox.gathering import Bucket
+from vee_spark.outbox.listing import LISTING, failed_meter, listing
 from vee_spark.outbox.messages import format_of
 from vee_spark.rules.rulebook.loading import load_rulebook
+from vee_spark.selection import queries
 
 MON, TUE, WED, THU, FRI = dates("2025-01-06", 5)
 MPAN = "2000056535971"
@@ -140,7 +143,7 @@ def test_a_day_that_is_withdrawn_once_sent_is_a_finding(store, tmp_path):
     store.run(accept(TUE, "sent-withdrawn")).review()
     assert found(store, "sent-withdrawn") == [(TUE, "accepted")]
     store.run(registered(MON, FRI)).send(tmp_path / "second")
-    assert (found(store, "sent-withdrawn"), sent_dates(tmp_path / "second")) == ([], [WED])
+    assert (found(store, "sent-withdrawn"), sent_dates(tmp_path / "second")) == ([], [TUE, WED])
 
 
 def change_of_supplier():
@@ -194,6 +197,25 @@ def test_an_adopted_day_goes_again_once_the_market_has_had_ours(tmp_path):
     assert (period["v"], period["q"], period["e"]) == ("0.300", "E7", "2")
 
 
+def test_an_adoption_after_our_own_send_is_sent_since_the_market_holds_ours(store, tmp_path):
+    store.adopt(intervals(MON, 0.3, status="E4") + intervals(TUE, status="A"))
+    store.settle()
+    store.send(tmp_path)
+    assert replayed(messages(tmp_path)) == {(MPAN, "import", MON): [Decimal("0.3")] * 48}
+
+
+def test_one_meter_that_raises_stops_no_other(store):
+    def listed(batch):
+        assert "bad" not in batch.names
+        return listing(None, {}, set(), batch)
+
+    store.run(cases.intervals(MON, meter="bad"))
+    reader = store.reader()
+    bucket = Bucket(store.rulebook, store.outbox_batch().context, listed, LISTING, failed_meter)
+    rows = bucket.rows(reader.inputs(queries.outbox_inputs()), reader.results(queries.outbox_results())).to_pylist()
+    assert sorted((row["meter"], row["state"]) for row in rows) == [(MPAN, "sent"), (MPAN, "sent"), ("bad", "blocked")]
+
+
 def test_an_adopted_message_keeps_its_flags_and_reasons(tmp_path):
     theirs = Sender().run(registered(), cases.shape(MON, days=2), cases.event("comms-fault", MON, meter=MPAN))
     theirs.run(cases.decision("adjust", TUE, WED, 48, meter=MPAN), first=MON, last=TUE).send(tmp_path)
@@ -215,7 +237,7 @@ def test_ireland_sends_343mm_whose_versions_go_on_from_the_adopted_one(tmp_path)
     ours.adopt(*(tmp_path / "theirs").iterdir())
     ours.settle()
     ours.run(intervals(MON, 0.4)).send(tmp_path / "ours")
-    assert irish_days(tmp_path / "ours") == [(MPAN, MON, "4", "0.800")]
+    assert irish_days(tmp_path / "ours") == [(MPAN, MON, "5", "0.800")]
 
 
 def test_a_market_with_no_message_is_sent_an_intervals_file(tmp_path):

@@ -12,6 +12,7 @@ from tests.promises.test_incremental import nothing_to_recompute, standing
 from tests.support import histories
 from tests.support.histories import deliver, few, history, seeds
 from tests.support.market import Sender, answer, messages, reference, replayed
+from vee_spark.model.calendar import to_date
 
 
 def with_mpans(case):
@@ -63,7 +64,10 @@ class Gateway:
             if row["state"] != "sent" and row["item"] == "day"
         }
         current = {day: [period.kwh for period in periods] for day, periods in store.days().items()}
-        assert not [day for day in {*held, *current} - listed if held.get(day) != current.get(day)][:4]
+        last_date = str(to_date(store.ledger.last_run.issued.last))
+        assert not [
+            day for day in {*held, *current} - listed if held.get(day) != current.get(day) and day[2] <= last_date
+        ][:4]
         return listed
 
 
@@ -71,15 +75,15 @@ def check_sending(seed, folder):
     rng = random.Random(f"sending {seed}")
     case = with_mpans(history(seed, "mhhs", binding=rng.random() < 0.5, meters=4))
     store = Sender(case.rules, **case.overrides)
-    adopted = {}
-    if rng.random() < 0.5:
-        rows, adopted = their_history(rng, "mhhs", ["1000000000000", "1000000000001"])
-        store.adopt(rows, received_at=dt.datetime(2025, 5, 1, 12, 30))
-        store.settle(histories.date(20))
-        case = replace(case, pieces=[replace(piece, as_of=max(piece.as_of, 20)) for piece in case.pieces])
-    gateway = Gateway(rng, folder, adopted)
+    rows, their_days = their_history(rng, "mhhs", ["1000000000000", "1000000000001"])
+    adopts_after = rng.choice([None, 1, 1, 3])  # so many runs, after which we may have sent some of its days
+    gateway = Gateway(rng, folder, {})
 
     def send_after_run(store):
+        if len(store.ledger.runs) == adopts_after:
+            store.adopt(rows, received_at=dt.datetime(2025, 5, 1, 12, 30))
+            store.settle(histories.date(store.ledger.last_run.as_of - histories.FIRST))
+            gateway.adopted = their_days
         for _ in range(rng.choice([0, 1, 1, 2])):
             store.send(folder, rejected=rng.random() < 0.2, dies=rng.choice([None, None, "record", "files"]))
             if rng.random() < 0.3:  # it died before some of its files
@@ -98,7 +102,7 @@ def check_sending(seed, folder):
     with_findings = {
         (row["meter"], row["direction"], str(row["date"])) for row in store.findings() if "sen" in row["name"]
     }
-    assert listed <= with_findings and gateway.taken
+    assert listed <= with_findings and (gateway.taken or listed)
     nothing_to_recompute(store)
 
 

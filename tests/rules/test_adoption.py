@@ -21,6 +21,7 @@ from tests.support.cases import (
     versions,
 )
 from tests.support.memory import Memory, Period
+from vee_spark.rules.rulebook.loading import load_rulebook
 
 MON, TUE, WED, THU, FRI = dates("2025-01-06", 5)
 
@@ -233,3 +234,49 @@ def test_an_adopted_day_past_its_final_run_is_frozen():
 def test_a_file_that_cannot_be_published_as_it_is_is_refused(rows, cause):
     with pytest.raises(AssertionError, match=cause):
         Memory().adopt(rows)
+
+
+def test_a_correction_back_to_what_was_known_does_not_bring_the_estimate_back():
+    store = adopted(intervals(TUE, 0.9)).run(intervals(TUE, 0.6)).run(intervals(TUE, 0.9, source="DCC"))
+    assert told(store, TUE) == "48×0.9 measured"
+
+
+def test_our_adjustment_is_laid_over_the_adopted_values():
+    """Were the day reopened, it would take the 52 kWh that the others leave of the advance."""
+    store = adopted(midnights(MON, 100, None, None, 200)).run(decision("add", TUE, WED, 4.8))
+    assert told(store, TUE) == "48×0.4 adjusted"
+
+
+def test_an_addition_that_both_systems_were_given_counts_once():
+    """96 kWh over four days is 0.5 a period. They had put it on the first three."""
+    rows = intervals(MON, 1, days=3, status="E2", reason="Adjustment")
+    store = adopted(intervals(MON, days=4), decision("add", MON, FRI, 96), rows=rows)
+    assert [total(store, date) for date in (MON, THU)] == [48, 48]
+    assert total(store.run(decision("add", MON, TUE, 4.8)), MON) == 52.8
+
+
+def test_the_month_of_go_live_is_reported_if_it_fails_and_its_measured_days_stay():
+    readings = midnights("2025-01-01", *(round(100.001 + 24 * n, 3) for n in range(32)))
+    rows = intervals("2025-01-01", 0.3, status="E4")
+    store = adopted(registered("2025-01-01"), readings, intervals("2025-01-02", days=30), rows=rows)
+    assert (found(store, "mar-monthly"), told(store, MON)) == ([("2025-01-01", "open")], "48×0.5 measured")
+
+
+def test_the_frozen_days_of_a_parallel_run_give_way_at_the_cut_over():
+    store = Memory(final_after_days=5).run(registered(MON), intervals(MON, 0.9, days=4))
+    store.settle("2025-02-01")
+    store.adopt(history())
+    store.rulebook = load_rulebook("mhhs", final_after_days=5, settle_from=FRI)
+    store.settle()
+    assert [told(store, date) for date in (MON, TUE, THU)] == ["48×0.5 measured", "48×0.3 adopted", None]
+    assert store.recomputed() == []
+
+
+def test_a_day_past_its_final_run_is_first_published_as_given_whatever_came_since():
+    store = Memory(final_after_days=3)
+    store.ingest(registered(MON))
+    store.adopt(history())
+    store.run(intervals(TUE, 0.9), as_of="2025-02-01")
+    assert told(store, TUE) == "48×0.3 adopted"
+    store.run(intervals(THU))
+    assert (told(store, TUE), found(store, "frozen"), store.recomputed()) == ("48×0.3 adopted", [(TUE, "open")], [])

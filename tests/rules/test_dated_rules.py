@@ -83,6 +83,20 @@ def test_an_advance_is_shared_by_the_methods_of_its_last_date():
     assert {period[:2] for date in (MON, WED) for period in store.day("m", date)} == {(0.5, "E9")}
 
 
+@pytest.mark.parametrize("keys", [{"methods": ["method-8"]}, {"method": {"method-3": {"when": {"mcc": "none"}}}}])
+def test_a_method_that_a_change_takes_away_fills_no_part_of_an_advance_that_reaches_it(keys):
+    store = Memory(change=[change(WED, **keys)])
+    store.run(registered(MON), midnights(MON, 100, None, None, None, 196), shape(MON, days=4))
+    assert {told(store, date) for date in (MON, THU)} == {"48×0.2 method-8"}
+
+
+def test_a_run_from_the_date_of_a_change_leaves_the_dates_before_it_alone():
+    store = Memory().run(registered(MON), intervals(MON, days=30))
+    store.rulebook = load_rulebook("mhhs", change=[change("2025-02-03", **TIGHT)])
+    store.settle(first="2025-02-03")
+    assert store.settle()["channel_days"] == 2
+
+
 def test_the_order_of_methods_and_the_limit_change_from_a_date():
     changes = [change(TUE, methods=["class-profile"], permissible_kwh_per_half_hour=1)]
     data = intervals(MON, days=2, but={2: None, 4: 2, 50: None, 52: 2})
@@ -122,6 +136,7 @@ def test_a_month_has_the_tolerance_of_its_last_date(first, outcome):
         ([change(TUE, registers={"midnight_minutes": 1})], "registers.midnight_minutes cannot change"),
         ([change(TUE, check={"mar": {"short_span": 1}})], "did you mean 'short_span_percent'"),
         ([change(TUE, checks=[])], "the stage mar-monthly needs the check mar"),
+        ([change(MON, final_after_days=9), change(TUE, timetable={"RF": []})], "would do nothing"),
         ([TIGHT], "change 1 needs its first date"),
         ([change("1999-01-01")], "must be from 2000"),
         (change(TUE), "with two brackets"),

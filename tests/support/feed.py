@@ -10,10 +10,11 @@ from itertools import groupby
 import pyarrow as pa
 
 from tests.support.memory import Memory
-from vee_spark.exports.markets import _limit_of_estimates, _periods_of_days
+from vee_spark.exports.markets import periods_of_days
 from vee_spark.exports.meter_reads import reads_of_batch
 from vee_spark.exports.readings import _counting_readings
 from vee_spark.exports.registrations import _registered_dates
+from vee_spark.exports.senders import _limit_of_estimates
 from vee_spark.formats.writers.dip import DipSettings
 from vee_spark.formats.writers.if021 import if021
 from vee_spark.formats.writers.if041 import DEEMED_ON_CHANGE, if041
@@ -48,7 +49,7 @@ def if021_of(store):
     table = pa.Table.from_pylist(days, RESULT)
     for name in ("serial", "gsp_group", "connection_type", "connection_from"):
         table = table.append_column(name, pa.array([row[name] for row in in_force]))
-    return _written(if021, store, _periods_of_days(table))
+    return _written(if021, store, periods_of_days(table))
 
 
 def if041_of(store):

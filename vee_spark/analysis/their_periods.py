@@ -6,12 +6,12 @@ import numpy as np
 import pyarrow as pa
 
 from vee_spark.model.calendar import LAST_DATE
+from vee_spark.model.codes import ACTUAL_WORDS, ESTIMATED_WORDS
 from vee_spark.model.columns import among, stable_hash, to_table
 from vee_spark.model.energy import Energy, Ints, Mask, Texts
 from vee_spark.model.records import Records, records, repeated
 from vee_spark.model.results import Quality, ResultKind
 from vee_spark.model.spans import NOT_FOUND, Spans, find, keyed, take_or
-from vee_spark.rules.engine.adopted_values import ACTUAL_WORDS, ESTIMATED_WORDS
 from vee_spark.rules.engine.values import Values
 from vee_spark.rules.engine.work import Work
 from vee_spark.rules.inputs.batch import Batch
@@ -49,7 +49,7 @@ COMPARED = pa.schema(
 )
 """A row for each period that differs, and one with the cause AGREES that counts the others."""
 
-_ANY_ESTIMATE = (*ESTIMATED_WORDS, "E")
+_ANY_ESTIMATE = (*map(str.upper, ESTIMATED_WORDS), "E")
 """A status that says no more than that, as a D0379's does."""
 
 
@@ -170,7 +170,7 @@ def _theirs(batch: Batch) -> tuple[_Periods, _Wordings]:
         status=rows.status[examples],
         reason=rows.reason[examples],
         method=repeated("", len(examples)),
-        is_actual=among(rows.status[examples], ACTUAL_WORDS),
+        is_actual=among(rows.status[examples], map(str.upper, ACTUAL_WORDS)),
     )
     return periods.sorted_by(periods.key), words
 

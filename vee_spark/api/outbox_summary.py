@@ -4,6 +4,7 @@ from pathlib import Path
 
 from vee_spark.api.summary import BatchRow, Summary
 from vee_spark.model import codes
+from vee_spark.pipeline.settle.failed_meter import ENGINE_ERROR
 from vee_spark.store.ledger import Ledger
 from vee_spark.store.outbox_records import OutboxBatch
 
@@ -53,6 +54,12 @@ def add_outbox_findings(summary: Summary, ledger: Ledger) -> None:
         for check, what in _TOLD_OF_FINDINGS.items()
         if check in findings
     ]
+    if failed_meters := ledger.last_review.failed_meters:
+        summary.outbox_findings[ENGINE_ERROR] = failed_meters
+        summary.warnings.append(
+            f"The outbox failed on {failed_meters:,} meters, and sends nothing for them until that "
+            "is mended. `vee export outbox` lists them, and Spark's log has the cause."
+        )
     if told:
         summary.warnings.append(
             f"Channel-days in the outbox: {', '.join(told)}. `vee export outbox` lists them."

@@ -137,3 +137,10 @@ class Response(StrEnum):
 
     REJECTED = "rejected"
     WARNING = "warning"
+
+
+ACTUAL_WORDS = ("actual", "measured")
+ESTIMATED_WORDS = ("estimate", "estimated")
+"""The statuses of an intervals file that are no market's code."""
+UNFILLED_STATUSES = ("missing", "esn")
+"""Those of a period that has no value."""

@@ -83,3 +83,9 @@ def listing(
         item=np.where(items.is_readings, "reading", "day").astype(object),
     )
     return rows.filter(~items.is_withdrawn | outbox.is_stranded)
+
+
+def failed_meter(meter: str) -> pa.Table:
+    """One row, with no date, for a meter on which the outbox raises."""
+    cause = "the outbox failed on this meter: see Spark's log"
+    return to_table(LISTING, 1, meter=meter, state=State.BLOCKED, cause=cause)

@@ -121,13 +121,13 @@ def day_rows(batch: Batch, days: Items) -> pa.Table:
 
 
 def _versions_before_ours(batch: Batch, days: Items) -> Ints:
-    """A 343MM counts by its version, so ours go on from the one that was adopted as our first."""
+    """A 343MM counts by its version, so ours are added to that of the one that was adopted."""
     if "343mm" not in batch.rulebook.settings.writes:
         return repeated(0, len(days))
     adopted = batch.issued.last_versions(ResultKind.ADOPTED)
     adopted = adopted.sorted_by(adopted.channel, adopted.date, -adopted.milliwh)
     highest = find(keyed(adopted.channel, adopted.date), keyed(days.channel, days.date))
-    return np.maximum(take_or(adopted.milliwh, highest, 0) - 1, 0)
+    return take_or(adopted.milliwh, highest, 0)
 
 
 def reading_rows(batch: Batch, items: Items) -> pa.Table:

@@ -17,7 +17,7 @@ from vee_spark.model.spans import keyed
 from vee_spark.model.tally import Tally
 from vee_spark.outbox.findings import findings_of
 from vee_spark.outbox.messages import Format
-from vee_spark.outbox.sends import Items, items_of
+from vee_spark.outbox.sends import Items
 from vee_spark.outbox.states import Outbox
 from vee_spark.pipeline.settle.publish import finding_rows
 from vee_spark.pipeline.settle.versions import Versions
@@ -30,6 +30,7 @@ TALLY_VERSION = 0
 DAYS = "days"
 READINGS = "readings"
 ACCEPTED = "accepted"
+FAILED_METERS = "failed meters"
 """What those rows count, beside the open findings of each check."""
 
 
@@ -93,10 +94,11 @@ def _was_blocked(outbox: Outbox) -> Mask:
     return np.isin(keyed(items.channel, items.date), keyed(blocked.channel, blocked.date))
 
 
-def all_as_sent(key: int, batch: Batch) -> pa.Table:
-    """The rows that put all that stands in a batch, whether or not it could be written."""
-    items = items_of(batch)
-    return sent_rows(batch, items[~items.is_withdrawn], key)
+def all_as_sent(form: Format | None, key: int, batch: Batch) -> pa.Table:
+    """The rows that put all that stands in a batch, but for what no export could have carried."""
+    outbox = Outbox(batch, form)
+    stands = ~outbox.items.is_withdrawn
+    return sent_rows(batch, outbox.items[stands & (outbox.obstacles(stands) == "")], key)
 
 
 def sent_rows(batch: Batch, items: Items, key: int) -> pa.Table:
@@ -117,6 +119,11 @@ def sent_rows(batch: Batch, items: Items, key: int) -> pa.Table:
     return pa.concat_tables([rows, _tally_rows({DAYS: len(items) - readings, READINGS: readings})])
 
 
+def failure_rows(meter: str) -> pa.Table:
+    """A meter on which the outbox raises is only counted. Every later send tries it again."""
+    return _tally_rows({FAILED_METERS: 1})
+
+
 def _tally_rows(counts: dict[str, int]) -> pa.Table:
     return to_table(
         RESULT,
@@ -133,7 +140,8 @@ def to_review(counts: Mapping[str, int], *, took_all: bool) -> Review:
     return Review(
         findings={check: counts[check] for check in OUTBOX_CHECKS if counts.get(check)},
         accepted_findings=counts.get(ACCEPTED, 0),
-        took_all=took_all,
+        failed_meters=counts.get(FAILED_METERS, 0),
+        took_all=took_all and FAILED_METERS not in counts,
     )
 
 

@@ -2,7 +2,7 @@
 
 A send takes two. The first records a batch, and the second writes its files and says so. No file
 exists before the first is committed, and the files follow from that record alone. So a sender that
-dies leaves nothing, or else a batch that the next one writes again, byte for byte.
+dies leaves nothing, or else a batch that the next one writes again, message for message.
 """
 
 import time
@@ -22,12 +22,21 @@ from vee_spark.model.results import RESULT, ResultKind
 from vee_spark.model.tally import Count, Tally
 from vee_spark.outbox import files
 from vee_spark.outbox.gathering import days_of_batch, days_to_review, over_buckets
-from vee_spark.outbox.listing import LISTING, listing
+from vee_spark.outbox.listing import LISTING, failed_meter, listing
 from vee_spark.outbox.messages import Format, format_of
-from vee_spark.outbox.review import TALLY_VERSION, Again, Reviewer, all_as_sent, to_batch, to_review
+from vee_spark.outbox.review import (
+    TALLY_VERSION,
+    Again,
+    Reviewer,
+    all_as_sent,
+    failure_rows,
+    to_batch,
+    to_review,
+)
 from vee_spark.pipeline.read.store_view import Selection, StoreView
 from vee_spark.rules.inputs.batch import Batch
 from vee_spark.rules.rulebook.loading import from_source
+from vee_spark.rules.rulebook.rulebook import Rulebook
 from vee_spark.store.attempt import Attempt
 from vee_spark.store.conditions import of_kinds
 from vee_spark.store.ledger import Ledger
@@ -38,7 +47,7 @@ from vee_spark.store.store import Store
 def record_batch(attempt: Attempt, again: Again | None) -> None:
     """Put all that is owed and can be written in a new batch, and give findings for the rest."""
     view = _view(attempt.store)
-    form = format_of(view.rulebook, 0, first_open_date(view.reader, view.rulebook))
+    form = format_of(view.rulebook, 0, _first_open(view))
     days = days_to_review(attempt.store, sending=True)
     reviewer = Reviewer(form, attempt.id, again)
     counts = _add_rows(attempt, view, reviewer, _days_since_last_send(view.store.ledger), days)
@@ -55,9 +64,8 @@ def record_as_sent(attempt: Attempt, run: int) -> None:
     key = view.store.ledger.last_attempt
     if any(batch.key == key for batch in ledger.batches):
         raise UsageError(f"The store has been told already that it was sent up to run {run}.")
-    counts = _add_rows(
-        attempt, view, partial(all_as_sent, key), view.channel_days(Selection()), None
-    )
+    mark = partial(all_as_sent, _format_if_any(view.rulebook, first_open=0), key)
+    counts = _add_rows(attempt, view, mark, view.channel_days(Selection()), None)
     batch = to_batch(counts, ledger, key, int(time.time()))
     if batch:
         batch.sent_to_run = run
@@ -72,7 +80,7 @@ def review_if_due(attempt: Attempt) -> None:
         return
     view = _view(attempt.store)
     days = days_to_review(attempt.store, sending=False)
-    reviewer = Reviewer(_format_if_any(view))
+    reviewer = Reviewer(_format_if_any(view.rulebook, _first_open(view)))
     counts = _add_rows(attempt, view, reviewer, _days_under_review(view.store.ledger), days)
     attempt.entry.review = to_review(counts, took_all=False)
 
@@ -100,12 +108,16 @@ def outbox_table(store: Store, selection: Selection) -> DataFrame:
     ledger = store.ledger
     batch_ids = {batch.key: batch.id for batch in ledger.batches}
     unwritten = {batch.key for batch in ledger.unwritten_batches}
-    list_bucket = partial(listing, _format_if_any(view), batch_ids, unwritten)
+    list_bucket = partial(
+        listing, _format_if_any(view.rulebook, _first_open(view)), batch_ids, unwritten
+    )
     days = None
     if selection.since_run:
         days = store.results().where(F.col("run") > selection.since_run).select(*CHANNEL_DAY)
     size = view.channel_days(selection)
-    rows = over_buckets(view, list_bucket, LISTING, size, selection=selection, days=days)
+    rows = over_buckets(
+        view, list_bucket, LISTING, size, selection=selection, days=days, on_failure=failed_meter
+    )
     return rows.orderBy(*CHANNEL_DAY, F.desc("item"))
 
 
@@ -114,10 +126,14 @@ def _view(store: Store) -> StoreView:
     return StoreView(store, from_source(store.ledger.entries[-1].rulebook))
 
 
-def _format_if_any(view: StoreView) -> Format | None:
+def _first_open(view: StoreView) -> int:
+    return first_open_date(view.reader, view.rulebook)
+
+
+def _format_if_any(rulebook: Rulebook, first_open: int) -> Format | None:
     """Only `vee send` is stopped by a rulebook with which nothing can be sent."""
     try:
-        return format_of(view.rulebook, 0, first_open_date(view.reader, view.rulebook))
+        return format_of(rulebook, 0, first_open)
     except UsageError:
         return None
 
@@ -130,7 +146,7 @@ def _add_rows(
     days: DataFrame | None,
 ) -> dict[str, int]:
     """Add a function's rows to the attempt's results, and give the sums of its tally."""
-    rows = over_buckets(view, function, RESULT, channel_days, days=days)
+    rows = over_buckets(view, function, RESULT, channel_days, days=days, on_failure=failure_rows)
     attempt.add_results(rows, attempt.store.ledger.runs[-1].id)
     is_count = of_kinds(ResultKind.TALLY) & (F.col("version") == TALLY_VERSION)
     sums = attempt.own("results").where(is_count).groupBy("name").agg(F.sum("milliwh"))

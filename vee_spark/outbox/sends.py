@@ -75,7 +75,11 @@ def deemed_readings(batch: Batch) -> IssuedFacts:
 
 
 def sends_of(batch: Batch) -> Sends:
-    """In order of `item`, and then the earliest first."""
+    """In order of `item`, and then the earliest first.
+
+    An adoption comes before any send of ours, whenever it was recorded, as the other system's
+    message was the earlier one.
+    """
     rows = IssuedFacts.joined(
         [batch.issued.current(kind) for kind in (*SENT_KINDS, *ADOPTED_KINDS)]
     )
@@ -90,7 +94,7 @@ def sends_of(batch: Batch) -> Sends:
         milliwh=np.where(is_adoption, 0, rows.milliwh),
         is_adoption=is_adoption,
     )
-    return sends.sorted_by(sends.item, sends.key)
+    return sends.sorted_by(sends.item, ~sends.is_adoption, sends.key)
 
 
 def _items_of_readings(batch: Batch) -> Items:

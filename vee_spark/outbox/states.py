@@ -24,8 +24,8 @@ class State(StrEnum):
 class Outbox:
     """The items of a batch of meters. Unless it says otherwise, an array is by item.
 
-    An item counts as sent while its digest is that of its last send. So a day that changes and
-    changes back between two sends does not go again.
+    An item counts as sent while its version is the last that we sent. If we have sent none, it
+    does while it is as it was adopted.
 
     Attributes:
         items: All that was ever published, withdrawn ones too.
@@ -50,7 +50,11 @@ class Outbox:
         )
         was_sent = own_sends.size != 0
         self.last_send = np.where(was_sent, own_sends.stop - 1, NOT_FOUND)
-        is_unchanged = was_sent & (take_or(sends.digest, self.last_send, 0) == items.digest)
+        is_unchanged = was_sent & np.where(
+            take_or(sends.is_adoption, self.last_send, False),
+            take_or(sends.digest, self.last_send, 0) == items.digest,
+            take_or(sends.version, self.last_send, 0) == items.version,
+        )
         self.is_sent = is_unchanged & ~items.is_withdrawn
         rejection_of_send = self._last_answers(Response.REJECTED)
         self.rejection = take_or(rejection_of_send, self.last_send, NOT_FOUND)

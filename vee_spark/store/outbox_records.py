@@ -7,7 +7,7 @@ class OutboxBatch(BaseModel):
     """What one `vee send` found to be owed. It is on record before any of its files exists."""
 
     id: int  # from 1
-    key: int  # that of its rows in `results`; of two sends of a day, the higher key is the later
+    key: int  # that of its rows in `results`; of two batches, the higher key is the later
     sent_at: int  # the instant that its messages give
     days: int
     readings: int  # dates of channels that have deemed readings
@@ -21,6 +21,7 @@ class Review(BaseModel):
 
     findings: dict[str, int] = {}  # those that are open in the whole store, by check
     accepted_findings: int = 0
+    failed_meters: int = 0  # on which it raised
     took_all: bool = False  # what was unsent until then is in its batch, or has a finding
     batch: OutboxBatch | None = None
     only_marks: bool = (

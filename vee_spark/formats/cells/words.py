@@ -10,12 +10,15 @@ from collections.abc import Callable, Iterable
 from vee_spark.formats.cells.numbers import Notation, number, plain
 from vee_spark.model.calendar import MINUTE, MarketCalendar
 from vee_spark.model.codes import (
+    ACTUAL_WORDS,
     DECISIONS,
     DIRECTIONS,
+    ESTIMATED_WORDS,
     EVENTS,
     FLAGS,
     READING_KINDS,
     REGISTER_ROLES,
+    UNFILLED_STATUSES,
     Change,
     Mark,
 )
@@ -25,9 +28,7 @@ Parser = Callable[[str], str]
 _LARGEST_FACTOR = 1_000_000
 _MOST_DECIMALS = 6
 _STANDARD_REGISTERS = {"total": "total", "peak": "peak", "offpeak": "off-peak"}
-UNFILLED_STATUSES = ("missing", "esn")
-_UNESTIMATED_STATUSES = ("actual", "measured", "a", "vvak", "val", *UNFILLED_STATUSES)
-_ESTIMATED_WORDS = ("estimate", "estimated")
+_UNESTIMATED_STATUSES = (*ACTUAL_WORDS, "a", "vvak", "val", *UNFILLED_STATUSES)
 _ESTIMATED_CODE = re.compile(r"est|vest|vchg|e|ze|(a|e|ze|ea|aae|eae)\d\d?")
 """The Malaysian and Irish codes, and the British flags, most of which end in a method's number."""
 _UNIT_IN_A_NAME = re.compile("(?i:[km]?varh|[km]wh)|[kM]VA[rh]?|kW(?![a-z])")
@@ -157,7 +158,7 @@ def flag_marks(text: str) -> str:
 
 def is_status(text: str) -> bool:
     """A market's codes are taken beside our own words, so that exported periods read back."""
-    return key(text) in (*_UNESTIMATED_STATUSES, *_ESTIMATED_WORDS) or bool(estimate_code(text))
+    return key(text) in (*_UNESTIMATED_STATUSES, *ESTIMATED_WORDS) or bool(estimate_code(text))
 
 
 def status_marks(text: str) -> str:

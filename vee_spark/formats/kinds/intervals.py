@@ -18,7 +18,7 @@ from vee_spark.formats.kinds.published import published_details
 from vee_spark.formats.kinds.value_lengths import UNKNOWN
 from vee_spark.formats.kinds.value_times import RowPeriods, read_periods
 from vee_spark.formats.layout import Layout
-from vee_spark.model.codes import Mark
+from vee_spark.model.codes import UNFILLED_STATUSES, Mark
 from vee_spark.model.energy import Ints, Mask
 
 _MARK_PARSERS = {"status": words.status_marks, "flags": words.flag_marks}
@@ -46,7 +46,7 @@ def read_intervals(
     }
     if context.options.published:
         details |= published_details(rows, minutes, context)
-        is_unfilled = rows["status"].map(words.key).where(*words.UNFILLED_STATUSES)
+        is_unfilled = rows["status"].map(words.key).where(*UNFILLED_STATUSES)
         energy = energy._replace(unreadable=energy.unreadable | is_unfilled)
     if minutes != context.calendar.period_minutes:
         details |= _length_details(minutes, periods, energy, layout)

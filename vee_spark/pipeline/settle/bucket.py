@@ -1,20 +1,19 @@
 """What one call of the grouped UDF does: whole meters in, result rows out. It needs no Spark."""
 
-import logging
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from vee_spark.model.calendar import LAST_DATE
-from vee_spark.model.columns import single_chunk, to_table
+from vee_spark.model.columns import to_table
 from vee_spark.model.energy import Ints, Mask
 from vee_spark.model.ranges import ALL_DATES, Dates, Ranges
 from vee_spark.model.results import GATHERED, ISSUED, RESULT, ResultKind
 from vee_spark.model.tally import Count, Tally
+from vee_spark.pipeline.read.halving import MOST_FAILURES, Halving
 from vee_spark.pipeline.settle.audit import altered_days
 from vee_spark.pipeline.settle.failed_meter import failure_rows
 from vee_spark.pipeline.settle.publish import result_rows
@@ -30,11 +29,7 @@ from vee_spark.selection.dates_to_settle import DatesToSettle, Needs, PassBounds
 if TYPE_CHECKING:
     import pandas as pd
 
-MOST_FAILURES = 200
-"""When more meters of one bucket raise than this, the fault is not theirs, and the run fails."""
 _NO_DATE = LAST_DATE + 1  # as a meter's first date to publish, it publishes nothing
-
-log = logging.getLogger("vee_spark")
 
 
 @dataclass(frozen=True)
@@ -67,7 +62,7 @@ class BucketSettler:
 
     def arrow_udf(self, inputs: pa.Table, issued: pa.Table) -> pa.Table:
         """The grouped UDF for `applyInArrow`: GATHERED and ISSUED rows in, RESULT rows out."""
-        tables = self._settle_or_halve(inputs, issued, failed_meters=[])
+        tables = Halving(self._rows, self._failure, self.most_failures).rows(inputs, issued)
         return pa.concat_tables([RESULT.empty_table(), *tables])
 
     def pandas_udf(self, inputs: "pd.DataFrame", issued: "pd.DataFrame") -> "pd.DataFrame":
@@ -75,31 +70,8 @@ class BucketSettler:
         results = self.arrow_udf(_to_arrow(inputs, GATHERED), _to_arrow(issued, ISSUED))
         return results.to_pandas(integer_object_nulls=True)
 
-    def _settle_or_halve(
-        self, inputs: pa.Table, issued: pa.Table, failed_meters: list[str]
-    ) -> list[pa.Table]:
-        """If the bucket raises, halve it until the meter is found. That one becomes a finding."""
-        try:
-            return [table for table in self._settle(inputs, issued) if len(table)]
-        except MemoryError:
-            raise
-        except Exception as error:
-            main_meter = single_chunk(pc.coalesce(inputs["owner"], inputs["meter"]))
-            meters = pc.unique(pa.concat_arrays([main_meter, single_chunk(issued["meter"])]))
-            if len(meters) == 1:
-                failed_meters.append(meters[0].as_py())
-                if len(failed_meters) > self.most_failures:
-                    raise
-                log.exception("The rules failed on meter %s", failed_meters[-1])
-                return self._failure(failed_meters[-1], issued, error)
-
-        tables = []
-        middle = len(meters) // 2
-        for half in (meters[:middle], meters[middle:]):
-            own_inputs = inputs.filter(pc.is_in(main_meter, half))
-            own_issued = issued.filter(pc.is_in(issued["meter"], half))
-            tables += self._settle_or_halve(own_inputs, own_issued, failed_meters)
-        return tables
+    def _rows(self, inputs: pa.Table, issued: pa.Table) -> list[pa.Table]:
+        return [table for table in self._settle(inputs, issued) if len(table)]
 
     def _settle(self, inputs: pa.Table, issued: pa.Table) -> Iterator[pa.Table]:
         batch = Batch(inputs, issued, self.rulebook, self.context, self.window)

@@ -15,9 +15,8 @@ from vee_spark.pipeline.settle.due_dates import ALL_METERS, DueDates
 from vee_spark.pipeline.settle.options import RunOptions, check_as_of
 from vee_spark.pipeline.settle.rules_digest import (
     RULES_REVISION,
-    change_digests,
+    digests_by_date,
     first_date_of_other_rules,
-    rules_digest,
 )
 from vee_spark.pipeline.settle.silence import Silence, refuse_silence
 from vee_spark.rules.inputs.context import Context
@@ -119,7 +118,7 @@ def _ordinary_run(ledger: Ledger, due: DueDates) -> Run:
     reconciled = dict(previous.reconciled)
     if options.request:
         reconciled[options.request.meter or ALL_METERS] = due.as_of
-    leaves_mixed_rules = not due.is_complete and due.rules_changed_from != LAST_DATE
+    rules = digests_by_date(due.rulebook, LAST_DATE if due.is_complete else due.rules_changed_from)
     owed_to = previous.owed_to if options.last is None else max(previous.owed_to, due.asked.last)
     return Run(
         id=previous.id + 1,
@@ -127,8 +126,8 @@ def _ordinary_run(ledger: Ledger, due: DueDates) -> Run:
         publish=to_ranges(np.union1d(due.publish, due.taken_back)),
         settled=to_ranges(due.settled),
         consumed=ledger.last_attempt if due.is_complete else previous.consumed,
-        settled_rules="" if leaves_mixed_rules else rules_digest(due.rulebook),
-        settled_changes=change_digests(due.rulebook),
+        settled_rules=rules.pop(FIRST_DATE),
+        settled_changes=rules,
         rules_revision=RULES_REVISION if due.is_complete else previous.rules_revision,
         seen_to=max(previous.seen_to, due.data.last),
         owed_to=owed_to,

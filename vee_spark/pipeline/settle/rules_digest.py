@@ -49,14 +49,21 @@ def rules_digest(rulebook: Rulebook) -> str:
     return sha256(text.encode()).hexdigest()[:_DIGEST_CHARACTERS]
 
 
-def change_digests(rulebook: Rulebook) -> dict[int, str]:
-    """By the first date of each change, the digest of the rules that are in force from then."""
-    return {dates.first: rules_digest(rules) for dates, rules in rulebook.editions[1:]}
+def digests_by_date(rulebook: Rulebook, mixed_from: int = LAST_DATE) -> dict[int, str]:
+    """By FIRST_DATE and the first date of each change, the digest of the rules from then on.
+
+    Args:
+        rulebook: That of a run.
+        mixed_from: The run left some dates from this one on under other rules. Its digest is blank.
+    """
+    editions = [edition for edition in rulebook.editions if edition.dates.first < mixed_from]
+    digests = {dates.first: rules_digest(rules) for dates, rules in editions}
+    return digests if mixed_from == LAST_DATE else digests | {mixed_from: ""}
 
 
 def first_date_of_other_rules(rulebook: Rulebook, run: Run) -> int:
     """The first date whose rules are not those that a run left it settled by, or LAST_DATE."""
-    now = {FIRST_DATE: rules_digest(rulebook), **change_digests(rulebook)}
+    now = digests_by_date(rulebook)
     then = {FIRST_DATE: run.settled_rules, **run.settled_changes}
     digest_now = ""
     digest_then = ""

@@ -28,6 +28,7 @@ _OUTCOMES = {
     ),
     "report": "The values are used as they are: reject them if they are wrong.",
 }
+_AS_ADOPTED = "It has adopted days, so it is settled as it is: reject what is wrong."
 _LIKELY_CAUSES = {
     2: "kW sent as kWh",
     10: "a wrong multiplier or decimal point",
@@ -45,6 +46,7 @@ class SummedSpans(AdvanceSpans):
     slack_milliwh_seconds: Ints  # the most by which counting cut periods pro rata can be wrong
     is_complete: Mask  # every period that it touches has a value
     is_decided: Mask  # an operator answers for one of them, or all stand as adopted (C13)
+    is_partly_adopted: Mask  # so estimating the others again could not mend it
 
 
 def sum_periods(
@@ -75,6 +77,7 @@ def sum_periods(
         slack_milliwh_seconds=slack,
         is_complete=periods.count(has_value) == periods_touched,
         is_decided=periods.any(work.decided) | periods.all(work.held),
+        is_partly_adopted=periods.any(work.held),
     )
 
 
@@ -123,7 +126,7 @@ def reconcile(
         on_failure: Whether a failed span's periods are estimated, doubted or only reported.
 
     Returns:
-        The spans that failed, and that no operator has accepted.
+        The spans that failed, that no operator has accepted, and that have no adopted values.
     """
     check = repeated(check, len(spans))
     excess = spans.sum_milliwh_seconds - spans.advance * work.calendar.period_seconds
@@ -141,12 +144,12 @@ def reconcile(
         cause = _likely_cause(
             int(spans.total[n]), int(spans.advance[n]), _multiplier(work, spans, n)
         )
-        finding = _finding(
-            check[n], spans, n, tolerance_milliwh, f"{cause} {_OUTCOMES[on_failure]}"
-        )
+        outcome = _AS_ADOPTED if spans.is_partly_adopted[n] else _OUTCOMES[on_failure]
+        finding = _finding(check[n], spans, n, tolerance_milliwh, f"{cause} {outcome}")
         work.report_span(finding._replace(accepted=bool(is_accepted[n])))
-    _act_on(work, spans[has_failed], on_failure)
-    return spans[has_failed]
+    to_act_on = spans[has_failed & ~spans.is_partly_adopted]
+    _act_on(work, to_act_on, on_failure)
+    return to_act_on
 
 
 def _cut_periods(work: Work, spans: AdvanceSpans, values: Energy) -> tuple[Ints, Ints]:
@@ -197,7 +200,7 @@ def _act_on(work: Work, failed: SummedSpans, on_failure: OnFailure) -> None:
         work.invalidate_spans(failed)
     elif on_failure == "doubt":
         periods = work.timeline.nearest(failed.channel, failed.starts, failed.ends)
-        work.doubted[periods.members] |= ~work.held[periods.members]
+        work.doubted[periods.members] = True
 
 
 def _finding(

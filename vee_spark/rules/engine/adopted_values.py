@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from vee_spark.model.codes import Mark
+from vee_spark.model.codes import ACTUAL_WORDS, ESTIMATED_WORDS, UNFILLED_STATUSES, Mark
 from vee_spark.model.columns import among, stable_hash
 from vee_spark.model.energy import Ints, Mask
 from vee_spark.model.results import Label, Quality
@@ -12,10 +12,6 @@ from vee_spark.rules.rulebook.rulebook import Rulebook
 
 ADOPTED_METHOD = "adopted"
 """The method of another system's estimate or adjustment."""
-ESTIMATED_WORDS = ("ESTIMATE", "ESTIMATED")
-ACTUAL_WORDS = ("ACTUAL", "MEASURED")
-"""The statuses, as they are stored, that are no market's code."""
-_UNFILLED_STATUSES = ("MISSING", "ESN")
 
 
 class AdoptedValues:
@@ -94,7 +90,7 @@ class AdoptedValues:
     def _is_unfilled(self, which: Ints) -> Mask:
         """Whether the other system said that it had no value. Any other blank is an invalid one."""
         rows = self._values.rows
-        return among(rows.status, _UNFILLED_STATUSES)[self._values.row[which]]
+        return among(rows.status, map(str.upper, UNFILLED_STATUSES))[self._values.row[which]]
 
 
 def _label(status: str, reason: str, is_estimate: bool, rulebook: Rulebook) -> Label:
@@ -102,6 +98,11 @@ def _label(status: str, reason: str, is_estimate: bool, rulebook: Rulebook) -> L
     statuses = rulebook.settings.statuses
     if not is_estimate:
         return Label(statuses.measured, "measured", reason, "", Quality.ACTUAL)
-    has_code = status not in ("", *ESTIMATED_WORDS, *ACTUAL_WORDS, statuses.measured)
+    has_code = status.lower() not in (
+        "",
+        *ESTIMATED_WORDS,
+        *ACTUAL_WORDS,
+        statuses.measured.lower(),
+    )
     status = status if has_code else statuses.as_received
     return Label(status, ADOPTED_METHOD, reason, "", Quality.ESTIMATED)

@@ -2,16 +2,20 @@
 
 An adopted day *stands* until meter data or a decision that bears on it is received after the
 adoption. It is then settled by our rules, from its actual values and all else that is known. Its
-adjustments stand even then, as an operator's do, until a later decision covers them.
+adjustments stand even then, as an operator's do, until a later decision covers them. An adjustment
+of ours reopens nothing: it is laid over the adopted values.
 """
 
 import numpy as np
 
-from vee_spark.model.calendar import to_date
+from vee_spark.model.calendar import NO_END, to_date
 from vee_spark.model.energy import Ints, Mask, kwh_text
 from vee_spark.model.records import Records, records
-from vee_spark.rules.engine.adoption_news import first_receipts_of_chosen, latest_news
+from vee_spark.model.results import ResultKind, Watch
+from vee_spark.model.spans import take_or
+from vee_spark.rules.engine.adoption_news import first_receipts, latest_news
 from vee_spark.rules.engine.as_adopted import OWN_LABEL, AdoptedDays, AsAdopted
+from vee_spark.rules.engine.frozen import is_closed
 from vee_spark.rules.engine.origins import ADOPTED, FROZEN, MEASURED
 from vee_spark.rules.engine.values import Values
 from vee_spark.rules.engine.work import Work
@@ -48,7 +52,10 @@ class Adoption:
         )
         self._order_of_row = work.batch.gathered.receipt_order(values.rows)
         self._day_of_row = work.timeline.day_of(values.rows.channel, values.rows.date)
-        self._day_stands = self._latest_by_day(self._order_of_row) >= latest_news(values)
+        self._attempt = self._latest_by_day(values.rows.attempt)
+        self._is_published = _is_published(work, self._attempt)
+        has_news = latest_news(values) > self._latest_by_day(self._order_of_row)
+        self._day_stands = ~has_news | self._is_too_late_for(has_news)
         self._stands = self._day_stands[self._day_of_row][self._given.row]
 
     def hold(self) -> None:
@@ -56,7 +63,7 @@ class Adoption:
         work = self._work
         standing = self._given if self._stands.all() else self._given[self._stands]
         self._put(standing)
-        work.held[standing.position] = True
+        self._mark_as_held(standing)
         work.invalid[standing.position] = False
         work.decided[self._given.position[self._given.is_adjustment]] = True
         work.notes.findings = [
@@ -70,13 +77,11 @@ class Adoption:
 
         So they take nothing from the other periods of their advance.
         """
-        work = self._work
         adjusted = self._given[self._given.is_adjustment & ~self._stands]
         adjusted = adjusted[~self._is_decided_since(adjusted, "reject", "edit")]
         self._put(adjusted)
         self._report_measured_since(adjusted)
-        is_adjusted_again = self._is_decided_since(adjusted, "adjust", "add")
-        work.held[adjusted.position[~is_adjusted_again]] = True
+        self._mark_as_held(adjusted)
 
     def conclude(self) -> None:
         """Once every value is final, say which periods keep their labels, and which days all do."""
@@ -93,16 +98,32 @@ class Adoption:
         code_of_period = np.full(work.timeline.size, OWN_LABEL, np.int32)
         code_of_period[given.position] = np.where(keeps_label & is_same, code + 1, OWN_LABEL)
 
-        attempt = self._latest_by_day(self._values.rows.attempt)
-        day = np.flatnonzero((attempt != 0) & work.owed)
+        day = np.flatnonzero((self._attempt != 0) & work.owed)
         days = AdoptedDays(
             day=day,
-            attempt=attempt[day],
+            attempt=self._attempt[day],
+            is_published=self._is_published[day],
             sequence=self._latest_by_day(self._values.rows.sequence)[day],
             is_as_given=day_is_as_given[day],
         )
         work.adopted = AsAdopted(days, labels, code_of_period)
         self._report_days_in_part(days.day[self._day_stands[days.day] & ~days.is_as_given])
+
+    def _is_too_late_for(self, has_news: Mask) -> Mask:
+        """By day, whether it has news, but is past its final run before it is first published.
+
+        It goes out as it was given. The next run finds it frozen, and reports the news (M19).
+        """
+        work = self._work
+        timeline = work.timeline
+        day = np.flatnonzero(has_news & (self._attempt != 0) & ~self._is_published & work.owed)
+        day = day[is_closed(work, timeline.day_channel[day], timeline.date[day])]
+        work.notes.watch(Watch.HISTORY, np.unique(timeline.day_channel[day]), 0, NO_END)
+        return np.isin(np.arange(len(has_news)), day)
+
+    def _mark_as_held(self, given: _Given) -> None:
+        self._work.held[given.position] = True
+        self._work.held_since[given.position] = self._order_of_row[given.row]
 
     def _latest_by_day(self, of_row: Ints) -> Ints:
         """By day, the highest of some numbers among its adopted rows, or 0."""
@@ -134,7 +155,8 @@ class Adoption:
         work = self._work
         adjusted = adjusted.sorted_by(adjusted.position)
         received = np.zeros(work.timeline.size, np.int64)
-        received[self._values.chosen.position] = first_receipts_of_chosen(self._values)
+        chosen = self._values.chosen
+        received[chosen.position] = first_receipts(self._values)[chosen.value]
         measured = work.first_value[adjusted.position]
         came_later = received[adjusted.position] > self._order_of_row[adjusted.row]
         is_measured = work.first_origin[adjusted.position] == MEASURED
@@ -175,6 +197,15 @@ class Adoption:
                 at_stake=int(our_energy[n]),
             )
             work.report(finding)
+
+
+def _is_published(work: Work, attempt: Ints) -> Mask:
+    """By day, whether an earlier run has published it under the adoption of some attempt."""
+    rows = work.batch.issued.current(ResultKind.ADOPTED)
+    day = work.timeline.day_of(rows.channel, rows.date)
+    is_published = np.zeros(len(attempt), bool)
+    is_published[day[take_or(attempt, day, 0) == rows.key]] = True
+    return is_published
 
 
 def _last_received(work: Work, decisions: Decisions) -> Ints:

@@ -20,9 +20,9 @@ _CHECKS_THAT_BEAR_ON_VALUES = ("", "reading")
 def latest_news(values: Values) -> Ints:
     """By day, when the last came of what bears on it, or 0.
 
-    - A valid interval value, a daily value or a decision bears on its own days.
+    - A valid interval or daily value, an acceptance, a reject or an edit bears on its own days.
     - A valid reading bears on the days of the advances on each side of it.
-    - All but an adjustment bear on the other days of their advance too, which share what is left.
+    - Each bears on the other days of their advance too, which share what is left.
     """
     work = values.work
     news = np.zeros(len(work.timeline.date), np.int64)
@@ -32,22 +32,23 @@ def latest_news(values: Values) -> Ints:
     _add_decisions(news, work, accepts[among(accepts.check, _CHECKS_THAT_BEAR_ON_VALUES)])
     _add_decisions(news, work, work.batch.decisions("reject", "edit"))
     _add_advances(news, work)
-    _add_decisions(news, work, work.batch.decisions("adjust", "add"))
     return news
 
 
-def first_receipts_of_chosen(values: Values) -> Ints:
-    """For each of the chosen values, when one like it first came for its period."""
+def first_receipts(values: Values) -> Ints:
+    """By delivered value, when one like it first came for its period."""
     order = values.work.batch.gathered.receipt_order(values.rows)[values.row]
     content = stable_hash(values.position, values.value, values.marks & Mark.ESTIMATED)
-    return _first_alike(content, order)[values.chosen.value]
+    return _first_alike(content, order)
 
 
 def _add_intervals(news: Ints, values: Values) -> None:
-    is_meter_data = ~values.rows.is_adopted[values.row[values.chosen.value]]
-    if is_meter_data.any():
-        day = values.work.timeline.day[values.chosen.position[is_meter_data]]
-        np.maximum.at(news, day, first_receipts_of_chosen(values)[is_meter_data])
+    """A value that has since been replaced counts too, so a day is not put back by a correction."""
+    meter_data = values.of_rows(~values.rows.is_adopted)
+    valid = np.setdiff1d(meter_data, values.invalid_ones(), assume_unique=True)
+    if len(valid):
+        day = values.work.timeline.day[values.position[valid]]
+        np.maximum.at(news, day, first_receipts(values)[valid])
 
 
 def _add_daily_values(news: Ints, work: Work) -> None:

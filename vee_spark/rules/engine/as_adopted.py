@@ -17,6 +17,7 @@ class AdoptedDays(Records):
     day: Ints  # on the timeline
     attempt: Ints  # that which stored its latest adoption
     sequence: Ints  # its place in its sender's own order, such as a 343MM's version, or 0
+    is_published: Mask  # an earlier run has taken up that adoption
     is_as_given: Mask  # it is settled just as the other system published it
 
 

@@ -92,13 +92,14 @@ def apply_adjustments(work: Work) -> None:
     """Share each adjustment over its span, measured periods too, in the order recorded (M17).
 
     An `adjust` gives the span's total, and an `add` an amount to add to it. Frozen periods keep
-    their values. A period that was edited or rejected since loses its share.
+    their values. A period that was edited, rejected or adopted since loses its share.
     """
     adjustments = work.batch.decisions("adjust", "add")
     if not len(adjustments):
         return
     edited = _edited_periods(work)
     waiting = edited[_follows_adjustment(work, edited)]
+    received = work.batch.gathered.receipt_order(adjustments)
     spans = work.touched_by(adjustments)
     work.pool(spans)
     for n in np.flatnonzero(spans.size).tolist():
@@ -108,15 +109,14 @@ def apply_adjustments(work: Work) -> None:
 
         periods = np.arange(spans.start[n], spans.stop[n])
         amount = int(rounded(adjustments.milliwh[n], work.unit))
-        adjust = _with_total if adjustments.name[n] == "adjust" else _with_addition
-        adjusted = adjust(work, periods, amount)
+        adopted_since = periods[work.held_since[periods] > received[n]]
+        if adjustments.name[n] == "adjust":
+            adjusted = _with_total(work, periods, amount, adopted_since)
+        else:
+            adjusted = _with_addition(work, periods, amount)
+        adjusted = adjusted[~np.isin(adjusted.position, adopted_since)]
         _put_adjusted(work, adjusted[work.last_reject[adjusted.position] < adjustments.order[n]])
     _put_edits(work, waiting)
-
-
-def _is_fixed(work: Work, periods: Ints) -> Mask:
-    """Whether each is frozen, or keeps a value that was adopted after any decision on it (C13)."""
-    return (work.origin[periods] == FROZEN) | work.held[periods]
 
 
 # Edits.
@@ -151,7 +151,9 @@ def _follows_adjustment(work: Work, edited: _EditedPeriods) -> Mask:
 
 
 def _put_edits(work: Work, edited: _EditedPeriods) -> None:
-    edited = edited[~_is_fixed(work, edited.position)].last_of_each()
+    """A held period was adopted after any edit of it, since a later one would release it (C13)."""
+    is_fixed = (work.origin[edited.position] == FROZEN) | work.held[edited.position]
+    edited = edited[~is_fixed].last_of_each()
     work.value[edited.position] = edited.milliwh
     work.origin[edited.position] = EDITED
     work.shape_source[edited.position] = 0
@@ -160,9 +162,9 @@ def _put_edits(work: Work, edited: _EditedPeriods) -> None:
 # Adjustments.
 
 
-def _with_total(work: Work, periods: Ints, total: int) -> _AdjustedPeriods:
-    """value = its share of (total − what the fixed periods hold), or 0 if they hold more."""
-    is_fixed = _is_fixed(work, periods)
+def _with_total(work: Work, periods: Ints, total: int, adopted_since: Ints) -> _AdjustedPeriods:
+    """value = its share of (total − what frozen and adopted periods hold), or 0 if that is more."""
+    is_fixed = (work.origin[periods] == FROZEN) | np.isin(periods, adopted_since)
     open_periods = periods[~is_fixed]
     left = max(total - int(work.value[periods[is_fixed]].sum()), 0)
     nothing = np.zeros(len(open_periods), np.int64)
@@ -174,7 +176,7 @@ def _with_addition(work: Work, periods: Ints, amount: int) -> _AdjustedPeriods:
 
     An unfilled period has nothing to add to, so it stays unfilled and its share waits (C6).
     """
-    open_periods = periods[~_is_fixed(work, periods)]
+    open_periods = periods[work.origin[periods] != FROZEN]
     was = work.value[open_periods]
     adjusted = _with_shares(work, open_periods, was, max(amount, -int(was.sum())))
     return adjusted[work.origin[open_periods] != LACKING]

@@ -67,7 +67,10 @@ def _estimate(work: Work, channels: Mask) -> None:
 
 
 def ruling_dates(work: Work, periods: Ints) -> Ints:
-    """For each period, the date whose methods estimate it: its own, or its span's last (C14)."""
+    """For each period, the date whose methods estimate it: its own, or its span's last (C14).
+
+    It is a span if the methods of any date would fill it as one, so that none fills only a part.
+    """
     gaps = Gaps(work, periods, "")
     dates = gaps.date
     if not work.rulebook.dated_editions:
@@ -76,8 +79,7 @@ def ruling_dates(work: Work, periods: Ints) -> Ints:
         is_offered = work.days_for(step.parameters)[gaps.day]
         if isinstance(step.parameters, FillsSpans):
             last_dates = step.parameters.last_dates_of_spans(gaps)
-            is_in_span = is_offered & step.is_in_force(last_dates)
-            dates = np.where(is_in_span, np.maximum(dates, last_dates), dates)
+            dates = np.where(is_offered, np.maximum(dates, last_dates), dates)
     return dates
 
 

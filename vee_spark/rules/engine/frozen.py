@@ -6,7 +6,7 @@ from vee_spark.model.calendar import LAST_DATE, to_date
 from vee_spark.model.columns import stable_hash
 from vee_spark.model.energy import Ints, Mask, kwh_text
 from vee_spark.model.results import DayState, ResultKind, Watch
-from vee_spark.model.spans import NOT_FOUND, keyed, take_or
+from vee_spark.model.spans import NOT_FOUND, find, keyed, take_or
 from vee_spark.model.time_index import overlaps
 from vee_spark.rules.engine.origins import FROZEN
 from vee_spark.rules.engine.work import Work
@@ -157,29 +157,27 @@ def _cutoffs(work: Work, days: IssuedFacts) -> Ints:
 
 
 def _frozen_days(work: Work) -> IssuedFacts:
-    """Adopted or first published before their cut-off, now at it or past it, and in no dispute."""
+    """Those that were in their final run, which has come, and are in no upheld dispute.
+
+    One of ours was in it if it was first published before its cut-off, and is not from before
+    go-live. An adopted one was in the other system's, and freezes once it is published here (C13).
+    """
     days = work.batch.issued.current(ResultKind.DAY)
-    cutoff = _cutoffs(work, days)
-    was_in_final_run = work.context.first_published(days.date, days.since) < cutoff
-    was_in_final_run |= _is_adopted(work, days)
-    is_past_cutoff = cutoff <= work.as_of
-    days = days[was_in_final_run & is_past_cutoff]
-    starts = work.calendar.midnight(days.date)
-    ends = work.calendar.midnight(days.date + 1)
-    return days[~overlaps(work.batch.events("dispute-upheld"), days.channel, starts, ends)]
+    was_in_final_run = work.context.first_published(days.date, days.since) < _cutoffs(work, days)
+    was_in_final_run &= days.date >= work.rulebook.settle_from
+    if work.adopted:
+        adopted = work.adopted.days
+        timeline = work.timeline
+        adopted_days = keyed(timeline.day_channel[adopted.day], timeline.date[adopted.day])
+        adoption = find(adopted_days, keyed(days.channel, days.date))
+        is_published = take_or(adopted.is_published, adoption, False)
+        was_in_final_run = np.where(adoption == NOT_FOUND, was_in_final_run, is_published)
+    return days[was_in_final_run & is_closed(work, days.channel, days.date)]
 
 
-def _is_adopted(work: Work, days: IssuedFacts) -> Mask:
-    """Whether each was published under an adoption that still counts, and is the latest (C13)."""
-    if work.adopted is None:
-        return np.zeros(len(days), bool)
-    timeline = work.timeline
-    adopted = work.adopted.days
-    counting = stable_hash(
-        timeline.day_channel[adopted.day], timeline.date[adopted.day], adopted.attempt
-    )
-    published = work.batch.issued.current(ResultKind.ADOPTED)
-    published = published[
-        np.isin(stable_hash(published.channel, published.date, published.key), counting)
-    ]
-    return np.isin(keyed(days.channel, days.date), keyed(published.channel, published.date))
+def is_closed(work: Work, channel: Ints, date: Ints) -> Mask:
+    """Whether each date is at its final cut-off or past it, and in no upheld dispute."""
+    starts = work.calendar.midnight(date)
+    ends = work.calendar.midnight(date + 1)
+    is_disputed = overlaps(work.batch.events("dispute-upheld"), channel, starts, ends)
+    return (look_up(work.context.cutoffs, date) <= work.as_of) & ~is_disputed

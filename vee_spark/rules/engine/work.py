@@ -61,6 +61,7 @@ class Work:
         doubted: By period, whether it is measured and kept, but not actual or a reference (E3).
         decided: By period, whether an operator answers for it, so that it fails no span (M7).
         held: By period, whether it keeps an adopted value, whatever the rules say of it (C13).
+        held_since: By period, the `receipt_order` of that adoption, or 0.
         shares_with_eve: By day, whether one amount is shared over both it and the day before.
         disturbed: By channel, whether a period was made invalid since the last estimation.
         wants_shapes: By channel, whether a method asked for load shapes that are not derived yet.
@@ -92,6 +93,7 @@ class Work:
         self.doubted = np.zeros(periods, bool)
         self.decided = np.zeros(periods, bool)
         self.held = np.zeros(periods, bool)
+        self.held_since = np.zeros(periods, np.int64)
         self.shares_with_eve = np.zeros(len(self.timeline.date), bool)
         self.disturbed = np.zeros(batch.channel_count, bool)
         self.wants_shapes = np.zeros(batch.channel_count, bool)

@@ -15,6 +15,7 @@ from deepmerge import Merger
 from pydantic import BaseModel, ValidationError
 
 from vee_spark.model.calendar import FIRST_DATE, LAST_DATE, to_date
+from vee_spark.model.codes import FINAL_RUN
 from vee_spark.model.conf import shipped
 from vee_spark.model.errors import UsageError
 from vee_spark.model.ranges import Dates
@@ -93,6 +94,11 @@ def _editions(before_changes: Rulebook, changes: list[Change], where: str) -> tu
         source = _MERGER.merge(deepcopy(source), deepcopy(change.keys))
         by_first_date[change.first_date] = _without_changes(source, whose)
         require_dated_keys(change, whose)
+        if FINAL_RUN in change.keys.get("timetable", {}) and source.get("final_after_days"):
+            raise UsageError(
+                f"In {whose}, timetable.{FINAL_RUN} would do nothing, since final_after_days is "
+                "set. Use one of them throughout."
+            )
     last_dates = [first - 1 for first in list(by_first_date)[1:]] + [LAST_DATE]
     return tuple(
         Edition(Dates(first, last), rulebook)
