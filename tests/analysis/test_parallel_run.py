@@ -23,7 +23,7 @@ def causes(rows, ours=None):
     batch = Batch(theirs.reader().inputs(queries.whole_meters()), issued, ours.rulebook, ours.batch().context)
     counts = Counter()
     for row in compare(batch).to_pylist():
-        counts[row["cause"]] += row["periods"]
+        counts[row["cause"] if row["their_status"] != "(unusable)" else "unusable"] += row["periods"]
     return +counts
 
 
@@ -37,6 +37,8 @@ def causes(rows, ours=None):
         (0.501, "rounding only"),
         (0.4996, "rounding only"),
         (None, "only ours"),
+        ("abc", "unusable"),
+        (-1, "unusable"),
         ({"kwh": "", "status": "missing"}, "only ours"),
     ],
 )

@@ -204,6 +204,15 @@ def test_an_adoption_after_our_own_send_is_sent_since_the_market_holds_ours(stor
     assert replayed(messages(tmp_path)) == {(MPAN, "import", MON): [Decimal("0.3")] * 48}
 
 
+def test_an_adopted_adjustment_goes_as_one_in_any_case(tmp_path):
+    store = Sender()
+    store.ingest(registered())
+    store.adopt(intervals(MON, status="E2", reason="ADJUSTMENT"))
+    store.run(cases.decision("edit", MON, f"{MON}T00:30", 1, meter=MPAN)).send(tmp_path)
+    (day,) = messages(tmp_path)[0]["CustomBlock"]["B900"]["settlementDayConsumptionPeriods"]
+    assert {(period["e"], period["arc"]) for period in day["consumptionPeriods"]} == {("9", "X")}
+
+
 def test_one_meter_that_raises_stops_no_other(store):
     def listed(batch):
         assert "bad" not in batch.names

@@ -20,7 +20,9 @@ from tests.support.cases import (
     total,
     versions,
 )
-from tests.support.memory import Memory, Period
+from tests.support.memory import Memory, Period, day
+from vee_spark.analysis.explain_trace import trace_days
+from vee_spark.api import waiting
 from vee_spark.rules.rulebook.loading import load_rulebook
 
 MON, TUE, WED, THU, FRI = dates("2025-01-06", 5)
@@ -280,3 +282,24 @@ def test_a_day_past_its_final_run_is_first_published_as_given_whatever_came_sinc
     assert told(store, TUE) == "48×0.3 adopted"
     store.run(intervals(THU))
     assert (told(store, TUE), found(store, "frozen"), store.recomputed()) == ("48×0.3 adopted", [(TUE, "open")], [])
+
+
+def test_a_corrected_export_undoes_nothing_on_the_days_that_it_repeats():
+    store = adopted().run(decision("edit", TUE, f"{TUE}T00:30", 1), intervals(MON, 0.6))
+    store.adopt(history() + intervals(MON, status="A", meter="n"))
+    assert store.settle()["revised_days"] == 0
+    assert [told(store, date) for date in (MON, TUE)] == ["48×0.6 measured", "1×1 edited, 47×0.2 method-8"]
+
+
+def test_explain_says_whether_the_day_stands():
+    store = adopted().run(intervals(WED, 0.6))
+    tuesday, wednesday = trace_days(store.batch(), day(THU), "m", day(TUE), day(WED))
+    assert [one["notices"][0]["note"][:9] for one in (tuesday, wednesday)] == ["It stands", "Data or a"]
+    assert [(arrival["chosen"], arrival["failed"]) for arrival in tuesday["arrived"]] == [
+        (tuesday["arrived"][0]["periods"], [])
+    ]
+
+
+def test_dates_between_the_adopted_ones_and_go_live_are_named():
+    store = adopted(settle_from="2025-01-11")
+    assert "Nothing is adopted for 2025-01-09 to 2025-01-10" in waiting.notes(store.ledger, store.rulebook)[0]

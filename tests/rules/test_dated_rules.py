@@ -137,6 +137,8 @@ def test_a_month_has_the_tolerance_of_its_last_date(first, outcome):
         ([change(TUE, check={"mar": {"short_span": 1}})], "did you mean 'short_span_percent'"),
         ([change(TUE, checks=[])], "the stage mar-monthly needs the check mar"),
         ([change(MON, final_after_days=9), change(TUE, timetable={"RF": []})], "would do nothing"),
+        ([change(TUE)], r"sets nothing.*\[change.check.mar\]"),
+        ([change(TUE, to=WED)], "a change has no end"),
         ([TIGHT], "change 1 needs its first date"),
         ([change("1999-01-01")], "must be from 2000"),
         (change(TUE), "with two brackets"),

@@ -48,7 +48,8 @@ def name_deliveries(
 ) -> None:
     """In each arrival of some days, put the ids of its deliveries in place of its attempt."""
     delivery_ids = {
-        _File(entry.attempt, delivery.file): delivery.id for entry, delivery in ledger.deliveries()
+        _File(entry.attempt, delivery.file): _named(delivery)
+        for entry, delivery in ledger.deliveries()
     }
     files_by_day = defaultdict(set)
     for row in delivered:
@@ -61,6 +62,12 @@ def name_deliveries(
             attempt = arrival.pop("attempt")
             ids = [delivery_ids[file] for file in files if file.attempt == attempt]
             arrival["delivery"] = ", ".join(ids)
+
+
+def _named(delivery: Delivery) -> str:
+    if delivery.adoption is None:
+        return delivery.id
+    return f"{delivery.id} (adopted by {delivery.adoption.by}: {delivery.adoption.why})"
 
 
 def add_versions(

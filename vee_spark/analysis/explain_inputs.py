@@ -27,6 +27,10 @@ _REJECTED = "rejected"
 """Shown as the kind of a reading or a daily value that an operator struck out (C8)."""
 
 
+_STANDS = "It stands: no check, and no decision from before it, changes a value (C13)."
+_REOPENED = "Data or a decision has come since, so the day is settled by our rules (C13)."
+
+
 class _DeliveredReading(NamedTuple):
     """The fields are in the order by which readings are listed."""
 
@@ -163,16 +167,25 @@ def _daily_values(day: TracedDay) -> list[_DeliveredReading]:
 
 
 def notices(day: TracedDay) -> list[Notice]:
-    """The events that bear on the day, and then the operators' decisions."""
+    """Any adoption of the day, the events that bear on it, and then the operators' decisions."""
     events = day.overlapping(day.work.batch.events(*EVENTS))
     decisions = day.overlapping(day.work.batch.decisions(*DECISIONS))
-    found = []
+    found = _adoption_notices(day)
     for n in range(len(events)):
         found.append(_notice(events.name[n], events.starts[n], events.ends[n], events.note[n]))
     for n in range(len(decisions)):
         note = f"{decisions.by[n]}: {decisions.why[n]}"
         found.append(_notice(decisions.name[n], decisions.starts[n], decisions.ends[n], note))
     return found
+
+
+def _adoption_notices(day: TracedDay) -> list[Notice]:
+    adopted = day.work.adopted
+    if adopted is None or day.index not in adopted.days.day:
+        return []
+    (stands,) = adopted.days.stands[adopted.days.day == day.index]
+    note = _STANDS if stands else _REOPENED
+    return [_notice("adoption", day.starts, day.ends, note)]
 
 
 def _notice(name: str, starts: int, ends: int, note: str) -> Notice:

@@ -10,7 +10,7 @@ from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
 from vee_spark.analysis.display import SECTION, Block, Heading, Shown, Table, records
-from vee_spark.analysis.their_periods import AGREES, COMPARED, compare
+from vee_spark.analysis.their_periods import AGREES, COMPARED, UNUSABLE, compare
 from vee_spark.exports.catalogue import at_resolution
 from vee_spark.exports.columns import CHANNEL, CHANNEL_DAY, kwh
 from vee_spark.model.calendar import to_date
@@ -99,12 +99,19 @@ def compare_with(view: StoreView, theirs: Attempt, selection: Selection) -> Comp
     if dates.is_empty:
         raise VeeError(" ".join(["Their files have no periods on those dates.", *notes]))
     rows = _compared(view, theirs, replace(selection, first=dates.first, last=dates.last))
-    rows = rows.localCheckpoint()  # it is read three times
+    rows = rows.localCheckpoint()  # it is read several times
     differing = rows.where(F.col("cause") != AGREES)
 
     unit = view.rulebook.unit
     by_cause = _on_driver(rows.groupBy("cause", "direction").agg(_meters(), *_sums()), unit)
     agrees = by_cause["cause"] == AGREES
+    if not by_cause["periods"].sum():
+        raise VeeError("Neither side has a period of that meter on those dates.")
+    if unusable := differing.where(F.col("their_status") == UNUSABLE).count():
+        notes.append(
+            f"Periods whose value in their files is no number, is negative, or is given twice and "
+            f"differs: {unusable:,}. They count as only ours, with their status {UNUSABLE}."
+        )
     by_channel = differing.groupBy(*CHANNEL).agg(
         F.min("date").alias("first"), F.max("date").alias("last"), *_sums()
     )

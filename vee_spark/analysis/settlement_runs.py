@@ -36,22 +36,23 @@ WHERE nth = 1 AND NOT withdrawn"""
 # A day counts in its own stage, and against the next. So one that changes supplier moves for both.
 _SUMS = """
 WITH entries AS (
-  SELECT stage, supplier, meter, direction, date, milliwh, actual,
+  SELECT stage, supplier, meter, direction, date, true AS is_own, milliwh, actual,
          IF(is_first, 0, milliwh) AS change
   FROM {days}
   UNION ALL
-  SELECT next_stage, supplier, meter, direction, date, 0, 0, -milliwh
+  SELECT next_stage, supplier, meter, direction, date, false, 0, 0, -milliwh
   FROM {days}
   WHERE next_stage IS NOT NULL
 ),
 by_day AS (
-  SELECT stage, supplier, direction, date,
+  SELECT stage, supplier, direction, date, any(is_own) AS is_own,
          sum(milliwh) AS milliwh, sum(actual) AS actual, sum(change) AS change
   FROM entries
   GROUP BY stage, supplier, meter, direction, date
 )
 SELECT stage, left(coalesce(supplier, '(none)'), 100) AS supplier, direction,
-       count(DISTINCT date) AS dates, sum(milliwh) AS milliwh, sum(actual) AS actual,
+       count(DISTINCT date) FILTER (WHERE is_own) AS dates,
+       sum(milliwh) AS milliwh, sum(actual) AS actual,
        sum(change) AS net, sum(abs(change)) AS moved
 FROM by_day
 GROUP BY 1, 2, 3"""

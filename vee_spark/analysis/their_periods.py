@@ -29,6 +29,8 @@ class Cause(StrEnum):
 
 
 AGREES = "agrees"
+UNUSABLE = "(unusable)"
+"""Their status of a period whose value is no number, is negative, or is given twice and differs."""
 COMPARED = pa.schema(
     [
         ("meter", pa.string()),
@@ -81,7 +83,8 @@ def compare(batch: Batch) -> pa.Table:
     rounding only: 0 < |ours − theirs| ≤ the resolution
     """
     ours, our_words = _ours(batch)
-    theirs, their_words = _theirs(batch)
+    their_values = Values(Work(batch, as_of=LAST_DATE))
+    theirs, their_words = _theirs(their_values)
     keys = np.union1d(ours.key, theirs.key)
     our = find(ours.key, keys)
     their = find(theirs.key, keys)
@@ -107,6 +110,8 @@ def compare(batch: Batch) -> pa.Table:
     period = keys[differs] - keyed(channel, 0)
     calendar = batch.calendar
     date = calendar.date_of(period * calendar.period_seconds)
+    their_status = take_or(their_words.status, their_code[differs], None)
+    their_status[np.isin(keys[differs], _unusable_keys(their_values))] = UNUSABLE
     differing = to_table(
         COMPARED,
         len(differs),
@@ -119,7 +124,7 @@ def compare(batch: Batch) -> pa.Table:
         our_milliwh=pa.array(our_milliwh[differs], mask=~has_ours),
         their_milliwh=pa.array(their_milliwh[differs], mask=their[differs] == NOT_FOUND),
         our_status=take_or(our_words.status, our_code[differs], None),
-        their_status=take_or(their_words.status, their_code[differs], None),
+        their_status=their_status,
         our_method=take_or(our_words.method, our_code[differs], None),
         our_reason=take_or(our_words.reason, our_code[differs], None),
         their_reason=take_or(their_words.reason, their_code[differs], None),
@@ -150,9 +155,15 @@ def _ours(batch: Batch) -> tuple[_Periods, _Wordings]:
     return periods[~unpacked.is_of_quality(Quality.MISSING)], words
 
 
-def _theirs(batch: Batch) -> tuple[_Periods, _Wordings]:
+def _unusable_keys(values: Values) -> Ints:
+    timeline = values.work.timeline
+    position = values.position[values.adopted.unusable]
+    period = timeline.instant(position) // values.work.calendar.period_seconds
+    return keyed(timeline.channel(position), period)
+
+
+def _theirs(values: Values) -> tuple[_Periods, _Wordings]:
     """Those that an adoption would publish, but before any rounding. In order of `key`."""
-    values = Values(Work(batch, as_of=LAST_DATE))
     given = values.adopted.given
     position = values.position[given]
     rows = values.rows
@@ -162,7 +173,7 @@ def _theirs(batch: Batch) -> tuple[_Periods, _Wordings]:
     timeline = values.work.timeline
     periods = _Periods(
         channel=timeline.channel(position),
-        period=timeline.instant(position) // batch.calendar.period_seconds,
+        period=timeline.instant(position) // values.work.calendar.period_seconds,
         milliwh=values.as_delivered[given],
         code=code_of_row[values.row[given]],
     )

@@ -75,6 +75,7 @@ class Comparing(Base):
         result: Diff | Comparison
         if against is not None:
             inputs = list(against) if isinstance(against, list | tuple) else [against]
+            _check_is_no_input(out, inputs)
             options = replace(read_options, meter=meter, published=COMPARED)
             arrival = Arrival(inputs, (), None, None, options)
             result = self._against(arrival, at_run, cutoffs, selection)
@@ -119,6 +120,12 @@ def _check_sides(
         raise UsageError("--at-cutoff takes one type of run, or without --against two.")
     if len(cutoffs) == 2 and RUN_TYPES.index(cutoffs[0]) >= RUN_TYPES.index(cutoffs[1]):
         raise UsageError(f"--at-cutoff takes the earlier run first: {', '.join(RUN_TYPES)}.")
+
+
+def _check_is_no_input(out: PathLike | None, inputs: list[Input]) -> None:
+    paths = [os.path.realpath(one) for one in inputs if isinstance(one, str | os.PathLike)]
+    if out is not None and os.path.realpath(out) in paths:
+        raise UsageError(f"--out is {out}, which is one of their files. Give another name.")
 
 
 def _diff_of_cutoffs(view: StoreView, cutoffs: list[str], selection: Selection) -> Diff:

@@ -62,7 +62,7 @@ def add_outbox_findings(summary: Summary, ledger: Ledger) -> None:
         )
     if told:
         summary.warnings.append(
-            f"Channel-days in the outbox: {', '.join(told)}. `vee export outbox` lists them."
+            f"Channel-days in the outbox: {', '.join(told)}. See `vee export findings`."
         )
 
 

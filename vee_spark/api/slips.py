@@ -1,5 +1,6 @@
 """Warnings of what is allowed, but is more often a slip than meant."""
 
+import shlex
 import time
 from collections.abc import Iterator
 
@@ -27,6 +28,7 @@ def warnings(
         *_receipts_ahead(entry, before),
         *_wholly_rejected(entry),
         *_read_again(entry, before),
+        *_reasons_ignored(entry),
         *_guards_dropped(before, rulebook),
     ]
 
@@ -93,6 +95,18 @@ def _read_again(entry: Entry, before: Ledger) -> Iterator[str]:
                 f"{delivery.name} is the file of {earlier.id}, and these options read it in "
                 f"another way. Both now count, and {delivery.id} beats any correction received "
                 "before it. Withdraw the one that is wrong."
+            )
+
+
+def _reasons_ignored(entry: Entry) -> Iterator[str]:
+    """Only its reason keeps an adopted adjustment from being estimated again (C13)."""
+    adoptions = [delivery for delivery in entry.deliveries if delivery.adoption]
+    ignored = [name for delivery in adoptions for name in delivery.ignored_columns]
+    for name in dict.fromkeys(ignored):
+        if "reason" in name.lower():
+            yield (
+                f"The column {name!r} was not adopted. If it has the reasons, withdraw the "
+                f"adoption, and give it again with --columns {shlex.quote(f'reason={name}')}."
             )
 
 

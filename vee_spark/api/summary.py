@@ -21,12 +21,12 @@ _MOST_FILES = 6
 _MOST_DATES = 14
 _MOST_COUNTS = 8
 _TEXT_WIDTH = 110
-_KIND_PLURALS = {
-    "intervals": "interval values",
-    "daily": "daily values",
-    "shape": "shape values",
-    "cutoff": "cut-offs",
-    "response": "answers from the market",
+_KIND_NAMES = {
+    "intervals": "interval value",
+    "daily": "daily value",
+    "shape": "shape value",
+    "cutoff": "cut-off",
+    "response": "IF-014 day",
 }
 _READINESS_HEADINGS = {
     "date": "date",
@@ -206,7 +206,7 @@ def _stored_lines(summary: Summary) -> Iterator[Text]:
     if not is_real_run:
         yield from map(_delivery_line, stored if summary.dry_run else stored[:_MOST_FILES])
     if len(stored) > _MOST_FILES or (stored and is_real_run):
-        files = "1 file" if len(stored) == 1 else f"{len(stored):,} files"
+        files = _counted(len(stored), "file")
         yield Text(
             f"Took in {files}: {_contents(stored)}; {summary.rejected_rows:,} rows rejected."
         )
@@ -217,7 +217,7 @@ def _delivery_line(delivery: DeliveryRow) -> Text:
     read_as = [delivery["format"], delivery["unit"], stamps, delivery["zone"]]
     holds = [_contents([delivery])]
     if delivery.get("meters"):
-        holds.append(f"{delivery['meters']:,} meters")
+        holds.append(_counted(delivery["meters"], "meter"))
     if "first_date" in delivery:
         holds.append(f"{delivery['first_date']} to {delivery['last_date']}")
     return Text(
@@ -257,8 +257,13 @@ def _contents(deliveries: list[DeliveryRow]) -> str:
     counts: Counter[str] = Counter()
     for delivery in deliveries:
         for kind, count in delivery["rows"].items():
-            counts[_KIND_PLURALS.get(kind, f"{kind}s")] += count
-    return _largest_first(counts) or "no rows"
+            counts[_KIND_NAMES.get(kind, kind)] += count
+    plurals = {name if count == 1 else f"{name}s": count for name, count in counts.items()}
+    return _largest_first(plurals) or "no rows"
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"
 
 
 def _largest_first(counts: Mapping[str, int]) -> str:
@@ -270,11 +275,11 @@ def _largest_first(counts: Mapping[str, int]) -> str:
 
 
 def _batch_line(batch: BatchRow) -> Text:
-    holds = f"{batch['channel_days']:,} channel-days and {batch['readings']:,} deemed readings"
+    days = _counted(batch["channel_days"], "channel-day")
+    holds = f"{days} and {_counted(batch['readings'], 'deemed reading')}"
     where = "sent by other means" if batch["folder"] is None else f"for {batch['folder']}"
     if batch["files"]:
-        files = "1 file" if batch["files"] == 1 else f"{batch['files']:,} files"
-        where = f"as {files} in {batch['folder']}"
+        where = f"as {_counted(batch['files'], 'file')} in {batch['folder']}"
     return Text(f"Batch {batch['batch']}: {holds}, {where}.", style="bold")
 
 

@@ -27,6 +27,15 @@ def notes(ledger: Ledger, rulebook: Rulebook) -> list[str]:
             f"Before settle_from, {to_date(rulebook.settle_from)}, only adopted days are owed."
         )
 
+    consumed_before = earlier_runs[-1].consumed if earlier_runs else 0
+    if not ledger.adopted_span(after=consumed_before).is_empty:
+        neither = to_dates([Dates(ledger.adopted_span().last + 1, rulebook.settle_from - 1)])
+        if len(neither):
+            told.append(
+                f"Nothing is adopted for {_named(neither)}, which is before settle_from, so "
+                "nothing is published then. Adopt the rest of their history, or go live sooner."
+            )
+
     first_owed = rulebook.settle_from or data.first
     over = to_dates([Dates(first_owed, run.as_of - 1)])
     silent = over[~in_ranges(ledger.data_dates, over)]

@@ -16,8 +16,8 @@ def require_periods(rows: CellBatch, layout: Layout) -> None:
     kind = rows.kind or layout.kind
     if kind != InputKind.INTERVALS and rows.ok.any():
         raise RefusedFile(
-            f"It has rows of the kind {kind}, which are no published periods. Give those to "
-            "`vee ingest`, in a file of their own."
+            f"It has rows of the kind {kind}, which are no published periods. Leave them "
+            "out; if the store should have them, give them to `vee ingest`."
         )
 
 
@@ -35,7 +35,7 @@ def published_details(rows: CellBatch, minutes: int, context: ReadContext) -> di
     if context.options.published == ADOPTED and "status" not in rows:
         raise RefusedFile(
             "It has no statuses, so its estimates cannot be told from its actual values. Give "
-            "--columns status=COLUMN; or if all were measured, give the file to `vee ingest`."
+            "--columns status=COLUMN; or if all were measured, add a column that says actual."
         )
     return {
         "adopted": Column.constant("true", len(rows)),

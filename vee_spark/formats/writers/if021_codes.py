@@ -35,10 +35,10 @@ class PeriodCodes(NamedTuple):
 
 def period_codes(days: ChannelDays, settings: DipSettings) -> PeriodCodes:
     methods = days.texts("method")
-    reasons = days.texts("reason")
+    reasons = pc.utf8_lower(days.texts("reason"))  # an adopted one may be in any case
     quality = _quality_indicators(days, settings)
     is_estimate = ~equals(quality, ACTUAL)
-    is_adjustment = is_estimate & equals(reasons, "Adjustment")
+    is_adjustment = is_estimate & equals(reasons, "adjustment")
     reason_codes = _estimation_reason_codes(methods, reasons, settings)
     return PeriodCodes(
         quality=quality,
@@ -81,10 +81,10 @@ def _estimation_reason_codes(
 
     An adopted reason that the rulebook has no code for goes as a blank one does.
     """
-    by_reason = look_up(reasons, settings.reasons)
+    by_reason = look_up(reasons, {name.lower(): code for name, code in settings.reasons.items()})
     is_others_wording = pc.and_(pc.equal(methods, "adopted"), pc.equal(by_reason, ""))
     by_reason = pc.if_else(is_others_wording, settings.reasons.get("", ""), by_reason)
     by_method = look_up(methods, settings.method_reasons)
-    reason_says_little = pc.is_in(reasons, pa.array(["", "Missing"]))
+    reason_says_little = pc.is_in(reasons, pa.array(["", "missing"]))
     method_has_code = pc.not_equal(by_method, "")
     return pc.if_else(pc.and_(reason_says_little, method_has_code), by_method, by_reason)

@@ -27,10 +27,12 @@ def refuse_silence(reader: Reader, rulebook: Rulebook, new_dates: Ints) -> None:
     if silence is None or _length(silence) <= rulebook.settings.silent_dates_limit:
         return
     if _is_owed_through(reader, rulebook, silence):
+        lacks_go_live = not reader.ledger.adopted_span().is_empty and not rulebook.settle_from
+        go_live = " To go live, set the rulebook's settle_from." if lacks_go_live else ""
         raise Silence(
             f"No meter sent anything from {to_date(silence.first)} to {to_date(silence.last)}, "
             f"which is {_length(silence):,} dates. If they should be estimated, give --to; "
-            "if a stamp is wrong, withdraw its delivery or give --from."
+            f"if a stamp is wrong, withdraw its delivery or give --from.{go_live}"
         )
 
 

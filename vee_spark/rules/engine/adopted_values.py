@@ -7,7 +7,7 @@ from vee_spark.model.columns import among, stable_hash
 from vee_spark.model.energy import Ints, Mask
 from vee_spark.model.results import Label, Quality
 from vee_spark.rules.engine.placed_values import PlacedValues
-from vee_spark.rules.inputs.precedence import choose_latest, is_outdated
+from vee_spark.rules.inputs.precedence import choose_latest, first_alike, is_outdated
 from vee_spark.rules.rulebook.rulebook import Rulebook
 
 ADOPTED_METHOD = "adopted"
@@ -22,27 +22,48 @@ class AdoptedValues:
 
     Attributes:
         given: For each period that has one, the value that was published.
-        replaced: All others, but those that are left to C4.
+        unusable: Those that are left to C4: they conflict, or are blank or negative.
+        replaced: All others.
     """
 
     def __init__(self, values: PlacedValues) -> None:
         self._values = values
         adopted = values.of_rows(values.rows.is_adopted)
         self.given = adopted
+        self.unusable = np.arange(0)
         self.replaced = np.arange(0)
+        self._some_came_twice = np.bincount(values.position[adopted]).max(initial=0) > 1
         if not len(adopted):
             return
-        undecided = np.arange(0)
-        if np.bincount(values.position[adopted]).max() > 1:
-            self.given, undecided = self._latest(adopted)
+        conflicts = np.arange(0)
+        if self._some_came_twice:
+            self.given, conflicts = self._latest(adopted)
         is_number = (values.marks[self.given] & Mark.BLANK == 0) & (values.value[self.given] >= 0)
-        undecided = np.append(undecided, self.given[~is_number & ~self._is_unfilled(self.given)])
+        no_numbers = self.given[~is_number]
+        self.unusable = np.append(conflicts, no_numbers[~self._is_unfilled(no_numbers)])
         self.given = self.given[is_number]
         is_replaced = np.zeros(len(values), bool)
         is_replaced[adopted] = True
         is_replaced[self.given] = False
-        is_replaced[undecided] = False
+        is_replaced[self.unusable] = False
         self.replaced = np.flatnonzero(is_replaced)
+
+    def receipt_orders(self) -> Ints:
+        """By delivered row, its `receipt_order`, or that of the adoption which it only repeats.
+
+        So a corrected export undoes nothing that has happened since to the days that it repeats.
+        """
+        values = self._values
+        rows = values.rows
+        order = values.work.batch.gathered.receipt_order(rows)
+        if not self._some_came_twice:
+            return order
+        adopted = values.of_rows(rows.is_adopted)
+        row = values.row[adopted]
+        first_came = first_alike(self._content(adopted), order[row])
+        order[rows.is_adopted] = 0
+        np.maximum.at(order, row, first_came)
+        return order
 
     def is_estimate(self, which: Ints) -> Mask:
         return self._values.marks[which] & Mark.ESTIMATED != 0
@@ -85,7 +106,21 @@ class AdoptedValues:
         order = values.work.batch.gathered.receipt_order(rows)[values.row[adopted]]
         one_rank = np.zeros(len(adopted), np.int64)
         choice = choose_latest(values.position[adopted], one_rank, order, values.value[adopted])
-        return adopted[choice.winners], adopted[choice.conflicts]
+        return self._first_of_each(adopted[choice.winners], adopted), adopted[choice.conflicts]
+
+    def _first_of_each(self, winners: Ints, rivals: Ints) -> Ints:
+        """For each winner, the earliest like it, which beats no correction that came since (C4)."""
+        order = self._values.work.batch.gathered.receipt_order(self._values.rows)
+        earliest_first = rivals[np.argsort(order[self._values.row[rivals]], kind="stable")]
+        contents, first = np.unique(self._content(earliest_first), return_index=True)
+        return earliest_first[first[np.searchsorted(contents, self._content(winners))]]
+
+    def _content(self, which: Ints) -> Ints:
+        values = self._values
+        wording = stable_hash(values.rows.status, values.rows.reason)[values.row[which]]
+        return stable_hash(
+            values.position[which], values.value[which], values.marks[which], wording
+        )
 
     def _is_unfilled(self, which: Ints) -> Mask:
         """Whether the other system said that it had no value. Any other blank is an invalid one."""

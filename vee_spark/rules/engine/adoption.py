@@ -50,11 +50,12 @@ class Adoption:
             is_adjustment=is_adjustment,
             row=values.row[given],
         )
-        self._order_of_row = work.batch.gathered.receipt_order(values.rows)
+        self._order_of_row = values.adopted.receipt_orders()
         self._day_of_row = work.timeline.day_of(values.rows.channel, values.rows.date)
-        self._attempt = self._latest_by_day(values.rows.attempt)
+        adopted_at = self._latest_by_day(self._order_of_row)
+        self._attempt = np.where(adopted_at == 0, 0, work.batch.gathered.attempt_of(adopted_at))
         self._is_published = _is_published(work, self._attempt)
-        has_news = latest_news(values) > self._latest_by_day(self._order_of_row)
+        has_news = latest_news(values) > adopted_at
         self._day_stands = ~has_news | self._is_too_late_for(has_news)
         self._stands = self._day_stands[self._day_of_row][self._given.row]
 
@@ -104,10 +105,11 @@ class Adoption:
             attempt=self._attempt[day],
             is_published=self._is_published[day],
             sequence=self._latest_by_day(self._values.rows.sequence)[day],
+            stands=self._day_stands[day],
             is_as_given=day_is_as_given[day],
         )
         work.adopted = AsAdopted(days, labels, code_of_period)
-        self._report_days_in_part(days.day[self._day_stands[days.day] & ~days.is_as_given])
+        self._report_days_in_part(days.day[days.stands & ~days.is_as_given])
 
     def _is_too_late_for(self, has_news: Mask) -> Mask:
         """By day, whether it has news, but is past its final run before it is first published.

@@ -12,6 +12,7 @@ from vee_spark.model.spans import NOT_FOUND, Spans, find, keyed, take_or
 from vee_spark.rules.engine.values import Values
 from vee_spark.rules.engine.work import Work
 from vee_spark.rules.inputs.delivered import Decisions
+from vee_spark.rules.inputs.precedence import first_alike
 
 _CHECKS_THAT_BEAR_ON_VALUES = ("", "reading")
 """An acceptance of any other finding only closes that one. The blank is of a whole span."""
@@ -39,7 +40,7 @@ def first_receipts(values: Values) -> Ints:
     """By delivered value, when one like it first came for its period."""
     order = values.work.batch.gathered.receipt_order(values.rows)[values.row]
     content = stable_hash(values.position, values.value, values.marks & Mark.ESTIMATED)
-    return _first_alike(content, order)
+    return first_alike(content, order)
 
 
 def _add_intervals(news: Ints, values: Values) -> None:
@@ -54,7 +55,7 @@ def _add_intervals(news: Ints, values: Values) -> None:
 def _add_daily_values(news: Ints, work: Work) -> None:
     rows = work.batch.daily_values
     content = stable_hash(rows.channel, rows.date, rows.milliwh)
-    order = _first_alike(content, work.batch.gathered.receipt_order(rows))
+    order = first_alike(content, work.batch.gathered.receipt_order(rows))
     day = work.timeline.day_of(rows.channel, rows.date)
     counts = (day != NOT_FOUND) & (rows.milliwh >= 0)
     np.maximum.at(news, day[counts], order[counts])
@@ -83,7 +84,7 @@ def _receipts_of_valid_readings(work: Work) -> Ints:
     content = stable_hash(
         delivered.channel, delivered.read_at, delivered.register, delivered.milliwh
     )
-    order = _first_alike(content, work.batch.gathered.receipt_order(delivered))
+    order = first_alike(content, work.batch.gathered.receipt_order(delivered))
     counts = np.isin(delivered.row, work.valid_readings.read_times.counting_readings.row)
     times, time = np.unique(
         keyed(delivered.channel, delivered.read_at)[counts], return_inverse=True
@@ -92,14 +93,6 @@ def _receipts_of_valid_readings(work: Work) -> Ints:
     np.maximum.at(latest, time, order[counts])
     readings = work.valid_readings.readings
     return take_or(latest, find(times, keyed(readings.channel, readings.time)), 0)
-
-
-def _first_alike(content: Ints, order: Ints) -> Ints:
-    """For each row, the earliest order among those with its content."""
-    distinct, which = np.unique(content, return_inverse=True)
-    first = np.full(len(distinct), np.iinfo(np.int64).max)
-    np.minimum.at(first, which, order)
-    return first[which]
 
 
 def _days_of(work: Work, periods: Spans) -> Spans:

@@ -18,6 +18,7 @@ class AdoptedDays(Records):
     attempt: Ints  # that which stored its latest adoption
     sequence: Ints  # its place in its sender's own order, such as a 343MM's version, or 0
     is_published: Mask  # an earlier run has taken up that adoption
+    stands: Mask  # nothing that bears on it has come since
     is_as_given: Mask  # it is settled just as the other system published it
 
 

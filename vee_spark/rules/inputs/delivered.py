@@ -177,6 +177,10 @@ class GatheredRows:
         """A number that is higher for a row that was received later, or else was stored later."""
         return rows.received * len(self._attempts) + np.searchsorted(self._attempts, rows.attempt)
 
+    def attempt_of(self, receipt_order: Ints) -> Ints:
+        """The attempt that stored the row of each `receipt_order`."""
+        return self._attempts[receipt_order % len(self._attempts)]
+
     @cached_property
     def _attempts(self) -> Ints:
         return np.unique(numbers(self._table["attempt"]))

@@ -148,3 +148,11 @@ def _pieces(decisions: Decisions, cuts: Ints) -> Spans:
         start=np.searchsorted(cuts, keyed(decisions.channel, decisions.starts)),
         stop=np.searchsorted(cuts, keyed(decisions.channel, decisions.ends)),
     )
+
+
+def first_alike(content: Ints, order: Ints) -> Ints:
+    """For each input, the earliest order among those with its content: a repeat is no news (C4)."""
+    distinct, which = np.unique(content, return_inverse=True)
+    first = np.full(len(distinct), np.iinfo(np.int64).max)
+    np.minimum.at(first, which, order)
+    return first[which]

@@ -51,6 +51,16 @@ def read_changes(tables: object, where: str) -> list[Change]:
     for number, table in enumerate(tables, start=1):
         keys = dict(table)
         first_date = _first_date(keys.pop("from", None), f"In {where}, change {number}")
+        if not keys:
+            raise UsageError(
+                f"In {where}, change {number} sets nothing. A table such as [check.mar] below it "
+                "holds for all dates: write check.mar.KEY = ..., or head it [change.check.mar]."
+            )
+        if "to" in keys:
+            raise UsageError(
+                f"In {where}, change {number} has `to`, but a change has no end. Add a later one "
+                "that sets the keys back."
+            )
         changes.append(Change(first_date, keys))
     return sorted(changes, key=lambda change: change.first_date)
 
