@@ -9,9 +9,9 @@ from vee_spark.store.views import utc_clock
 
 
 def main(store: str, folder: str) -> None:
+    periods = Vee(store).export("periods")
     start = F.regexp_replace(F.expr(utc_clock("start")).cast("string"), " (.*)", "T$1Z")
-    periods = Vee(store).export("periods").withColumn("start", start)
-    history = periods.select("meter", "direction", "start", "kwh", "status", "reason")
+    history = periods.select("meter", "direction", start.alias("start"), "kwh", "status", "reason")
     history.write.options(header="true", emptyValue="").csv(folder)
 
 
