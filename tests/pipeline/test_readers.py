@@ -187,7 +187,7 @@ def test_the_windows_of_a_later_pass_and_the_rows_in_them(store, readers, estima
 
 @pytest.mark.slow
 def test_the_markets_rows(spark, readers, tiny_store):
-    assert len(same_rows(readers, lambda reader: reader.market_rows(queries.final_cutoffs()))) == 1
+    assert len(same_rows(readers, lambda reader: reader.market_rows(queries.listed_cutoffs("RF")))) == 1
     published = same_rows(readers, lambda reader: reader.market_rows(queries.published_shapes()))
     assert len(published) == 2 * (8 + DAYS + 1)  # in both directions, from eight days before to one after
     british = both_readers(Store(Tables(spark, str(tiny_store))))
