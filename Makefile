@@ -9,7 +9,7 @@ demo: $(READY)  ## the main job on a synthetic population; leaves ./demo-store t
 	$(BIN)/vee demo
 
 test: $(READY)  ## the tests without Spark run beside those with it
-	$(BIN)/pytest -q -m "not spark" >.venv/quick.log 2>&1 & quick=$$!; \
+	$(BIN)/pytest -q -m "not spark and not cluster" >.venv/quick.log 2>&1 & quick=$$!; \
 	$(BIN)/pytest -q -m "spark and not cluster and not slow and not long" --durations=5; status=$$?; \
 	wait $$quick || status=1; cat .venv/quick.log; exit $$status
 

@@ -89,7 +89,7 @@ def test_the_demo_needs_a_rulebook_that_sends_if021(rules, tmp_path, capsys):
     assert (status, "Give --rules mhhs" in told) == (2, True)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_the_demo_on_spark(spark, tmp_path, capsys):
     store = tmp_path / "store"
     status, printed, _ = command(capsys, "demo", "--feed", "--store", store)

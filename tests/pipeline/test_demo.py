@@ -1,5 +1,6 @@
 """The main job on the demo population."""
 
+import pytest
 from chispa import assert_df_equality
 
 from vee_spark import Vee
@@ -14,6 +15,7 @@ def test_every_method_fires_and_nothing_is_unfilled(demo_store):
     assert not any(row.unfilled_periods for row in totals.values())
 
 
+@pytest.mark.slow
 def test_both_udfs_agree_whatever_the_files_and_the_buckets(spark, demo_store, tmp_path, monkeypatch):
     """The demo store is from CSV by meter, in one bucket, with the Arrow UDF. This is from Parquet in time order."""
     monkeypatch.setattr(sizing, "BUCKET_DAYS", 3_000)

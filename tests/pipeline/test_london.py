@@ -31,7 +31,7 @@ def test_it_settles_whole_and_a_second_run_publishes_nothing(london, shared_data
     assert (again.published_days, {delivery["state"] for delivery in again.deliveries}) == (0, {"repeat"})
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_three_pieces_out_of_order_end_at_the_single_runs_values(london, shared_data, tmp_path):
     case, whole = shared_data / "london/case", london[0]
     pieces = [tmp_path / name for name in ("autumn", "winter", "summer")]

@@ -22,7 +22,7 @@ def manuals_steps():
     return script.splitlines()
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_a_copy_made_during_two_runs_is_the_store_at_an_earlier_entry(spark, own_store, tmp_path, monkeypatch):
     """One back-up begins after each commit of the writer's, and each goes on by one step at every later commit."""
     backups = {}

@@ -51,7 +51,7 @@ def test_a_receipt_in_the_future_does_not_beat_a_later_correction(spark, own_sto
     assert stated[-2:] == ["2052-01-16T06:00:00Z", None]
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_an_old_file_under_an_option_that_it_does_not_need_is_a_repeat(spark, own_store, tiny_store, tmp_path):
     vee, old = Vee(own_store), tiny_store.with_name("files") / "intervals.csv"
     vee.ingest(correction(tmp_path), received_at="2025-01-16")
