@@ -16,7 +16,7 @@ from vee_spark.analysis.explain_records import (
 )
 from vee_spark.model.calendar import NO_END, instant_text
 from vee_spark.model.codes import DECISIONS, EVENTS, TOTAL, Mark
-from vee_spark.model.energy import Ints, to_kwh
+from vee_spark.model.energy import Ints, Mask, to_kwh
 from vee_spark.model.spans import changes
 from vee_spark.rules.engine.values import NOT_METER_DATA, PASSED
 from vee_spark.rules.inputs.rejections import is_rejected_daily_value, is_rejected_reading
@@ -52,17 +52,15 @@ def arrivals(day: TracedDay) -> list[Arrival]:
     own = day.own_values
     rows = values.rows[values.row[own]]
     receipts = set(zip(rows.received.tolist(), rows.attempt.tolist(), strict=True))
-    is_chosen = np.zeros(len(values), bool)
-    is_chosen[values.chosen.value] = True
-    is_held = day.work.held[values.position]
-    is_chosen[is_held] = np.isin(np.flatnonzero(is_held), values.adopted.given)
+    is_chosen = _is_chosen(day)
+    has_failed = (values.failure != PASSED) & ~is_chosen
+    has_failed[values.failed_by(NOT_METER_DATA)] = False
 
     found = []
     for received, attempt in sorted(receipts):
         arrived = own[(rows.received == received) & (rows.attempt == attempt)]
         chosen = arrived[is_chosen[arrived]]
-        has_failed = (values.failure[arrived] != PASSED) & ~is_chosen[arrived]
-        failed = arrived[has_failed & ~np.isin(arrived, values.failed_by(NOT_METER_DATA))]
+        failed = arrived[has_failed[arrived]]
         is_repeat_of_total = ~changes(values.delivered_value(arrived))
         lengths = np.unique(values.minutes(arrived)).tolist()
         arrival = Arrival(
@@ -76,6 +74,16 @@ def arrivals(day: TracedDay) -> list[Arrival]:
         )
         found.append(arrival)
     return found
+
+
+def _is_chosen(day: TracedDay) -> Mask:
+    """By value of the batch, whether it counts: as adopted where that stands (C13), else by C4."""
+    values = day.batch_values
+    is_chosen = np.zeros(len(values), bool)
+    is_chosen[values.chosen.value] = True
+    held = np.flatnonzero(day.work.held[values.position])
+    is_chosen[held] = np.isin(held, values.adopted.given)
+    return is_chosen
 
 
 def _periods_of(day: TracedDay, which: Ints) -> PeriodRanges:

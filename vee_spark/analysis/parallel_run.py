@@ -107,26 +107,15 @@ def compare_with(view: StoreView, theirs: Attempt, selection: Selection) -> Comp
     agrees = by_cause["cause"] == AGREES
     if not by_cause["periods"].sum():
         raise VeeError("Neither side has a period of that meter on those dates.")
-    if unusable := differing.where(F.col("their_status") == UNUSABLE).count():
-        notes.append(
-            f"Periods whose value in their files is no number, is negative, or is given twice and "
-            f"differs: {unusable:,}. They count as only ours, with their status {UNUSABLE}."
-        )
-    by_channel = differing.groupBy(*CHANNEL).agg(
-        F.min("date").alias("first"), F.max("date").alias("last"), *_sums()
-    )
-    largest = by_channel.orderBy(F.desc("moved_kwh"), F.desc("periods"), *CHANNEL).limit(
-        _MOST_METERS
-    )
     return Comparison(
         first_date=to_date(dates.first),
         last_date=to_date(dates.last),
         compared_periods=int(by_cause["periods"].sum()),
         agreeing_periods=int(by_cause["periods"][agrees].sum()),
         by_cause=by_cause[~agrees].sort_values(["cause", "direction"], ignore_index=True),
-        meters=_on_driver(largest, unit),
+        meters=_on_driver(_differing_most(differing), unit),
         periods=_as_exported(differing),
-        notes=notes,
+        notes=notes + _told_of_unusable(differing),
     )
 
 
@@ -160,6 +149,24 @@ def _what_was_left_out(theirs: Attempt) -> list[str]:
         line = delivery.lines_before.get(row.block, 0) + row.line
         notes.append(f"{delivery.name}, line {line}: {row.name}.")
     return notes
+
+
+def _told_of_unusable(differing: DataFrame) -> list[str]:
+    count = differing.where(F.col("their_status") == UNUSABLE).count()
+    if not count:
+        return []
+    return [
+        "Periods whose value in their files is no number, is negative, or is given twice and "
+        f"differs: {count:,}. They count as only ours, with their status {UNUSABLE}."
+    ]
+
+
+def _differing_most(differing: DataFrame) -> DataFrame:
+    """The channels whose periods differ by the most energy, each with its dates and its sums."""
+    dates = [F.min("date").alias("first"), F.max("date").alias("last")]
+    by_channel = differing.groupBy(*CHANNEL).agg(*dates, *_sums())
+    largest_first = by_channel.orderBy(F.desc("moved_kwh"), F.desc("periods"), *CHANNEL)
+    return largest_first.limit(_MOST_METERS)
 
 
 def _meters() -> Column:

@@ -7,7 +7,7 @@ import pyarrow as pa
 
 from vee_spark.model.calendar import LAST_DATE
 from vee_spark.model.codes import ACTUAL_WORDS, ESTIMATED_WORDS
-from vee_spark.model.columns import among, stable_hash, to_table
+from vee_spark.model.columns import among, to_table
 from vee_spark.model.energy import Energy, Ints, Mask, Texts
 from vee_spark.model.records import Records, records, repeated
 from vee_spark.model.results import Quality, ResultKind
@@ -77,60 +77,91 @@ class _Wordings(Records):
     is_actual: Mask
 
 
-def compare(batch: Batch) -> pa.Table:
-    """The batch's intervals are the other system's, and its issued days are ours.
+@records
+class _Pairs(Records):
+    """The periods that either side has. A side that lacks one has the code NOT_FOUND, and 0."""
 
-    rounding only: 0 < |ours − theirs| ≤ the resolution
-    """
+    channel: Ints
+    period: Ints
+    our_milliwh: Energy
+    their_milliwh: Energy
+    our_code: Ints
+    their_code: Ints
+
+
+def compare(batch: Batch) -> pa.Table:
+    """The batch's intervals are the other system's, and its issued days are ours."""
     ours, our_words = _ours(batch)
     their_values = Values(Work(batch, as_of=LAST_DATE))
     theirs, their_words = _theirs(their_values)
+    pairs = _paired(ours, theirs)
+    causes = _causes(pairs, _statuses_agree(batch, our_words, their_words), batch.rulebook.unit)
+    differs = causes != NOT_FOUND
+
+    unusable = _unusable_keys(their_values)
+    differing = _rows(batch, pairs[differs], causes[differs], our_words, their_words, unusable)
+    agreeing = to_table(COMPARED, 1, cause=AGREES, periods=len(pairs) - len(differing))
+    return pa.concat_tables([differing, agreeing])
+
+
+def _paired(ours: _Periods, theirs: _Periods) -> _Pairs:
     keys = np.union1d(ours.key, theirs.key)
     our = find(ours.key, keys)
     their = find(theirs.key, keys)
-    our_code = take_or(ours.code, our, NOT_FOUND)
-    their_code = take_or(theirs.code, their, NOT_FOUND)
-    our_milliwh = take_or(ours.milliwh, our, 0)
-    their_milliwh = take_or(theirs.milliwh, their, 0)
+    channel = take_or(theirs.channel, their, 0)
+    channel = np.where(our == NOT_FOUND, channel, take_or(ours.channel, our, 0))
+    return _Pairs(
+        channel=channel,
+        period=keys - keyed(channel, 0),
+        our_milliwh=take_or(ours.milliwh, our, 0),
+        their_milliwh=take_or(theirs.milliwh, their, 0),
+        our_code=take_or(ours.code, our, NOT_FOUND),
+        their_code=take_or(theirs.code, their, NOT_FOUND),
+    )
 
-    difference = np.abs(our_milliwh - their_milliwh)
-    conditions = {
-        Cause.ONLY_OURS: their == NOT_FOUND,
-        Cause.ONLY_THEIRS: our == NOT_FOUND,
-        Cause.VALUE: difference > batch.rulebook.unit,
-        Cause.STATUS: ~_statuses_agree(batch, our_words, their_words)[our_code, their_code],
+
+def _causes(pairs: _Pairs, statuses_agree: Mask, resolution: int) -> Ints:
+    """For each pair, the position in `Cause` of the first that holds, or NOT_FOUND if it agrees.
+
+    rounding only: 0 < |ours − theirs| ≤ the resolution, in milliwatt-hours
+    """
+    difference = np.abs(pairs.our_milliwh - pairs.their_milliwh)
+    holds = {
+        Cause.ONLY_OURS: pairs.their_code == NOT_FOUND,
+        Cause.ONLY_THEIRS: pairs.our_code == NOT_FOUND,
+        Cause.VALUE: difference > resolution,
+        Cause.STATUS: ~statuses_agree[pairs.our_code, pairs.their_code],
         Cause.ROUNDING: difference != 0,
     }
-    cause = np.select(list(conditions.values()), range(len(conditions)), NOT_FOUND)
-    differs = np.flatnonzero(cause != NOT_FOUND)
-    has_ours = our[differs] != NOT_FOUND
-    channel = np.where(
-        has_ours, take_or(ours.channel, our[differs], 0), take_or(theirs.channel, their[differs], 0)
-    )
-    period = keys[differs] - keyed(channel, 0)
-    calendar = batch.calendar
-    date = calendar.date_of(period * calendar.period_seconds)
-    their_status = take_or(their_words.status, their_code[differs], None)
-    their_status[np.isin(keys[differs], _unusable_keys(their_values))] = UNUSABLE
-    differing = to_table(
+    return np.select([holds[cause] for cause in Cause], range(len(Cause)), NOT_FOUND)
+
+
+def _rows(
+    batch: Batch, pairs: _Pairs, causes: Ints, ours: _Wordings, theirs: _Wordings, unusable: Ints
+) -> pa.Table:
+    """Some pairs that differ, in the layout COMPARED. `unusable` has the keys of such periods."""
+    start = pairs.period * batch.calendar.period_seconds
+    date = batch.calendar.date_of(start)
+    period_of_day = pairs.period - batch.calendar.first_period(date) + 1
+    their_status = take_or(theirs.status, pairs.their_code, None)
+    their_status[np.isin(keyed(pairs.channel, pairs.period), unusable)] = UNUSABLE
+    return to_table(
         COMPARED,
-        len(differs),
-        **batch.key_columns(channel),
+        len(pairs),
+        **batch.key_columns(pairs.channel),
         date=date,
-        period=(period - calendar.first_period(date) + 1).astype(np.int32),
-        start=period * calendar.period_seconds,
-        cause=np.array(list(conditions), object)[cause[differs]],
+        period=period_of_day.astype(np.int32),
+        start=start,
+        cause=np.array(list(Cause), object)[causes],
         periods=1,
-        our_milliwh=pa.array(our_milliwh[differs], mask=~has_ours),
-        their_milliwh=pa.array(their_milliwh[differs], mask=their[differs] == NOT_FOUND),
-        our_status=take_or(our_words.status, our_code[differs], None),
+        our_milliwh=pa.array(pairs.our_milliwh, mask=pairs.our_code == NOT_FOUND),
+        their_milliwh=pa.array(pairs.their_milliwh, mask=pairs.their_code == NOT_FOUND),
+        our_status=take_or(ours.status, pairs.our_code, None),
         their_status=their_status,
-        our_method=take_or(our_words.method, our_code[differs], None),
-        our_reason=take_or(our_words.reason, our_code[differs], None),
-        their_reason=take_or(their_words.reason, their_code[differs], None),
+        our_method=take_or(ours.method, pairs.our_code, None),
+        our_reason=take_or(ours.reason, pairs.our_code, None),
+        their_reason=take_or(theirs.reason, pairs.their_code, None),
     )
-    agreeing = to_table(COMPARED, 1, cause=AGREES, periods=len(keys) - len(differs))
-    return pa.concat_tables([differing, agreeing])
 
 
 def _ours(batch: Batch) -> tuple[_Periods, _Wordings]:
@@ -167,9 +198,7 @@ def _theirs(values: Values) -> tuple[_Periods, _Wordings]:
     given = values.adopted.given
     position = values.position[given]
     rows = values.rows
-    _, examples, code_of_row = np.unique(
-        stable_hash(rows.status, rows.reason), return_index=True, return_inverse=True
-    )
+    _, examples, code_of_row = np.unique(rows.wording, return_index=True, return_inverse=True)
     timeline = values.work.timeline
     periods = _Periods(
         channel=timeline.channel(position),

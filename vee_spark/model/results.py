@@ -23,9 +23,7 @@ class ResultKind(StrEnum):
     SMEAR = "smear"
     WATCH = "watch"
     ADOPTED = "adopted"  # a day that another system published, and so sent (C13)
-    ADOPTED_READINGS = (
-        "adopted-readings"  # a date's deemed readings, which were that system's to send
-    )
+    ADOPTED_READINGS = "adopted-readings"  # a date's deemed readings, which were its to send
     SENT = "sent"  # a day in a batch of the outbox
     SENT_READINGS = "sent-readings"  # a date's deemed readings, likewise
     SHAPE = "shape"  # a derived load shape

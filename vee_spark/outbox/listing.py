@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 
 from vee_spark.model.columns import to_table
-from vee_spark.model.energy import Mask, Texts
+from vee_spark.model.energy import Ints, Mask, Texts
 from vee_spark.model.records import repeated
 from vee_spark.model.spans import find, take_or
 from vee_spark.outbox.findings import WITHDRAWN_CAUSE
@@ -52,6 +52,25 @@ def listing(
     outbox = Outbox(batch, form)
     items = outbox.items
     key = take_or(outbox.sends.key, outbox.last_send, 0)
+    state, cause = _states(outbox, key, unwritten)
+    batch_id = _batch_numbers(batch_ids, key)
+    has_no_batch = (batch_id == 0) | outbox.is_unsent
+    rows = to_table(
+        LISTING,
+        len(items),
+        **batch.key_columns(items.channel),
+        date=items.date,
+        version=items.version.astype(np.int32),
+        state=state,
+        cause=pa.array(cause, pa.string(), mask=cause == ""),
+        batch=pa.array(batch_id, mask=has_no_batch),
+        item=np.where(items.is_readings, "reading", "day").astype(object),
+    )
+    return rows.filter(~items.is_withdrawn | outbox.is_stranded)
+
+
+def _states(outbox: Outbox, key: Ints, unwritten: set[int]) -> tuple[Texts, Texts]:
+    """Each item's state and its cause. `key` is that of its last send, or 0 if it has had none."""
     is_adopted = take_or(outbox.sends.is_adoption, outbox.last_send, True)
     obstacles = outbox.obstacles(outbox.is_unsent)
     rejections = np.array([in_plain_words(note) for note in outbox.answers.note], object)
@@ -66,23 +85,15 @@ def listing(
     ]
     holds = [case.holds for case in cases]
     state = np.select(holds, [case.state for case in cases], State.SENT).astype(object)
-    cause = np.select(holds, [repeated(case.cause, len(items)) for case in cases], "")
+    cause = np.select(holds, [repeated(case.cause, len(key)) for case in cases], "")
+    return state, cause
 
+
+def _batch_numbers(batch_ids: dict[int, int], key: Ints) -> Ints:
+    """The number of the batch that has each key, or 0 if none has."""
     keys = np.array(sorted(batch_ids), np.int64)
-    batch_id = take_or(np.array([batch_ids[one] for one in keys], np.int64), find(keys, key), 0)
-    has_no_batch = (batch_id == 0) | outbox.is_unsent
-    rows = to_table(
-        LISTING,
-        len(items),
-        **batch.key_columns(items.channel),
-        date=items.date,
-        version=items.version.astype(np.int32),
-        state=state,
-        cause=pa.array(cause, pa.string(), mask=cause == ""),
-        batch=pa.array(batch_id, mask=has_no_batch),
-        item=np.where(items.is_readings, "reading", "day").astype(object),
-    )
-    return rows.filter(~items.is_withdrawn | outbox.is_stranded)
+    numbers = np.array([batch_ids[one] for one in keys], np.int64)
+    return take_or(numbers, find(keys, key), 0)
 
 
 def failed_meter(meter: str) -> pa.Table:

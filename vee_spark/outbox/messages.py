@@ -23,7 +23,7 @@ from vee_spark.model.inputs import InputKind
 from vee_spark.model.records import repeated
 from vee_spark.model.results import ResultKind
 from vee_spark.model.spans import find, keyed, take_or
-from vee_spark.outbox.sends import Items, deemed_readings
+from vee_spark.outbox.sends import Items, deemed_readings, item_numbers
 from vee_spark.rules.inputs.batch import Batch
 from vee_spark.rules.inputs.made_up import inputs_of, made_up_rows
 from vee_spark.rules.rulebook.rulebook import Rulebook
@@ -159,7 +159,7 @@ def _note_left_out(
 ) -> None:
     meter = positions_in(batch.meters, single_chunk(left_out["meter"]))
     channel = batch.channel_of(meter, texts(left_out["direction"]) == "export")
-    item = keyed(channel, numbers(left_out["date"])) * 2 + are_readings
+    item = item_numbers(channel, numbers(left_out["date"]), are_readings)
     code = texts(left_out["code"])
     cause = texts(left_out["cause"])
     has_market_code = np.array([text.startswith("ECS") for text in code], bool)

@@ -9,8 +9,8 @@ from vee_spark.model.columns import stable_hash
 from vee_spark.model.energy import Ints
 from vee_spark.model.records import records
 from vee_spark.model.results import ResultKind
-from vee_spark.model.spans import NOT_FOUND, changes, find, keyed
-from vee_spark.outbox.sends import Sends
+from vee_spark.model.spans import NOT_FOUND, changes, find
+from vee_spark.outbox.sends import Sends, item_numbers
 from vee_spark.rules.inputs.batch import Batch
 from vee_spark.rules.inputs.delivered import Responses
 from vee_spark.rules.inputs.issued import IssuedFacts
@@ -55,7 +55,7 @@ def answers_of(batch: Batch, sends: Sends) -> Answers:
     first_first = np.lexsort((responses.attempt, content))
     responses = responses[first_first[changes(content[first_first])]]
     responses = responses.sorted_by(responses.channel, responses.date, responses.attempt)
-    item = keyed(responses.channel, responses.date) * 2
+    item = item_numbers(responses.channel, responses.date, is_readings=False)
     first_send = np.searchsorted(sends.item, item, "left")
     stop_send = np.searchsorted(sends.item, item, "right")
     versions = _DayVersions(batch)

@@ -169,16 +169,20 @@ def _is_review_due(ledger: Ledger) -> bool:
 
 def _days_since_last_send(ledger: Ledger) -> int:
     """About how many channel-days a send must look at, to size its buckets."""
-    runs = [entry.run for entry in ledger.entries if entry.run and entry.attempt > ledger.last_send]
-    tallies = [Tally(run.tally) for run in runs]
+    tallies = _tallies_since_last_send(ledger)
     published = sum(tally[Count.NEW_DAYS] + tally[Count.REVISED_DAYS] for tally in tallies)
     return published + _days_under_review(ledger)
 
 
 def _days_under_review(ledger: Ledger) -> int:
     """Likewise, those that have a finding or an answer, or were withdrawn since the last send."""
-    runs = [entry.run for entry in ledger.entries if entry.run and entry.attempt > ledger.last_send]
-    withdrawn = sum(Tally(run.tally)[Count.WITHDRAWN_DAYS] for run in runs)
+    withdrawn = sum(tally[Count.WITHDRAWN_DAYS] for tally in _tallies_since_last_send(ledger))
     answered = sum(delivery.rows.get(InputKind.RESPONSE, 0) for delivery in ledger.counting())
     review = ledger.last_review
     return withdrawn + answered + sum(review.findings.values()) + review.accepted_findings
+
+
+def _tallies_since_last_send(ledger: Ledger) -> list[Tally]:
+    last_send = ledger.last_send
+    since = [entry for entry in ledger.entries if entry.attempt > last_send]
+    return [Tally(entry.run.tally) for entry in since if entry.run]

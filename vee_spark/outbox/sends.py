@@ -15,6 +15,11 @@ from vee_spark.rules.inputs.batch import Batch
 from vee_spark.rules.inputs.issued import IssuedFacts
 
 
+def item_numbers(channel: Ints, date: Ints, is_readings: Mask | bool) -> Ints:
+    """A number for each item, which sorts by channel and date."""
+    return keyed(channel, date) * 2 + is_readings
+
+
 @records
 class OfItem(Records):
     channel: Ints
@@ -23,8 +28,7 @@ class OfItem(Records):
 
     @property
     def item(self) -> Ints:
-        """A number for each one's item, which sorts by channel and date."""
-        return keyed(self.channel, self.date) * 2 + self.is_readings
+        return item_numbers(self.channel, self.date, self.is_readings)
 
 
 @records

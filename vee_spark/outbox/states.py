@@ -56,7 +56,7 @@ class Outbox:
             take_or(sends.version, self.last_send, 0) == items.version,
         )
         self.is_sent = is_unchanged & ~items.is_withdrawn
-        rejection_of_send = self._last_answers(Response.REJECTED)
+        rejection_of_send = self._last_rejections()
         self.rejection = take_or(rejection_of_send, self.last_send, NOT_FOUND)
         self.is_stranded = items.is_withdrawn & own_sends.any(rejection_of_send == NOT_FOUND)
 
@@ -86,10 +86,10 @@ class Outbox:
         order = np.lexsort((-answers.attempt, is_rejection, answers.item))
         return answers[order[changes(answers.item[order], is_rejection[order])]]
 
-    def _last_answers(self, response: Response) -> Ints:
-        """By send, the last answer of one kind to it, or NOT_FOUND."""
+    def _last_rejections(self) -> Ints:
+        """By send, the last answer that rejects it, or NOT_FOUND."""
         answers = self.answers
-        own = np.flatnonzero((answers.name == response) & (answers.send != NOT_FOUND))
+        own = np.flatnonzero((answers.name == Response.REJECTED) & (answers.send != NOT_FOUND))
         last = np.full(len(self.sends), NOT_FOUND)
         np.maximum.at(last, answers.send[own], own)
         return last

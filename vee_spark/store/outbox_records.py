@@ -11,9 +11,7 @@ class OutboxBatch(BaseModel):
     sent_at: int  # the instant that its messages give
     days: int
     readings: int  # dates of channels that have deemed readings
-    sent_to_run: int | None = (
-        None  # if it has no files, but stands for what was sent by other means
-    )
+    sent_to_run: int | None = None  # if it has no files, as it was sent by other means
 
 
 class Review(BaseModel):
@@ -24,9 +22,7 @@ class Review(BaseModel):
     failed_meters: int = 0  # on which it raised
     took_all: bool = False  # what was unsent until then is in its batch, or has a finding
     batch: OutboxBatch | None = None
-    only_marks: bool = (
-        False  # it says what was sent by other means, and repeats the last one's counts
-    )
+    only_marks: bool = False  # of what went by other means; its counts are the last review's
 
 
 class Written(BaseModel):

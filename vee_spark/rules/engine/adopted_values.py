@@ -79,7 +79,7 @@ class AdoptedValues:
         """The distinct labels, with a plain day's first; and each given value's position there."""
         values = self._values
         rulebook = values.work.rulebook
-        wording = stable_hash(values.rows.status, values.rows.reason)
+        wording = values.rows.wording
         _, examples, wording_of_row = np.unique(wording, return_index=True, return_inverse=True)
         plain = Label(rulebook.settings.statuses.measured, "measured", "", "", Quality.ACTUAL)
         codes = {plain: 0}
@@ -101,7 +101,7 @@ class AdoptedValues:
             ~is_outdated(values.position[adopted], rows.sender[row], rows.sequence[row])
         ]
         # Of equal values, the same one must stand for all, whatever order they came in.
-        label = stable_hash(rows.status, rows.reason)[values.row[adopted]]
+        label = rows.wording[values.row[adopted]]
         adopted = adopted[np.argsort(label, kind="stable")]
         order = values.work.batch.gathered.receipt_order(rows)[values.row[adopted]]
         one_rank = np.zeros(len(adopted), np.int64)
@@ -117,7 +117,7 @@ class AdoptedValues:
 
     def _content(self, which: Ints) -> Ints:
         values = self._values
-        wording = stable_hash(values.rows.status, values.rows.reason)[values.row[which]]
+        wording = values.rows.wording[values.row[which]]
         return stable_hash(
             values.position[which], values.value[which], values.marks[which], wording
         )

@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 
 from vee_spark.model.calendar import NO_END
 from vee_spark.model.codes import DIRECTIONS, INSTANT_EVENTS, REGISTRATION_DETAILS
-from vee_spark.model.columns import among, coded, lists, numbers, texts, truths
+from vee_spark.model.columns import among, coded, lists, numbers, stable_hash, texts, truths
 from vee_spark.model.energy import Energy, Ints, Mask, Texts
 from vee_spark.model.inputs import InputKind
 from vee_spark.model.records import ChannelSpans, Records, records
@@ -56,6 +56,11 @@ class IntervalDays(Sent):
     offset: Ints  # in minutes
     is_power: Mask  # each value is the energy that its mean power would give in a whole period
     doubt: Texts
+
+    @property
+    def wording(self) -> Ints:
+        """A number that is the same for rows with the same status and reason."""
+        return stable_hash(self.status, self.reason)
 
 
 @records
