@@ -3,7 +3,6 @@
 import datetime as dt
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
-from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
@@ -13,7 +12,9 @@ import pyarrow as pa
 
 from vee_spark.demo.population import Population
 from vee_spark.demo.table_file import TableFile, is_uri
+from vee_spark.model.columns import coded
 from vee_spark.model.errors import UsageError
+from vee_spark.model.spans import Spans
 
 _METER_DAYS_IN_MEMORY = 20_000
 """Meter-days in memory at once, when writing by meter: about a million rows."""
@@ -35,19 +36,24 @@ class Part:
     def days(self) -> int:
         return (self.last - self.first).days + 1
 
+    @property
+    def dates(self) -> list[dt.date]:
+        return [self.first + dt.timedelta(days=day) for day in range(self.days)]
+
 
 class _Piece(NamedTuple):
     """The next rows of one kind of file."""
 
     kind: str
     rows: pa.Table
+    suffix: str = ""  # of the file's name, where a part has several of this kind
 
 
 @dataclass(frozen=True)
 class Delivery:
     """The files of a population, or of a slice of it.
 
-    The last four fields choose the slice, and are as in `Population.tables`.
+    `first`, `last`, `late` and `meter_from` choose the slice, and are as in `Population.tables`.
     """
 
     population: Population
@@ -61,6 +67,10 @@ class Delivery:
     last: dt.date | None = None
     late: bool = False
     meter_from: int = 0
+    meters_a_file: int | None = None
+    """In order of meter: how many meters each file of intervals holds."""
+    in_one_file: bool = False
+    """In order of time: one file of each kind holds every meter and date."""
 
     def __post_init__(self) -> None:
         if self.format not in ("csv", "parquet") or self.order not in ("meter", "time"):
@@ -76,28 +86,42 @@ class Delivery:
             last=self.last or self.population.last,
         )
         if self.order == "meter":
-            groups = _cut(whole.meters, _METER_DAYS_A_PART // whole.days)
+            meters_a_file = self.meters_a_file or 1
+            files_a_part = max(_METER_DAYS_A_PART // whole.days // meters_a_file, 1)
+            groups = _cut(whole.meters, files_a_part * meters_a_file)
             return [Part(meters, whole.first, whole.last) for meters in groups]
-        dates = [whole.first + dt.timedelta(days=day) for day in range(whole.days)]
+        if self.in_one_file:
+            return [whole]
         groups = _cut(whole.meters, _METERS_A_PART_BY_TIME)
-        return [Part(meters, date, date) for date in dates for meters in groups]
+        return [Part(meters, date, date) for date in whole.dates for meters in groups]
 
     def write(self, part: Part) -> list[str]:
         """Write one part, and return the sub-folders that got a file."""
         root = self.folder.rstrip("/") if is_uri(self.folder) else str(Path(self.folder).absolute())
-        file_name = f"{part.first}-{part.meters.start:09}.{self.format}"
-        pieces = self._pieces(part)
-        if self.order == "time":
-            pieces = _in_time_order(pieces)
-
-        files: dict[str, TableFile] = {}
-        with ExitStack() as on_leaving:
-            for kind, rows in pieces:
+        files: dict[str, TableFile] = {}  # by kind, the one that is open
+        try:
+            for kind, rows, suffix in self._in_order(part):
+                location = (
+                    f"{root}/{kind}/{part.first}-{part.meters.start:09}{suffix}.{self.format}"
+                )
+                if kind in files and files[kind].location != location:
+                    files.pop(kind).close()
                 if kind not in files:
-                    files[kind] = TableFile(f"{root}/{kind}/{file_name}", rows.schema)
-                    on_leaving.callback(files[kind].close)
+                    files[kind] = TableFile(location, rows.schema)
                 files[kind].write(rows)
+        finally:
+            for file in files.values():
+                file.close()
         return [f"{root}/{kind}" for kind in files]
+
+    def _in_order(self, part: Part) -> Iterator[_Piece]:
+        if self.order == "time":
+            for date in part.dates:
+                yield from _in_time_order(self._pieces(Part(part.meters, date, date)))
+        elif self.meters_a_file:
+            yield from _in_files_of(self.meters_a_file, self._pieces(part))
+        else:
+            yield from self._pieces(part)
 
     def _pieces(self, part: Part) -> Iterator[_Piece]:
         """A part's rows, made for as many meters at a time as memory should hold."""
@@ -124,6 +148,21 @@ def _in_time_order(pieces: Iterable[_Piece]) -> Iterator[_Piece]:
             rows_by_start[start].append(ordered.slice(offset, count))
     for start in sorted(rows_by_start):
         yield _Piece("intervals", pa.concat_tables(rows_by_start[start]))
+
+
+def _in_files_of(meter_count: int, pieces: Iterable[_Piece]) -> Iterator[_Piece]:
+    """The intervals of so many meters to each file. A meter that sent none is not counted."""
+    meters_before = 0
+    for piece in pieces:
+        if piece.kind != "intervals":
+            yield piece
+            continue
+        meter, meters = coded(piece.rows["meter"])
+        file = (meters_before + meter) // meter_count
+        meters_before += len(meters)
+        rows_of_files = Spans.of_groups(file)
+        for start, size in zip(rows_of_files.start, rows_of_files.size, strict=True):
+            yield _Piece("intervals", piece.rows.slice(start, size), f"-{file[start]:06}")
 
 
 def _cut(meters: range, size: int) -> list[range]:

@@ -11,6 +11,7 @@ class TableFile:
     """The file is at a local path or a URI, whose ending gives its format. It must be closed."""
 
     def __init__(self, location: str, schema: pa.Schema) -> None:
+        self.location = location
         if is_uri(location):
             file_system, path = fs.FileSystem.from_uri(location)
         else:
