@@ -18,7 +18,7 @@ from typing import Any
 
 from vee_spark.formats import limits
 from vee_spark.formats.allowance import Allowance
-from vee_spark.formats.cells.batch import FAULT, Record, batched, shown
+from vee_spark.formats.cells.batch import FAULT, CellBatch, Record, batched, shown
 from vee_spark.formats.context import ReadContext, Report
 from vee_spark.formats.kinds.period_length import wrong_period_length
 from vee_spark.formats.layout import Layout, Table
@@ -33,10 +33,12 @@ from vee_spark.formats.layouts import (
     dip_responses,
 )
 from vee_spark.formats.layouts.dip_message import MalformedMessage, Message, Row, code
+from vee_spark.formats.layouts.dip_period_columns import WaitingPeriods
+from vee_spark.formats.layouts.dip_periods import DayOfPeriods
 from vee_spark.model.calendar import MarketCalendar
 from vee_spark.model.inputs import InputKind
 
-_Reader = Callable[[Message], Iterator[Row]]
+_Reader = Callable[[Message], Iterator[Row | DayOfPeriods]]
 
 _READERS: dict[str, dict[str, _Reader]] = {
     "IF-006": {
@@ -102,32 +104,70 @@ def tables(values: Iterable[Any], context: ReadContext, report: Report) -> Itera
     Raises:
         RefusedFile: A load shape's periods are not as long as the store's.
     """
-    interfaces: set[str] = set()
-    waiting: dict[InputKind, list[Record]] = defaultdict(list)
+    waiting = _WaitingRows(context.calendar, report)
     recent: set[int] = set()
     for number, value in enumerate(values, start=1):
         message = Message.of(value)
         try:
             rows = _rows(message, report)
         except MalformedMessage as fault:
-            report.lines += 1
-            waiting[_KIND_OF_REJECTS].append(_reject(report.lines, number, value, fault))
-            rows = []
+            waiting.add_reject(number, value, fault)
         else:
             _pay_back_if_new(message, recent, context.allowance)
-        if rows:
-            interfaces.add(message.interface)
-        for row in rows:
-            _check_length_of_shape(row, context.calendar)
-            report.lines += 1
-            waiting[row.kind].append(Record(report.lines, row.cells))
+            for row in rows:
+                waiting.add(row, message.interface)
+        yield from waiting.full_tables()
+    yield from waiting.last_tables()
 
-        for kind in [kind for kind in waiting if len(waiting[kind]) >= _ROWS_IN_A_TABLE]:
-            yield _table(kind, waiting.pop(kind), interfaces)
 
-    # A file with no rows still gives a table, which says what it is and whose format.
-    for kind in sorted(waiting, key=_ORDER_OF_TABLES.index) or [_KIND_OF_REJECTS]:
-        yield _table(kind, waiting[kind], interfaces)
+class _WaitingRows:
+    """The rows that are not yet in a table. Each takes the report's next line."""
+
+    def __init__(self, calendar: MarketCalendar, report: Report) -> None:
+        self._calendar = calendar
+        self._report = report
+        self._interfaces: set[str] = set()  # those that have given rows
+        self._records: dict[InputKind, list[Record]] = defaultdict(list)
+        self._periods = WaitingPeriods()
+
+    def add(self, row: Row | DayOfPeriods, interface: str) -> None:
+        self._interfaces.add(interface)
+        if isinstance(row, DayOfPeriods):
+            self._periods.add(row, first_line=self._report.lines + 1)
+            self._report.lines += len(row.periods)
+        else:
+            _check_length_of_shape(row, self._calendar)
+            self._report.lines += 1
+            self._records[row.kind].append(Record(self._report.lines, row.cells))
+
+    def add_reject(self, number: int, value: Any, fault: MalformedMessage) -> None:
+        self._report.lines += 1
+        self._records[_KIND_OF_REJECTS].append(_reject(self._report.lines, number, value, fault))
+
+    def full_tables(self) -> Iterator[Table]:
+        """Give up the rows of each kind that has enough."""
+        for kind in list(self._records):
+            if len(self._records[kind]) >= _ROWS_IN_A_TABLE:
+                yield self._take_records(kind)
+        if len(self._periods) >= _ROWS_IN_A_TABLE:
+            yield self._take_periods()
+
+    def last_tables(self) -> Iterator[Table]:
+        """With no rows there is still a table, which says what the file is and whose format."""
+        if not self._records and not self._periods:
+            yield _table(_KIND_OF_REJECTS, [], self._interfaces)
+        for kind in sorted(self._records, key=_ORDER_OF_TABLES.index):
+            yield self._take_records(kind)
+        if self._periods:
+            yield self._take_periods()
+
+    def _take_records(self, kind: InputKind) -> Table:
+        return _table(kind, batched(self._records.pop(kind)), self._interfaces)
+
+    def _take_periods(self) -> Table:
+        batches = self._periods.batches()
+        self._periods = WaitingPeriods()
+        return _table(InputKind.INTERVALS, batches, self._interfaces)
 
 
 def _pay_back_if_new(message: Message, recent: set[int], allowance: Allowance) -> None:
@@ -146,7 +186,7 @@ def _pay_back_if_new(message: Message, recent: set[int], allowance: Allowance) -
         allowance.pay_back_steps(limits.STEPS_PAID_BY_A_ROW)
 
 
-def _rows(message: Message, report: Report) -> list[Row]:
+def _rows(message: Message, report: Report) -> list[Row | DayOfPeriods]:
     """All of a message's rows. If it has none, it is counted as passed over."""
     reader = _reader(message)
     is_of_a_change = reader and reader is not dip_responses.if014
@@ -202,7 +242,7 @@ def _check_length_of_shape(row: Row, calendar: MarketCalendar) -> None:
             raise wrong_period_length(minutes * 60, calendar)
 
 
-def _table(kind: InputKind, records: list[Record], interfaces: set[str]) -> Table:
+def _table(kind: InputKind, batches: Iterable[CellBatch], interfaces: set[str]) -> Table:
     layout = Layout(
         format=_format_name(interfaces),
         kind=kind,
@@ -212,7 +252,7 @@ def _table(kind: InputKind, records: list[Record], interfaces: set[str]) -> Tabl
         market="dip",
         states_length=True,
     )
-    return Table(layout, batched(records))
+    return Table(layout, batches)
 
 
 def _format_name(interfaces: set[str]) -> str:

@@ -12,6 +12,7 @@ A message of load shapes has no `M0`, and only an answer to a request has `R0`.
 
 import re
 from collections.abc import Collection
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 from vee_spark.formats.cells.batch import shown
@@ -26,6 +27,8 @@ Cells = dict[str, str]
 
 _WHOLE_MINUTES = re.compile(r"[0-9]{1,4}(\.0+)?")
 _LAST_SECOND_OF_A_MINUTE = 59
+_time_of_sending_text = lru_cache(maxsize=4096)(instant_text)
+"""A sender makes many messages in one second."""
 
 
 class Row(NamedTuple):
@@ -72,7 +75,7 @@ class Message(NamedTuple):
         sent_at = self.sent_at
         if not sender or sent_at is None:  # then only its time of receipt orders it
             return {"meter": self.mpan}
-        return {"meter": self.mpan, "sender": sender, "sent_at": instant_text(sent_at)}
+        return {"meter": self.mpan, "sender": sender, "sent_at": _time_of_sending_text(sent_at)}
 
 
 def is_message(value: Any) -> bool:

@@ -7,39 +7,39 @@ Both list days like this one, where `sp` is a period's end in UTC and `v` is in 
 """
 
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
-from vee_spark.formats.containers.json_text import text
-from vee_spark.formats.dip_codes import ACTUAL, ADJUSTMENT, ESTIMATION_REASONS, QUALITIES
 from vee_spark.formats.layouts.dip_message import (
+    Cells,
     Message,
-    Row,
-    code,
     period_minutes,
     required_code,
     required_list,
 )
-from vee_spark.formats.layouts.documents import at
-from vee_spark.model.inputs import InputKind
 
 _ACTIVE_QUANTITIES = ("AI", "AE")
 _REACTIVE_QUANTITIES = ("RI", "RE")
-_STATUSES = {quality: quality for quality in QUALITIES} | {ACTUAL: "actual"}
-"""By `q`. An estimate keeps its own code (C5), and one that is blank or unknown is an estimate."""
 
 
-def if021(message: Message) -> Iterator[Row]:
+class DayOfPeriods(NamedTuple):
+    """It stands for a row for each of its periods, which `dip_period_columns` makes."""
+
+    cells: Cells  # those that the rows share
+    periods: list[Any]  # at least one, as the message gives them
+
+
+def if021(message: Message) -> Iterator[DayOfPeriods]:
     """`"B900": {"MQID": {"measurementQuantityID": "AI"}, "settlementDayConsumptionPeriods": []}`"""
     days = required_list(message.custom_block, "B900", "settlementDayConsumptionPeriods")
     quantity = _quantity(message, "B900", "MQID")
-    return _periods(message, quantity, days, "consumptionPeriods")
+    return _days(message, quantity, days, "consumptionPeriods")
 
 
-def if064(message: Message) -> Iterator[Row]:
+def if064(message: Message) -> Iterator[DayOfPeriods]:
     """`"B045": {"measurementQuantityID": "AI"}, "B941List": []`"""
     days = required_list(message.custom_block, "B941List")
     quantity = _quantity(message, "B045")
-    return _periods(message, quantity, days, "MDRConsumptionPeriods")
+    return _days(message, quantity, days, "MDRConsumptionPeriods")
 
 
 def _quantity(message: Message, *block: str) -> str:
@@ -47,27 +47,14 @@ def _quantity(message: Message, *block: str) -> str:
     return required_code(message.custom_block, *block, "measurementQuantityID", among=known)
 
 
-def _periods(message: Message, quantity: str, days: list[Any], periods_key: str) -> Iterator[Row]:
+def _days(
+    message: Message, quantity: str, days: list[Any], periods_key: str
+) -> Iterator[DayOfPeriods]:
     """Reactive energy is not settled, so it gives no rows."""
     if quantity in _REACTIVE_QUANTITIES:
         return
     channel = message.heading | {"direction": quantity}
     for day in days:
         minutes = str(period_minutes(day))
-        for period in required_list(day, periods_key):
-            cells = {
-                **channel,
-                "minutes": minutes,
-                "end": text(period, "sp"),
-                "value": text(period, "v"),
-                "status": _STATUSES.get(code(period, "q"), "estimated"),
-                "reason": _reason(period),
-            }
-            yield Row(InputKind.INTERVALS, cells)
-
-
-def _reason(period: Any) -> str:
-    """An amendment reason code, `arc`, marks an adjustment, whatever `e` is."""
-    if at(period, "arc"):
-        return ESTIMATION_REASONS[ADJUSTMENT]
-    return ESTIMATION_REASONS.get(text(period, "e"), "")
+        if periods := required_list(day, periods_key):
+            yield DayOfPeriods(channel | {"minutes": minutes}, periods)
