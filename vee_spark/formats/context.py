@@ -56,6 +56,8 @@ class ReadContext:
             Empty for all.
         civil_zone: The zone of the country's clocks, for a file that keeps them. Blank if unknown.
         gas_meter_columns: The names of a meter column that mean gas in this market.
+        most_waiting_values: If given, rows come out once so many values wait, though their days
+            may not be whole yet. It is for a caller that merges them itself, or wants a sample.
         allowance: What the file being read has used of its limits. `read_range` starts a new one.
     """
 
@@ -67,6 +69,7 @@ class ReadContext:
     formats: tuple[str, ...] = ()
     civil_zone: str = ""
     gas_meter_columns: tuple[str, ...] = ()
+    most_waiting_values: int | None = None
     allowance: Allowance = field(default_factory=Allowance, compare=False, repr=False)
 
 

@@ -130,7 +130,7 @@ class _PeriodRows:
         needs_no_check = states_length or not table.first
         self._length_check = PeriodLengthCheck(layout.kind, context, passed=needs_no_check)
         self._repeated_hour = RepeatedHour(context.allowance)
-        self._packer = ChannelDayPacker(layout.kind, context.calendar, context.allowance)
+        self._packer = ChannelDayPacker(layout.kind, context)
 
     def add(self, rows: CellBatch, known_layout: Layout) -> Iterator[pa.Table]:
         """Take one batch, and give its rejects and any channel-days that are ready."""

@@ -7,7 +7,8 @@
 | large delimited text at a URI | as the lines of Spark's splits |
 | any other file at a URI | whole, from Spark |
 
-The first is the fast path, since it spares the JVM a row for every line.
+The first is the fast path, since it spares the JVM a row for every line. A large file in order of
+time has its rows regrouped on their way: see `regrouping`. No other input is shuffled.
 """
 
 from collections import Counter, deque
@@ -19,15 +20,17 @@ from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 
 from vee_spark.formats.context import ReadContext
+from vee_spark.formats.kinds.channel_days import MERGED_VALUES
 from vee_spark.formats.read import splittable
-from vee_spark.pipeline.ingest import workers
+from vee_spark.pipeline.ingest import regrouping, scattering, workers
+from vee_spark.pipeline.ingest.batches import MB
 from vee_spark.pipeline.ingest.listing import Input
-from vee_spark.pipeline.ingest.workers import BLOCK_COLUMN, HASH_COLUMN, HASHED, MB, ByteRange, Task
+from vee_spark.pipeline.ingest.workers import BLOCK_COLUMN, HASH_COLUMN, HASHED, ByteRange, Task
 from vee_spark.store.layout import STORED_INPUT
 from vee_spark.store.tables import parallelism, spark_schema
 
 RANGE = (2 * HASHED, 128 * HASHED)
-"""The least and most bytes for one task. Long ranges pack a file in time order into fewer rows."""
+"""The least and most bytes for one task."""
 WHOLE = 64 * MB
 """Up to this many bytes, a file that only Spark can open is handed to a worker whole."""
 
@@ -48,10 +51,7 @@ def read(spark: SparkSession, inputs: dict[int, Input], context: ReadContext) ->
         inputs: At least one, by their numbers within the attempt.
         context: What the readers are given beside the bytes.
     """
-    frames = []
-    if tasks := _plan_tasks(inputs, parallelism(spark)):
-        frames.append(_read_mounted(spark, tasks, context))
-
+    frames = _read_mounted(spark, inputs, context)
     whole_files: dict[str, int] = {}
     for file, source in inputs.items():
         if source.path:
@@ -72,7 +72,9 @@ def content_hashes(spark: SparkSession, inputs: dict[int, Input]) -> Counter[int
     What Spark reads in parts is hashed by its rows, and so is left out.
     """
     parts = []
-    if tasks := _plan_tasks(inputs, parallelism(spark)):
+    tasks_at_once = parallelism(spark)
+    if ranges := _plan_ranges(inputs, tasks_at_once):
+        tasks = _into_tasks(ranges, tasks_at_once)
         hash_ranges = partial(workers.hash_ranges, tasks)
         parts += _task_numbers(spark, tasks).mapInArrow(hash_ranges, _HASH_SCHEMA).collect()
     file_of_uri = {source.name: file for file, source in inputs.items() if _is_small_uri(source)}
@@ -90,9 +92,56 @@ def _is_small_uri(source: Input) -> bool:
     return source.path is None and source.frame is None and source.size <= WHOLE
 
 
-def _read_mounted(spark: SparkSession, tasks: list[Task], context: ReadContext) -> DataFrame:
-    read_ranges = partial(workers.read_ranges, tasks, context)
-    return _task_numbers(spark, tasks).mapInArrow(read_ranges, _STORED_SCHEMA)
+def _read_mounted(
+    spark: SparkSession, inputs: dict[int, Input], context: ReadContext
+) -> list[DataFrame]:
+    """The rows of the files on a mounted disk: those that are scattered, and the others."""
+    tasks_at_once = parallelism(spark)
+    ranges = _plan_ranges(inputs, tasks_at_once)
+    scattered = _scattered_files(ranges, context)
+    frames = []
+    if own_ranges := [one for one in ranges if one.file in scattered]:
+        tasks = _into_tasks(own_ranges, tasks_at_once)
+        reader = partial(workers.read_ranges, tasks)
+        value_count = sum(scattered.values())
+        frames.append(_regrouped_rows(_task_numbers(spark, tasks), reader, context, value_count))
+    if own_ranges := [one for one in ranges if one.file not in scattered]:
+        tasks = _into_tasks(own_ranges, tasks_at_once)
+        reader = partial(workers.read_ranges, tasks)
+        frames.append(_rows(_task_numbers(spark, tasks), reader, context))
+    return frames
+
+
+def _scattered_files(ranges: list[ByteRange], context: ReadContext) -> dict[int, int]:
+    """The files whose channel-days no one task would see whole, each with its likely values."""
+    cut_files = {one.file for one in ranges if one.start}
+    scattered = {}
+    for first_range in (one for one in ranges if not one.start):
+        source = first_range.source
+        is_cut = first_range.file in cut_files
+        if not is_cut and source.size <= MERGED_VALUES * scattering.PACKED_BYTES_A_VALUE:
+            continue  # it need not even be opened
+        value_count = scattering.likely_values(source)
+        is_large = is_cut or value_count > MERGED_VALUES
+        if is_large and scattering.is_file_scattered(source, context):
+            scattered[first_range.file] = value_count
+    return scattered
+
+
+def _rows(parts: DataFrame, reader: workers.Reader, context: ReadContext) -> DataFrame:
+    """What a reader gives for each partition."""
+    return parts.mapInArrow(partial(workers.as_rows, reader, context), _STORED_SCHEMA)
+
+
+def _regrouped_rows(
+    parts: DataFrame, reader: workers.Reader, context: ReadContext, value_count: int
+) -> DataFrame:
+    """The same, with the fragments of each channel-day merged, for about so many values in all."""
+    group_count = regrouping.count_groups(value_count, parallelism(parts.sparkSession))
+    as_bundles = partial(workers.as_bundles, group_count, reader, context)
+    bundles = parts.mapInArrow(as_bundles, regrouping.BUNDLE_SCHEMA)
+    groups = bundles.repartitionById(group_count, F.col("group"))
+    return groups.mapInArrow(regrouping.merge_group, _STORED_SCHEMA)
 
 
 def _task_numbers(spark: SparkSession, tasks: list[Task]) -> DataFrame:
@@ -111,9 +160,9 @@ def _read_in_parts(
     path = _escape_glob(source.name)
     head = _first_lines(spark, path)
     if head.startswith(_PARQUET_SIGNATURE):
-        return _read_frame(spark.read.parquet(path), file, context)
+        return _read_parquet(spark.read.parquet(path), file, source.size, context)
     if splittable(head):
-        return _read_text(spark.read.text(path), file, head, context)
+        return _read_text(spark.read.text(path), file, source.size, head, context)
     return None
 
 
@@ -128,24 +177,40 @@ def _read_frame(frame: DataFrame, file: int, context: ReadContext) -> DataFrame:
     decision_column = context.options.columns.get("decision", "decision")
     if decision_column.strip().lower() in (name.strip().lower() for name in frame.columns):
         frame = frame.coalesce(1)
-    rows = frame.select("*", F.xxhash64("*").alias(HASH_COLUMN))
-    return rows.mapInArrow(partial(workers.read_partition, file, context), _STORED_SCHEMA)
+    return _rows(_with_hashes(frame), partial(workers.read_partition, file), context)
 
 
-def _read_text(text: DataFrame, file: int, head: bytes, context: ReadContext) -> DataFrame:
+def _read_parquet(frame: DataFrame, file: int, size: int, context: ReadContext) -> DataFrame:
+    if not scattering.is_table_scattered(frame.limit(_HEAD_LINES).toArrow(), context):
+        return _read_frame(frame, file, context)
+    reader = partial(workers.read_partition, file)
+    value_count = size // scattering.PACKED_BYTES_A_VALUE
+    return _regrouped_rows(_with_hashes(frame), reader, context, value_count)
+
+
+def _with_hashes(frame: DataFrame) -> DataFrame:
+    return frame.select("*", F.xxhash64("*").alias(HASH_COLUMN))
+
+
+def _read_text(
+    text: DataFrame, file: int, size: int, head: bytes, context: ReadContext
+) -> DataFrame:
     lines = text.select(
         F.col("value").cast("binary").alias("line"),
         F.col("_metadata.file_block_start").alias(BLOCK_COLUMN),
         F.xxhash64("value").alias(HASH_COLUMN),
     )
-    return lines.mapInArrow(partial(workers.read_text_splits, file, head, context), _STORED_SCHEMA)
+    reader = partial(workers.read_text_splits, file, head)
+    if scattering.is_text_scattered(head, context):
+        return _regrouped_rows(lines, reader, context, size // scattering.TEXT_BYTES_A_VALUE)
+    return _rows(lines, reader, context)
 
 
 def _read_whole(
     spark: SparkSession, file_of_uri: dict[str, int], context: ReadContext
 ) -> DataFrame:
-    read_files = partial(workers.read_whole_files, file_of_uri, context)
-    return _whole_files(spark, file_of_uri).mapInArrow(read_files, _STORED_SCHEMA)
+    reader = partial(workers.read_whole_files, file_of_uri)
+    return _rows(_whole_files(spark, file_of_uri), reader, context)
 
 
 def _whole_files(spark: SparkSession, uris: Iterable[str]) -> DataFrame:
@@ -170,8 +235,8 @@ def _union(frames: list[DataFrame]) -> DataFrame:
     return waiting.pop()
 
 
-def _plan_tasks(inputs: dict[int, Input], tasks_at_once: int) -> list[Task]:
-    """Cut large files and bundle small ones, into tasks of about one size.
+def _plan_ranges(inputs: dict[int, Input], tasks_at_once: int) -> list[ByteRange]:
+    """Cut large files into ranges that each fill a task. A small file is one range.
 
     Args:
         inputs: By their numbers. Those that are not on a mounted disk are passed over.
@@ -186,7 +251,7 @@ def _plan_tasks(inputs: dict[int, Input], tasks_at_once: int) -> list[Task]:
     ranges = []
     for file, source in files.items():
         ranges += _cut(file, source, task_bytes)
-    return _bundle(ranges, task_count)
+    return ranges
 
 
 def _task_count(total_bytes: int, tasks_at_once: int) -> int:
@@ -209,8 +274,10 @@ def _cut(file: int, source: Input, task_bytes: int) -> list[ByteRange]:
     ]
 
 
-def _bundle(ranges: list[ByteRange], task_count: int) -> list[Task]:
+def _into_tasks(ranges: list[ByteRange], tasks_at_once: int) -> list[Task]:
     """Give each range, the longest first, to the task that has the least to do so far."""
+    total_bytes = sum(one.length_bytes + _OPENING_COST_BYTES for one in ranges)
+    task_count = _task_count(total_bytes, tasks_at_once)
     tasks: list[Task] = [[] for _ in range(task_count)]
     load_bytes = np.zeros(task_count, np.int64)
     longest_first = sorted(ranges, key=lambda byte_range: byte_range.length_bytes, reverse=True)

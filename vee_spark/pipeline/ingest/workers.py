@@ -5,7 +5,8 @@ stored inputs, with a receipt after each block.
 """
 
 import io
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
 from functools import partial
 from hashlib import sha256
 from itertools import chain, groupby
@@ -17,17 +18,20 @@ import pyarrow.compute as pc
 from pyspark import TaskContext
 
 from vee_spark.formats.context import ReadContext, Source
+from vee_spark.formats.kinds.channel_days import HELD_VALUES
 from vee_spark.formats.read import read_batches, read_lines, read_range
 from vee_spark.model.errors import RefusedFile
+from vee_spark.pipeline.ingest import regrouping
+from vee_spark.pipeline.ingest.batches import MB, joined_up
 from vee_spark.pipeline.ingest.receipts import BYTES_HASH_BITS, ROWS_HASH_BITS, Block
 
-MB = 1 << 20
 HASHED = 4 * MB
 """A file's hash is the sum of the hashes of its pieces of this many bytes.
 
 A range starts where a piece does, so the sum does not depend on how the file is cut.
 """
 _OFFSET_BYTES = 8
+_LEAST_BATCH_BYTES = MB
 
 # Spark adds these columns to the rows that it reads itself.
 BLOCK_COLUMN = "__block"
@@ -57,6 +61,24 @@ class ByteRange(NamedTuple):
 
 Task = list[ByteRange]
 """The ranges that one Spark task reads."""
+Reader = Callable[[ReadContext, Iterable[pa.RecordBatch]], Iterator[pa.RecordBatch]]
+"""One of the `read_` functions, with its first arguments given."""
+
+
+def as_rows(
+    reader: Reader, context: ReadContext, batches: Iterable[pa.RecordBatch]
+) -> Iterator[pa.RecordBatch]:
+    """A reader's rows, with those of many small files in one batch."""
+    for table in joined_up(reader(context, batches), _LEAST_BATCH_BYTES):
+        yield from table.to_batches()
+
+
+def as_bundles(
+    group_count: int, reader: Reader, context: ReadContext, batches: Iterable[pa.RecordBatch]
+) -> Iterator[pa.RecordBatch]:
+    """A reader's rows in bundles. No fragment waits here, as all are merged after the shuffle."""
+    context = replace(context, most_waiting_values=HELD_VALUES)
+    return regrouping.bundles(group_count, reader(context, batches))
 
 
 def read_ranges(
