@@ -127,7 +127,7 @@ def _rows_of_range(
     report: Report,
 ) -> Iterator[CellBatch]:
     """The first range owns the titles and the header, however early that range ends."""
-    header_lines = head.splitlines(keepends=True)[: dialect.header_lines]
+    header_lines = lines.first_lines(head, dialect.header_lines)
     data_start = sum(map(len, header_lines))
     start = 0 if byte_range.is_first else max(byte_range.start, data_start)
     end = max(byte_range.end, data_start)

@@ -20,6 +20,9 @@ _SHORTEST_MEAN_RUN = 20
 _MOST_DIGITS_IN_INT64 = 18
 _LARGEST_EXACT_FLOAT = 2.0**53
 _COMBINATION_BOUND = 1 << 38
+_BLANK = pa.array([""], pa.string())
+_ZERO_CODES = np.broadcast_to(np.int32(0), 1 << 40)
+"""They take no memory, however many they are."""
 _FORMULA_GUARD = r"^'('*\s*[-=+@])"
 """The apostrophe that keeps a spreadsheet from running a text as a formula, and what follows it."""
 
@@ -58,7 +61,7 @@ class Column:
     @classmethod
     def constant(cls, text: str, count: int) -> "Column":
         """The same text in each of `count` rows."""
-        return cls(pa.array([text], pa.string()), _zero_codes(count))
+        return cls(pa.array([text], pa.string()) if text else _BLANK, _zero_codes(count))
 
     @classmethod
     def marking(cls, rows: Mask, text: str) -> "Column":
@@ -68,8 +71,12 @@ class Column:
     @classmethod
     def joined(cls, parts: Sequence["Column"]) -> "Column":
         """The parts end to end, with one code for each distinct text."""
-        texts = pa.chunked_array([part.values for part in parts])
         row_count = sum(len(part.codes) for part in parts)
+        first_texts = parts[0].values
+        if len(first_texts) == 1 and all(part.values == first_texts for part in parts):
+            return cls(first_texts, _zero_codes(row_count))
+
+        texts = pa.chunked_array([part.values for part in parts])
         texts_seldom_repeat = len(texts) > row_count // 2
         if texts_seldom_repeat and (digit_count := _common_digit_count(texts)):
             distinct = _distinct_by_number(texts, digit_count)
@@ -98,12 +105,14 @@ class Column:
 
     def where(self, *texts: str) -> Mask:
         """Which rows hold one of these texts."""
+        if len(self.values) == 1:  # the fast path, for a column that a file lacks
+            return self.spread(np.array([self.values[0].as_py() in texts]))
         is_wanted = pc.is_in(self.values, pa.array(texts, pa.string()))
         return self.spread(mask_of(is_wanted))
 
     def blank_where(self, rows: Mask) -> "Column":
         """The column with a blank in some rows."""
-        with_blank = pa.concat_arrays([self.values, pa.array([""], pa.string())])
+        with_blank = pa.concat_arrays([self.values, _BLANK])
         return Column(with_blank, np.where(rows, len(self.values), self.codes))
 
     def or_else(self, other: "Column") -> "Column":
@@ -128,8 +137,10 @@ class Column:
     def stored(self) -> pa.Array:
         """Each row's text, or null where it is blank."""
         if len(self.values) == 1:
-            only_text = pa.scalar(self.values[0].as_py() or None, pa.string())
-            return pa.repeat(only_text, len(self.codes))
+            only_text = self.values[0]
+            if only_text.as_py():
+                return pa.repeat(only_text, len(self.codes))
+            return pa.nulls(len(self.codes), pa.string())
         blanks_as_null = pc.if_else(pc.equal(self.values, ""), None, self.values)
         return blanks_as_null.take(np.ascontiguousarray(self.codes))
 
@@ -175,8 +186,7 @@ def in_few_runs(numbers: Ints) -> bool:
 
 
 def _zero_codes(count: int) -> Ints:
-    """They take no memory, however many they are."""
-    return np.broadcast_to(np.int32(0), count)
+    return _ZERO_CODES[:count]
 
 
 # Coding one array of cells

@@ -29,6 +29,8 @@ _GROUPED_BY = {
     "'": re.compile(r"[1-9]\d{0,2}('\d{3})+([.,]\d*)?", re.ASCII),  # 1'234.5
 }
 _LAST_MARK = re.compile(r"(?P<mark>[.,])\d+$")
+_AS_ONES = str.maketrans("23456789", "11111111")
+_HUNDREDS = re.compile(r"[1-9]\d\d")
 _FEWEST_HUNDREDS = 2
 _OUTNUMBERED_TIMES = 3
 """A decimal mark is in doubt if the other mark is used over this many times as often."""
@@ -187,27 +189,33 @@ def looks_like_thousands(samples: Collection[str]) -> bool:
 
     One whole number of three digits among many others may be an error code.
     """
+    hundreds = list(filter(_HUNDREDS.fullmatch, samples))
+    if not hundreds:
+        return False
     surely_decimal, _ = _count_marks(samples)
-    hundreds = [text for text in samples if re.fullmatch(r"[1-9]\d\d", text)]
-    marked = [text for text in samples if _DOUBTFUL.fullmatch(text)]
+    marked = list(filter(_DOUBTFUL.fullmatch, samples))
     all_are_small = all(len(text) < len("10.000") for text in marked)
     has_hundreds = len(hundreds) >= min(len(marked), _FEWEST_HUNDREDS)
     return bool(marked) and not surely_decimal and all_are_small and has_hundreds
 
 
 def _count_marks(samples: Iterable[str]) -> tuple[Counter[str], Counter[str]]:
-    """By a number's last mark: how often that is surely decimal, and how often it is doubtful."""
+    """By a number's last mark: how often that is surely decimal, and how often it is doubtful.
+
+    All digits but 0 count alike, so each pattern such as 0.111 is judged only once.
+    """
     surely_decimal = Counter[str]()
     doubtful = Counter[str]()
-    for text in samples:
+    patterns = Counter([text.translate(_AS_ONES) for text in samples])
+    for text, count in patterns.items():
         found = _LAST_MARK.search(text)
         if not found:
             continue
         mark = found["mark"]
         if _DOUBTFUL.fullmatch(text.lstrip("-")):
-            doubtful[mark] += 1
+            doubtful[mark] += count
         elif text.count(mark) == 1 and number(text, Notation.UNGROUPED) is not None:
-            surely_decimal[mark] += 1
+            surely_decimal[mark] += count
     return surely_decimal, doubtful
 
 

@@ -18,13 +18,13 @@ from vee_spark.formats.cells.column import PADDING, Column, mask_of
 from vee_spark.formats.containers import grid
 from vee_spark.formats.containers.cut_short import with_doubt_if_cut
 from vee_spark.formats.containers.dialect import Dialect, split_line
+from vee_spark.formats.containers.lines import first_lines
 from vee_spark.formats.context import Report
 from vee_spark.formats.layout import SPARE
 from vee_spark.formats.zone_notes import zone_in_note
 from vee_spark.model.energy import Ints, Mask
 
 _MOST_LINES_IN_A_ROW = 50
-_USUAL_HEADER_BYTES = 65_536
 _COMMENT_MARKS = ("#", "```")
 _FREE_TEXT_COLUMNS = ("note", "why")
 _DICTIONARY_OF_TEXTS = pa.dictionary(pa.int32(), pa.string())
@@ -46,7 +46,7 @@ def batches(
     lines_before = 0
     for block in blocks:
         if lines_before < header_lines:
-            skipped = _first_lines(block, header_lines - lines_before)
+            skipped = first_lines(block, header_lines - lines_before)
             block = block[sum(map(len, skipped)) :]
             lines_before += len(skipped)
             allowance.spend_steps(sum(map(len, skipped)) // limits.STEP_BYTES)
@@ -64,14 +64,6 @@ def batches(
                 lines_before += len(lines)
             yield from with_doubt_if_cut(rows, block, lines_before, dialect)
         report.lines = lines_before
-
-
-def _first_lines(block: bytes, count: int) -> list[bytes]:
-    """They keep their line ends. The whole block is split only if its start has too few."""
-    lines = block[:_USUAL_HEADER_BYTES].splitlines(keepends=True)
-    if len(lines) <= count:
-        lines = block.splitlines(keepends=True)
-    return lines[:count]
 
 
 def _parse_regular(block: bytes, dialect: Dialect) -> pa.Table | None:

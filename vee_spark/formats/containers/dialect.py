@@ -57,7 +57,7 @@ def dialect_of(head: bytes, context: ReadContext, tail: bytes = b"") -> Dialect:
         tail: Its last bytes, if they can be had. Otherwise a footer is sought in the head.
     """
     text = narrow_as_utf8(head.removeprefix(codecs.BOM_UTF8))
-    lines = [line.decode() for line in text.splitlines()[:_HEAD_LINES]]
+    lines = list(map(bytes.decode, text.splitlines()[:_HEAD_LINES]))
     unknown_headers = []
     for header in _possible_headers(lines):
         if layout := tables.recognise(header.cells, context):

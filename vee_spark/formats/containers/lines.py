@@ -10,6 +10,7 @@ from vee_spark.model.errors import RefusedFile
 
 BLOCK_BYTES = 4 * limits.MB
 _LINES_IN_A_STEP = 4
+_USUAL_LINE_BYTES = 512  # few are longer
 _NEARBY_BYTES = 16_384
 """How much is read to find the end of a line, or searched for the start of a quoted cell."""
 
@@ -58,6 +59,14 @@ def blocks(parts: Iterable[bytes]) -> Iterator[bytes]:
             yield _finished(text[:block_end])
     if held_bytes:
         yield _finished(b"".join(held))
+
+
+def first_lines(text: bytes, count: int) -> list[bytes]:
+    """They keep their line ends. The whole text is split only if its start has too few."""
+    lines = text[: (count + 1) * _USUAL_LINE_BYTES].splitlines(keepends=True)
+    if len(lines) <= count:
+        lines = text.splitlines(keepends=True)
+    return lines[:count]
 
 
 def each(parts: Iterable[bytes], allowance: Allowance) -> Iterator[str]:

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable, Sequence
 from fnmatch import fnmatchcase
+from functools import cache
 
 from vee_spark.formats.cells.column import PADDING
 from vee_spark.formats.cells.words import key
@@ -59,6 +60,12 @@ _SYNONYM_KEYS = {
 _CUBIC_METRES = re.compile("(consumption|usage|volume|^)m3$")
 _ZONE_AT_END = re.compile("(utc|gmt|bst|gmtbst|local|localtime|uktime|uk)$")
 _TIME_COLUMNS = ("start", "end", "date", "time", "read_at")
+
+
+@cache
+def _own_spellings(name: str) -> tuple[str, ...]:
+    """The keys of one of our names and of its synonyms."""
+    return (key(name), *_SYNONYM_KEYS.get(name, []))
 
 
 class Header:
@@ -145,11 +152,10 @@ class Header:
                 found |= self._with_zone_in_name(name, free)
         return found
 
-    def _spellings(self, name: str) -> list[str]:
-        spellings = [key(name), *_SYNONYM_KEYS.get(name, [])]
+    def _spellings(self, name: str) -> tuple[str, ...]:
         if name == "meter" and not self.context.options.meter:
-            spellings += _LOOSE_METER_KEYS
-        return spellings
+            return (*_own_spellings(name), *_LOOSE_METER_KEYS)
+        return _own_spellings(name)
 
     def _with_zone_in_name(self, name: str, free: dict[str, int]) -> dict[str, int]:
         """A column such as `Date (UTC)` or `Start Time (local)`, if the header has one."""
