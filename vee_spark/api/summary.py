@@ -6,7 +6,7 @@ import json
 import shlex
 from collections import Counter
 from collections.abc import Iterator, Mapping
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from decimal import Decimal
 from typing import Any, NotRequired, TypedDict
 
@@ -156,7 +156,7 @@ class Summary:
         return all(date["ready"] for date in self.readiness or ())
 
     def to_json(self) -> str:
-        fields = {**asdict(self), "published_days": self.published_days}
+        fields = {**vars(self), "published_days": self.published_days}
         return json.dumps(fields, default=str, indent=1)
 
     def __repr__(self) -> str:

@@ -11,9 +11,8 @@ from dataclasses import dataclass
 from hashlib import sha256
 from typing import NamedTuple
 
-from pydantic import ValidationError
-
 from vee_spark.model.errors import VeeError
+from vee_spark.store.alike import with_alike_folded, with_alike_unfolded
 from vee_spark.store.ledger import FORMAT_VERSION, Entry, Ledger, product_version
 from vee_spark.store.recovery import damaged, unreadable_as_damage
 from vee_spark.store.tables import Tables
@@ -80,7 +79,7 @@ def read_chain(tables: Tables) -> Chain:
 
 def to_row(entry: Entry) -> LedgerRow:
     """The row that stores an entry, whose `previous` is filled in."""
-    text = json.dumps(entry.model_dump(mode="json"), separators=(",", ":"))
+    text = json.dumps(with_alike_folded(entry).model_dump(mode="json"), separators=(",", ":"))
     return _row(entry, FORMAT_VERSION, text, _hash(entry.previous, FORMAT_VERSION, text))
 
 
@@ -122,8 +121,8 @@ def _refuse_newer_format(tables: Tables, rows: list[LedgerRow]) -> None:
 
 def _parsed(tables: Tables, row: LedgerRow) -> Entry:
     try:
-        return Entry.model_validate_json(row.entry)
-    except ValidationError:
+        return with_alike_unfolded(Entry.model_validate_json(row.entry))
+    except ValueError:  # as pydantic's own error is
         raise damaged(tables, [f"Entry {row.n} of the ledger cannot be read."]) from None
 
 

@@ -7,15 +7,15 @@ days since 1970, and instants are seconds since 1970.
 import datetime as dt
 import getpass
 import secrets
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import StrEnum
 from importlib.metadata import PackageNotFoundError, version
 from typing import Any, NamedTuple
 
-from pydantic import BaseModel, ConfigDict
+from pydantic import BaseModel
 
 from vee_spark.model.calendar import LAST_DATE, Redating
 from vee_spark.model.errors import UsageError
@@ -37,6 +37,9 @@ class DeliveryState(StrEnum):
     REFUSED = "refused"
 
 
+_STORED = DeliveryState.STORED  # looking a member up takes longer than comparing it
+
+
 class Adoption(BaseModel):
     """Who took over another system's published periods, and why (C13)."""
 
@@ -44,10 +47,12 @@ class Adoption(BaseModel):
     why: str
 
 
-class Delivery(BaseModel):
-    """One file, table or decision that was given to the store."""
+@dataclass(slots=True, kw_only=True)
+class Delivery:
+    """One file, table or decision that was given to the store.
 
-    model_config = ConfigDict(use_enum_values=True, validate_assignment=True)
+    A ledger may hold a million of these, so it is no `BaseModel`, which takes far more memory.
+    """
 
     id: str
     file: int  # its number within the attempt
@@ -68,21 +73,35 @@ class Delivery(BaseModel):
     stamps: str = ""
     zone: str = ""
     # What the reader left out.
-    ignored_columns: list[str] = []
-    ignored_sheets: list[str] = []
-    passed_over: dict[str, int] = {}  # rows and messages with nothing to store, by what they are
-    # What it holds.
-    rows: dict[str, int] = {}  # by kind; intervals and shapes are counted by their values
-    dates: Ranges = []  # those with meter data
+    ignored_columns: list[str] = field(default_factory=list)
+    ignored_sheets: list[str] = field(default_factory=list)
+    # Rows and messages with nothing to store, by what they are.
+    passed_over: dict[str, int] = field(default_factory=dict)
+    # What it holds. Rows are by kind; intervals and shapes are counted by their values.
+    rows: dict[str, int] = field(default_factory=dict)
+    dates: Ranges = field(default_factory=list)  # those with meter data
     first: int = LAST_DATE  # the first date that its meter data opens
     last: int = 0  # the last date that its meter data closes
-    lines_before: dict[int, int] = {}  # by block
-    refused_lines: list[int] = []  # of decisions that were unfit
+    lines_before: dict[int, int] = field(default_factory=dict)  # by block
+    refused_lines: list[int] = field(default_factory=list)  # of decisions that were unfit
     has_check_meters: bool = False
 
     @property
     def is_stored(self) -> bool:
-        return self.state == DeliveryState.STORED
+        return self.state == _STORED
+
+
+class AlikeFiles(BaseModel):
+    """Deliveries that are like another of their entry but for these fields, a list for each."""
+
+    like: int  # that one's `file`
+    file: list[int]
+    id: list[str]
+    name: list[str]
+    digest: list[str]
+    content: list[str]
+    size: list[int]
+    rows: list[dict[str, int]]
 
 
 class Repeats(BaseModel):
@@ -176,6 +195,7 @@ class Entry(BaseModel):
     rulebook: dict[str, Any]
     deliveries: list[Delivery] = []
     repeats: Repeats | None = None  # once it is stored, this stands for some of its deliveries
+    alike: list[AlikeFiles] = []  # likewise, but only in its row: see `alike.py`
     withdrawals: list[Withdrawal] = []
     run: Run | None = None
     review: Review | None = None
@@ -329,14 +349,18 @@ class Ledger:
 
     def counting(self, after: int = 0) -> list[Delivery]:
         """The deliveries that are stored and not withdrawn, of the attempts after some one."""
-        withdrawn = set(self.withdrawn_places())
-        return [
-            delivery
-            for entry, delivery in self.deliveries()
-            if delivery.is_stored
-            and entry.attempt > after
-            and Place(entry.attempt, delivery.file) not in withdrawn
-        ]
+        withdrawn_files: dict[int, set[int]] = defaultdict(set)
+        for place in self.withdrawn_places():
+            if place.line is None:
+                withdrawn_files[place.attempt].add(place.file)
+        counting = []
+        for entry in self.entries:
+            if entry.attempt > after:
+                gone = withdrawn_files[entry.attempt]
+                counting += [
+                    one for one in entry.deliveries if one.is_stored and one.file not in gone
+                ]
+        return counting
 
     def inputs_changed(self, after: int) -> bool:
         """Whether anything was delivered or withdrawn after some attempt."""
@@ -353,24 +377,17 @@ class Ledger:
     @property
     def data_dates(self) -> Ranges:
         """The dates that have meter data."""
-        ranges = [dates for delivery in self.counting() for dates in delivery.dates]
+        ranges = {dates for delivery in self.counting() for dates in delivery.dates}
         return to_ranges(to_dates(ranges))
 
     @property
     def data_span(self) -> Dates:
         """From the first date with meter data to the last, or NO_DATES."""
-        span = NO_DATES
-        for delivery in self.counting():
-            span = span.widened_to(Dates(delivery.first, delivery.last))
-        return span
+        return _span_of(self.counting())
 
     def adopted_span(self, after: int = 0) -> Dates:
         """The same, of the adoptions after some attempt."""
-        span = NO_DATES
-        for delivery in self.counting(after):
-            if delivery.adoption:
-                span = span.widened_to(Dates(delivery.first, delivery.last))
-        return span
+        return _span_of([delivery for delivery in self.counting(after) if delivery.adoption])
 
     # Which rows of the tables count. Every reader goes by these.
 
@@ -398,12 +415,19 @@ class Ledger:
         for entry, delivery in self.deliveries():
             if delivery.rows and not delivery.is_stored:
                 places.append(Place(entry.attempt, delivery.file))
-            places += [Place(entry.attempt, delivery.file, line) for line in delivery.refused_lines]
+            for line in delivery.refused_lines:
+                places.append(Place(entry.attempt, delivery.file, line))
         return places
 
     def withdrawn_places(self, after: int = 0) -> list[Place]:
         """What counted until it was withdrawn, after some attempt."""
         return [withdrawal.place for withdrawal in self.withdrawals(after)]
+
+
+def _span_of(deliveries: list[Delivery]) -> Dates:
+    first = min((delivery.first for delivery in deliveries), default=NO_DATES.first)
+    last = max((delivery.last for delivery in deliveries), default=NO_DATES.last)
+    return NO_DATES.widened_to(Dates(first, last))
 
 
 def product_version() -> str:

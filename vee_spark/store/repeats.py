@@ -13,6 +13,8 @@ from vee_spark.store.ledger import Delivery, DeliveryState, Entry, Ledger, Repea
 
 def with_repeats_folded(entry: Entry, ledger: Ledger) -> Entry:
     """An entry as it is stored, after some ledger. `all_deliveries` unfolds it."""
+    if all(delivery.state != DeliveryState.REPEAT for delivery in entry.deliveries):
+        return entry
     listed = [delivery for _, delivery in ledger.deliveries()]
     latest_places = {(one.name, one.digest): place for place, one in enumerate(listed)}
     deliveries = []

@@ -2,7 +2,6 @@
 
 import json
 from collections import Counter
-from dataclasses import asdict
 from hashlib import sha256
 
 import numpy as np
@@ -80,8 +79,8 @@ def describe(
         zone=_first_given([block.zone for block in blocks]),
         ignored_columns=_ignored_columns(blocks),
         ignored_sheets=[sheet for block in blocks for sheet in block.ignored_sheets],
-        passed_over=passed_over,
-        rows=rows,
+        passed_over=dict(passed_over),
+        rows=dict(rows),
         dates=to_ranges(closed),
         first=int(opened.min(initial=LAST_DATE)),
         last=int(closed.max(initial=0)),
@@ -94,7 +93,7 @@ def delivery_digest(content_hash: int, options: ReadOptions) -> str:
     """What tells one delivery from another. Other options may read the same file in another way."""
     given = {
         name: value
-        for name, value in asdict(options).items()
+        for name, value in vars(options).items()
         if value or name in _OPTIONS_IN_EVERY_DIGEST
     }
     text = json.dumps([content_hash, given], sort_keys=True)
@@ -122,6 +121,8 @@ def _dates_opened_and_closed(blocks: list[Receipt], rulebook: Rulebook) -> tuple
     """The dates with meter data. A reading near midnight opens one and closes the one before."""
     dates = to_dates([dates for block in blocks for dates in block.dates])
     read_at = np.array([time for block in blocks for time in block.reading_times], np.int64)
+    if not len(read_at):
+        return dates, dates
     opened_by_readings = rulebook.calendar.date_of(read_at + rulebook.midnight_seconds)
     closed_by_readings = rulebook.calendar.date_of(read_at - rulebook.midnight_seconds - 1)
     return np.union1d(dates, opened_by_readings), np.union1d(dates, closed_by_readings)

@@ -68,16 +68,17 @@ def _with_same_content(
     """Each new delivery, with each earlier one of the same content that it could repeat."""
     ledger = attempt.before.ledger
     known = known_deliveries(ledger, delivery_id)
+    new_sizes = {new.size for new in attempt.entry.deliveries if new.is_stored}
     by_key: dict[_Key, list[_Stored]] = defaultdict(list)
     for entry, delivery in ledger.deliveries():
-        if known.get(delivery.digest) is delivery:
+        if delivery.size in new_sizes and known.get(delivery.digest) is delivery:
             for key in _keys_of_earlier(delivery):
                 by_key[key].append(_Stored(Place(entry.attempt, delivery.file), delivery))
 
     for new in attempt.entry.deliveries:
-        if not new.is_stored:
+        if not new.is_stored or not by_key:
             continue
-        alike = {one.place: one for key in _keys_of_new(new) for one in by_key[key]}
+        alike = {one.place: one for key in _keys_of_new(new) for one in by_key.get(key, ())}
         for place in sorted(alike):
             yield _Stored(Place(attempt.id, new.file), new), alike[place]
 
