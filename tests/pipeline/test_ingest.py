@@ -1,6 +1,7 @@
 """Files, DataFrames and tables on the executors."""
 
 import datetime as dt
+import os
 from decimal import Decimal
 
 import pandas as pd
@@ -67,3 +68,10 @@ def test_files_through_sparks_own_readers(spark, mixed, tmp_path, monkeypatch, w
         spark.conf.unset("spark.sql.files.maxPartitionBytes")
     assert summary.deliveries[0]["rows"] == {"intervals": 4_799}
     assert [row.line for row in vee.export("rejects").collect()] == [4_000]
+
+
+def test_a_file_whose_name_is_not_utf8_gets_one_that_the_ledger_can_hold(tmp_path):
+    path = tmp_path / os.fsdecode("café.csv".encode("cp1252"))
+    path.touch()
+    (listed,) = listing.local_files(str(tmp_path))
+    assert (listed.name, listed.path) == (f"{tmp_path}/caf\\xe9.csv", path)

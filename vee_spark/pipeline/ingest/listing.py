@@ -1,6 +1,7 @@
 """Turn what a caller names (paths, globs, URIs, tables and DataFrames) into inputs to read."""
 
 import glob
+import os
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -56,10 +57,15 @@ def local_files(pattern: str) -> list[Input] | None:
     for match in matches:
         for file in _files_at(match):
             name = pattern if file == path else str(file)
-            inputs.append(Input(name, path=file).as_it_is_now())
+            inputs.append(Input(_as_utf8(name), path=file).as_it_is_now())
     if not inputs:
         raise UsageError(f"There is no file in {pattern}. Check the path.")
     return inputs
+
+
+def _as_utf8(name: str) -> str:
+    """A byte of a file's name that is not UTF-8 is spelt out, as the ledger could not hold it."""
+    return os.fsencode(name).decode(errors="backslashreplace")
 
 
 def _matches(path: Path) -> list[Path]:
