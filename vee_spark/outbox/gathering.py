@@ -5,13 +5,10 @@ from dataclasses import dataclass, replace
 
 import pyarrow as pa
 from pyspark.sql import DataFrame
-from pyspark.sql import functions as F
 
-from vee_spark.exports.columns import CHANNEL_DAY
-from vee_spark.model.codes import OUTBOX_CHECKS
-from vee_spark.model.inputs import InputKind
 from vee_spark.model.ranges import ALL_DATES
-from vee_spark.model.results import ADOPTED_KINDS, SENT_KINDS, ResultKind
+from vee_spark.model.results import SENT_KINDS
+from vee_spark.outbox.chosen_days import ChosenDays, each_once
 from vee_spark.pipeline.read.buckets import by_bucket
 from vee_spark.pipeline.read.halving import Halving
 from vee_spark.pipeline.read.store_view import Selection, StoreView
@@ -56,7 +53,7 @@ def over_buckets(
     channel_days: int,
     *,
     selection: Selection | None = None,
-    days: DataFrame | None = None,
+    days: ChosenDays | None = None,
     on_failure: Callable[[str], pa.Table] | None = None,
 ) -> DataFrame:
     """The rows that a function gives for each bucket.
@@ -67,15 +64,16 @@ def over_buckets(
         schema: That of the rows which it gives.
         channel_days: About how much work there is.
         selection: If given, only these dates and this meter are gathered.
-        days: If given, only the channel-days that have a row in it are.
+        days: If given, only these channel-days are.
         on_failure: If given, the rows for a meter on which the function raises.
     """
     selection = selection or Selection()
     inputs = view.reader.inputs(queries.outbox_inputs(selection.meter))
-    issued = view.reader.results(queries.outbox_results(selection.dates, selection.meter))
+    dates = selection.dates if days is None else selection.dates.limited_to(days.span)
+    issued = view.reader.results(queries.outbox_results(dates, selection.meter))
     if days is not None:
-        inputs = inputs.join(days, "meter", "left_semi").select(inputs.columns)
-        issued = issued.join(days, list(CHANNEL_DAY), "left_semi").select(issued.columns)
+        inputs = days.their_inputs(inputs)
+        issued = days.their_results(issued)
     bucket = Bucket(view.rulebook, of_all_dates(view.context), function, schema, on_failure)
     return by_bucket(inputs, issued, bucket.rows, schema, channel_days)
 
@@ -85,25 +83,7 @@ def of_all_dates(context: Context) -> Context:
     return replace(context, settled=[ALL_DATES], publish=[ALL_DATES])
 
 
-def days_to_review(store: Store, *, sending: bool) -> DataFrame:
-    """The channel-days whose findings may have changed, and for a send all that may be unsent.
-
-    Any other was in order when the last send looked at it, and nothing has happened to it since.
-    """
-    results = store.results()
-    is_new = F.col("attempt") > store.ledger.last_send
-    has_changed = F.lit(True) if sending else F.col("withdrawn")
-    is_item = of_kinds(ResultKind.DAY, ResultKind.READING, *ADOPTED_KINDS)
-    changed = results.where(is_item & is_new & has_changed)
-    with_findings = results.where(of_kinds(ResultKind.FINDING) & F.col("name").isin(*OUTBOX_CHECKS))
-    answered = store.inputs().where(of_kinds(InputKind.RESPONSE))
-    days = changed.select(*CHANNEL_DAY)
-    days = days.union(with_findings.select(*CHANNEL_DAY))
-    return days.union(answered.select(*CHANNEL_DAY))
-
-
-def days_of_batch(store: Store, sent: OutboxBatch) -> DataFrame:
+def days_of_batch(store: Store, sent: OutboxBatch) -> ChosenDays:
     """The channel-days that have an item in a batch."""
-    return (
-        store.results().where(of_kinds(*SENT_KINDS) & of_attempts([sent.key])).select(*CHANNEL_DAY)
-    )
+    sends = store.results().where(of_kinds(*SENT_KINDS) & of_attempts([sent.key]))
+    return ChosenDays.of(each_once(sends))

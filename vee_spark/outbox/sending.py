@@ -6,6 +6,7 @@ dies leaves nothing, or else a batch that the next one writes again, message for
 """
 
 import time
+from collections import Counter
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -19,9 +20,11 @@ from vee_spark.exports.senders import first_open_date
 from vee_spark.model.errors import UsageError, VeeError
 from vee_spark.model.inputs import InputKind
 from vee_spark.model.results import RESULT, ResultKind
-from vee_spark.model.tally import Count, Tally
+from vee_spark.model.tally import Count
 from vee_spark.outbox import files
-from vee_spark.outbox.gathering import days_of_batch, days_to_review, over_buckets
+from vee_spark.outbox.chosen_days import ChosenDays, each_once
+from vee_spark.outbox.due_days import due_days, findings_not_due
+from vee_spark.outbox.gathering import days_of_batch, over_buckets
 from vee_spark.outbox.listing import LISTING, failed_meter, listing
 from vee_spark.outbox.messages import Format, format_of
 from vee_spark.outbox.review import (
@@ -47,10 +50,10 @@ from vee_spark.store.store import Store
 def record_batch(attempt: Attempt, again: Again | None) -> None:
     """Put all that is owed and can be written in a new batch, and give findings for the rest."""
     view = _view(attempt.store)
-    form = format_of(view.rulebook, 0, _first_open(view))
-    days = days_to_review(attempt.store, sending=True)
-    reviewer = Reviewer(form, attempt.id, again)
-    counts = _add_rows(attempt, view, reviewer, _days_since_last_send(view.store.ledger), days)
+    first_open = _first_open(view)
+    reviewer = Reviewer(format_of(view.rulebook, 0, first_open), attempt.id, again)
+    due = due_days(view, first_open, sending=True, all_troubled=again is not None)
+    counts = _review(attempt, view, reviewer, due)
     attempt.entry.review = to_review(counts, took_all=True)
     attempt.entry.review.batch = to_batch(
         counts, attempt.before.ledger, attempt.id, int(time.time())
@@ -79,9 +82,10 @@ def review_if_due(attempt: Attempt) -> None:
     if not _is_review_due(attempt.store.ledger):
         return
     view = _view(attempt.store)
-    days = days_to_review(attempt.store, sending=False)
-    reviewer = Reviewer(_format_if_any(view.rulebook, _first_open(view)))
-    counts = _add_rows(attempt, view, reviewer, _days_under_review(view.store.ledger), days)
+    first_open = _first_open(view)
+    reviewer = Reviewer(_format_if_any(view.rulebook, first_open))
+    due = due_days(view, first_open, sending=False, all_troubled=False)
+    counts = _review(attempt, view, reviewer, due)
     attempt.entry.review = to_review(counts, took_all=False)
 
 
@@ -113,7 +117,7 @@ def outbox_table(store: Store, selection: Selection) -> DataFrame:
     )
     days = None
     if selection.since_run:
-        days = store.results().where(F.col("run") > selection.since_run).select(*CHANNEL_DAY)
+        days = ChosenDays.of(each_once(store.results().where(F.col("run") > selection.since_run)))
     size = view.channel_days(selection)
     rows = over_buckets(
         view, list_bucket, LISTING, size, selection=selection, days=days, on_failure=failed_meter
@@ -138,19 +142,26 @@ def _format_if_any(rulebook: Rulebook, first_open: int) -> Format | None:
         return None
 
 
+def _review(attempt: Attempt, view: StoreView, reviewer: Reviewer, due: DataFrame) -> Counter[str]:
+    """Review the days that are due, and give the counts of the whole store."""
+    days = ChosenDays.of(due)
+    not_due = findings_not_due(view.store, due)
+    return not_due + _add_rows(attempt, view, reviewer, days.count, days)
+
+
 def _add_rows(
     attempt: Attempt,
     view: StoreView,
     function: Callable[[Batch], pa.Table],
     channel_days: int,
-    days: DataFrame | None,
-) -> dict[str, int]:
+    days: ChosenDays | None,
+) -> Counter[str]:
     """Add a function's rows to the attempt's results, and give the sums of its tally."""
     rows = over_buckets(view, function, RESULT, channel_days, days=days, on_failure=failure_rows)
     attempt.add_results(rows, attempt.store.ledger.runs[-1].id)
     is_count = of_kinds(ResultKind.TALLY) & (F.col("version") == TALLY_VERSION)
     sums = attempt.own("results").where(is_count).groupBy("name").agg(F.sum("milliwh"))
-    return {row[0]: row[1] for row in sums.collect()}
+    return Counter({row[0]: row[1] for row in sums.collect()})
 
 
 def _is_review_due(ledger: Ledger) -> bool:
@@ -165,24 +176,3 @@ def _is_review_due(ledger: Ledger) -> bool:
     has_findings = bool(ledger.last_review.findings or ledger.last_review.accepted_findings)
     has_withdrawn_days = Count.WITHDRAWN_DAYS in entry.run.tally
     return has_findings or (has_withdrawn_days and bool(ledger.batches))
-
-
-def _days_since_last_send(ledger: Ledger) -> int:
-    """About how many channel-days a send must look at, to size its buckets."""
-    tallies = _tallies_since_last_send(ledger)
-    published = sum(tally[Count.NEW_DAYS] + tally[Count.REVISED_DAYS] for tally in tallies)
-    return published + _days_under_review(ledger)
-
-
-def _days_under_review(ledger: Ledger) -> int:
-    """Likewise, those that have a finding or an answer, or were withdrawn since the last send."""
-    withdrawn = sum(tally[Count.WITHDRAWN_DAYS] for tally in _tallies_since_last_send(ledger))
-    answered = sum(delivery.rows.get(InputKind.RESPONSE, 0) for delivery in ledger.counting())
-    review = ledger.last_review
-    return withdrawn + answered + sum(review.findings.values()) + review.accepted_findings
-
-
-def _tallies_since_last_send(ledger: Ledger) -> list[Tally]:
-    last_send = ledger.last_send
-    since = [entry for entry in ledger.entries if entry.attempt > last_send]
-    return [Tally(entry.run.tally) for entry in since if entry.run]
