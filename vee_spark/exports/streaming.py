@@ -1,15 +1,17 @@
 """Turn rows into a file's bytes on the executors, and write those in order.
 
-One file streams through the driver, a partition at a time, so the driver never holds all the rows.
+One file streams through the driver a few megabytes at a time, however many rows it has.
 A folder is written by the executors.
 """
 
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
+from math import ceil
 from pathlib import Path
 
 import pyarrow as pa
 import pyarrow.parquet as pq
+from pyspark import StorageLevel
 from pyspark.sql import DataFrame, Row
 from pyspark.sql import functions as F
 from pyspark.sql.pandas.types import to_arrow_schema
@@ -24,6 +26,8 @@ Prepare = Callable[[pa.Table], pa.Table]
 
 _PIECES = "data binary, left_out binary"
 """A piece is some of a file's bytes, with the channel-days left out of them, packed, or null."""
+_BYTES_A_FETCH = 8 << 20
+"""About how much of a file, packed, the driver asks for at once."""
 
 
 def write_rows(
@@ -53,7 +57,7 @@ def write_parquet_file(rows: DataFrame, path: Path) -> None:
     schema = to_arrow_schema(rows.schema)
     batches = with_numbered_columns(rows).mapInArrow(_packed_batches, "data binary")
     with replacing(path) as stream, pq.ParquetWriter(stream, schema) as parquet:
-        for batch in batches.toLocalIterator():
+        for batch in _fetched_in_order(batches):
             table = _unpacked(batch.data).rename_columns(schema.names)
             parquet.write_table(table.cast(schema))
 
@@ -70,11 +74,28 @@ def _write_one_file(
     def data_of(piece: Row) -> bytes:
         if piece.left_out:
             left_out.append(_unpacked(piece.left_out))
-        return bytes(piece.data)
+        return _unpacked(piece.data)["data"][0].as_py()
 
     with replacing(path) as stream:
-        stream.writelines(writer.file(map(data_of, pieces.toLocalIterator())))
+        stream.writelines(writer.file(map(data_of, _fetched_in_order(pieces))))
     return left_out
+
+
+def _fetched_in_order(pieces: DataFrame) -> Iterator[Row]:
+    """Bring rows with a column `data` to the driver, a few at a time.
+
+    Spark hands over a whole partition at once, and a sort makes only one for each core. So the
+    pieces rest on the executors' disks, to be measured and cut into small partitions.
+    """
+    numbered = pieces.withColumn("place", F.monotonically_increasing_id())
+    kept = numbered.localCheckpoint(eager=False, storageLevel=StorageLevel.DISK_ONLY)
+    total_bytes = kept.agg(F.sum(F.length("data"))).collect()[0][0] or 0
+    fetches = ceil(total_bytes / _BYTES_A_FETCH)
+    if fetches > 1:
+        small_parts = kept.repartitionByRange(fetches, "place").sortWithinPartitions("place")
+        yield from small_parts.toLocalIterator()
+    else:
+        yield from kept.collect()
 
 
 def _write_folder(
@@ -107,10 +128,10 @@ def _unpacked(packed: bytes) -> pa.Table:
 def _pieces_of_one_file(
     writer: Writer, prepare: Prepare | None, batches: Iterable[pa.RecordBatch]
 ) -> Iterator[pa.RecordBatch]:
-    """A piece for each batch. The driver adds the header, the separators and the footer."""
+    """A packed piece for each batch. The driver adds the header, the separators and the footer."""
     for batch in batches:
         body = _body(writer, prepare, batch)
-        yield _piece(body.data, body.left_out)
+        yield _piece(_packed(pa.table({"data": [body.data]})), body.left_out)
 
 
 def _lines_of_own_file(
