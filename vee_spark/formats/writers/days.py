@@ -10,6 +10,7 @@ import pyarrow.compute as pc
 from vee_spark.formats.cells.column import mask_of
 from vee_spark.formats.writers.text import join_groups
 from vee_spark.formats.writers.writer import LEFT_OUT
+from vee_spark.model.columns import single_chunk
 from vee_spark.model.energy import Ints, Mask
 
 DAY_KEYS = ("meter", "direction", "date")
@@ -40,14 +41,15 @@ class ChannelDays:
 
     @classmethod
     def without_unfilled(cls, periods: pa.Table) -> "ChannelDays":
-        return cls(periods.filter(periods["milliwh"].is_valid()))
+        milliwh = periods["milliwh"]
+        return cls(periods.filter(milliwh.is_valid()) if milliwh.null_count else periods)
 
     def __len__(self) -> int:
         """The number of channel-days, with those left out."""
         return len(self.first_periods)
 
     def array(self, name: str) -> pa.Array:
-        return self.periods[name].combine_chunks()
+        return single_chunk(self.periods[name])
 
     def texts(self, name: str) -> pa.Array:
         """A column as text, with a blank for a null."""

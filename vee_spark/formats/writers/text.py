@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Mapping
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -49,6 +50,7 @@ def look_up(keys: pa.Array, table: Mapping[str, str]) -> pa.Array:
     return spell_each(keys, lambda key: table.get(key, ""))
 
 
+@lru_cache(maxsize=1 << 16)  # each file of a send has much the same values
 def decimal_text(millionths: int) -> str:
     """Milliwatt-hours as kWh, or milliwatts as kW, with three decimals or as many as it needs."""
     return f"{to_kwh(millionths):f}"
