@@ -63,7 +63,7 @@ class ReadContext:
 
     calendar: MarketCalendar
     received_at: int
-    options: ReadOptions = field(default_factory=ReadOptions)
+    options: ReadOptions = field(default_factory=ReadOptions, hash=False)  # it holds a dict
     time_tolerance_seconds: int = 0
     annual_milliwh: int = 0
     formats: tuple[str, ...] = ()

@@ -141,8 +141,9 @@ class Column:
             if only_text.as_py():
                 return pa.repeat(only_text, len(self.codes))
             return pa.nulls(len(self.codes), pa.string())
-        blanks_as_null = pc.if_else(pc.equal(self.values, ""), None, self.values)
-        return blanks_as_null.take(np.ascontiguousarray(self.codes))
+        is_blank = pc.binary_length(self.values).to_numpy() == 0
+        blank_rows = self.spread(is_blank) if is_blank.any() else None
+        return self.values.take(pa.array(np.ascontiguousarray(self.codes), mask=blank_rows))
 
 
 class Combinations(NamedTuple):
@@ -281,15 +282,21 @@ def _all_digits(texts: pa.Array) -> bool:
 
 def _as_text(values: pa.Array) -> pa.Array:
     """Values of any simple type as trimmed text, with a blank for each null."""
-    if pa.types.is_timestamp(values.type):
+    if pa.types.is_string(values.type):
+        texts = values if _are_plain_ids(values) else _trimmed(values)
+    elif pa.types.is_timestamp(values.type):
         texts = _times_as_text(values)
     elif pa.types.is_float64(values.type):
         texts = _floats_as_text(values)
-    elif pa.types.is_string(values.type) and _all_digits(values[:1]) and _all_digits(values):
-        texts = values  # the fast path for ids, which need no trimming
     else:
         texts = _trimmed(values.cast(pa.string()))
     return texts.fill_null("") if texts.null_count else texts
+
+
+def _are_plain_ids(texts: pa.Array) -> bool:
+    """The fast path: digits need no trimming. The first text rules most other columns out."""
+    first_text = texts[0].as_py() if len(texts) else None
+    return first_text is not None and first_text.isdigit() and _all_digits(texts)
 
 
 def _times_as_text(times: pa.Array) -> pa.Array:
@@ -311,6 +318,6 @@ def _floats_as_text(floats: pa.Array) -> pa.Array:
 def _trimmed(texts: pa.Array) -> pa.Array:
     """Without padding, and without a spreadsheet's guard against formulas."""
     texts = pc.utf8_trim(texts, PADDING)
-    if pc.any(pc.starts_with(texts, "'")).as_py():
+    if pc.starts_with(texts, "'").true_count:
         return pc.replace_substring_regex(texts, _FORMULA_GUARD, r"\1")
     return texts

@@ -17,7 +17,6 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from vee_spark.formats.cells.column import mask_of
 from vee_spark.model.calendar import DAY, FIRST_DATE, LAST_DATE, date_number
 from vee_spark.model.energy import Ints, Mask
 
@@ -112,16 +111,17 @@ def instants(texts: pa.Array, zone: str, date_order: str | None) -> Instants:
 
 def _iso_times(texts: pa.Array) -> _Times | None:
     """The fast path, for texts all in ISO 8601 and all with, or all without, an offset."""
-    blanks_as_null = pc.if_else(pc.equal(texts, ""), None, texts)
+    is_blank = pc.binary_length(texts).to_numpy() == 0
+    filled = texts.filter(~is_blank) if is_blank.any() else texts
     for zone in ("UTC", None):
         try:
-            times = blanks_as_null.cast(pa.timestamp("us", zone))
+            times = filled.cast(pa.timestamp("us", zone))
         except pa.ArrowInvalid:
             continue
-        microseconds = times.cast(pa.int64()).fill_null(0).to_numpy()
-        readable = mask_of(times.is_valid())
-        is_local = readable if zone is None else np.zeros_like(readable)
-        return _Times(microseconds // 1_000_000, is_local, readable)
+        seconds = np.zeros(len(texts), np.int64)
+        seconds[~is_blank] = times.view(pa.int64()).to_numpy() // 1_000_000
+        is_local = ~is_blank if zone is None else np.zeros_like(is_blank)
+        return _Times(seconds, is_local, readable=~is_blank)
     return None
 
 

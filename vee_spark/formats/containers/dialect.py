@@ -57,14 +57,13 @@ def dialect_of(head: bytes, context: ReadContext, tail: bytes = b"") -> Dialect:
         tail: Its last bytes, if they can be had. Otherwise a footer is sought in the head.
     """
     text = narrow_as_utf8(head.removeprefix(codecs.BOM_UTF8))
-    lines = list(map(bytes.decode, text.splitlines()[:_HEAD_LINES]))
+    lines = text.splitlines()[:_HEAD_LINES]
     unknown_headers = []
     for header in _possible_headers(lines):
         if layout := tables.recognise(header.cells, context):
-            titles = [line for line in lines[: header.line_number - 1] if _is_filled(line)]
+            titles = list(filter(_is_filled, _decoded(lines[: header.line_number - 1])))
             last_lines = narrow_as_utf8(tail or text).splitlines()[-grid.FOOTER_ROWS :]
-            last_rows = [line.decode() for line in last_lines]
-            layout = grid.with_notes(layout, titles, last_rows, context)
+            layout = grid.with_notes(layout, titles, list(_decoded(last_lines)), context)
             return _dialect_under(header, layout, lines)
         unknown_headers.append(header.cells)
 
@@ -72,13 +71,19 @@ def dialect_of(head: bytes, context: ReadContext, tail: bytes = b"") -> Dialect:
         raise RefusedFile("It is empty.")
     if b"\0" in head:  # it is not text, so none of it is worth quoting
         raise tables.unknown_table([], context)
-    only_column = lines[:1]
+    only_column = list(_decoded(lines[:1]))
     raise tables.unknown_table(unknown_headers or [only_column], context)
 
 
-def _possible_headers(lines: list[str]) -> Iterator[_PossibleHeader]:
+def _decoded(lines: list[bytes]) -> Iterator[str]:
+    """Only when each is asked for, since most lines of a head never are."""
+    return map(bytes.decode, lines)
+
+
+def _possible_headers(lines: list[bytes]) -> Iterator[_PossibleHeader]:
     """Each of the first lines that is not blank, split by each separator in it, commonest first."""
-    filled = ((number, line) for number, line in enumerate(lines, 1) if _is_filled(line))
+    numbered = enumerate(_decoded(lines), 1)
+    filled = ((number, line) for number, line in numbered if _is_filled(line))
     for number, line in islice(filled, limits.TITLE_ROWS):
         separators = [separator for separator in _SEPARATORS if separator in line]
         for separator in sorted(separators, key=line.count, reverse=True):
@@ -89,9 +94,9 @@ def _is_filled(line: str) -> bool:
     return bool(line.strip(PADDING + _SEPARATORS))
 
 
-def _dialect_under(header: _PossibleHeader, layout: Layout, lines: list[str]) -> Dialect:
+def _dialect_under(header: _PossibleHeader, layout: Layout, lines: list[bytes]) -> Dialect:
     """Complete a header's layout from the lines under it."""
-    lines_under = lines[header.line_number :][: grid.SAMPLE_ROWS]
+    lines_under = _decoded(lines[header.line_number :][: grid.SAMPLE_ROWS])
     sample = [split_line(line, header.separator) or [] for line in lines_under]
 
     header_lines = header.line_number

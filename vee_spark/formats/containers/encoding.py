@@ -30,8 +30,10 @@ UTF-16 that is read as a narrow encoding scores about 4, and so is still ruled o
 
 def wide_encoding(head: bytes) -> str | None:
     """The name of the UTF-16 or UTF-32 codec of a file that begins so. None for any other file."""
+    if b"\0" not in head[:_SAMPLE_BYTES]:  # every wide digit has a zero byte
+        return None
     sample = _WHOLE_CHARACTERS.match(head[:_SAMPLE_BYTES])
-    if sample is None or b"\0" not in sample.group():  # every wide digit has a zero byte
+    if sample is None or b"\0" not in sample.group():
         return None
     match = from_bytes(
         sample.group(),

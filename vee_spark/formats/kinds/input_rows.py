@@ -75,12 +75,12 @@ def detail_column(columns: Mapping[str, Column], empty: str = "{}") -> Column:
     Each distinct object is made once. A row whose cells are all blank has the text `empty`.
     """
     if all(len(column.values) == 1 for column in columns.values()):  # the usual case needs no sort
-        examples = np.zeros(1, np.int64)
         codes = next(iter(columns.values())).codes
+        example_cells = [column.values.to_pylist() for column in columns.values()]
     else:
         combination_of_row, _ = combinations(list(columns.values()))
         _, examples, codes = np.unique(combination_of_row, return_index=True, return_inverse=True)
-    example_cells = [column.take(examples).texts().to_pylist() for column in columns.values()]
+        example_cells = [column.take(examples).texts().to_pylist() for column in columns.values()]
     objects = []
     for cells in zip(*example_cells, strict=True):
         given = {name: text for name, text in zip(columns, cells, strict=True) if text}

@@ -123,7 +123,7 @@ def _evened(steps: Ints) -> Ints:
     """The steps with all days alike, and all months, despite clock changes and short months."""
     is_day = np.abs(steps - DAY) <= _HOUR
     is_month = np.abs(steps - _MONTH) <= 2 * DAY + _HOUR
-    return np.select([is_day, is_month], [DAY, _MONTH], default=steps)
+    return np.where(is_day, DAY, np.where(is_month, _MONTH, steps))
 
 
 def _lasts_a_day(step_seconds: int, steps: Ints) -> bool:

@@ -1,6 +1,7 @@
 """Which format a table is, judged by its header."""
 
 from collections.abc import Iterable, Sequence
+from functools import lru_cache
 
 from vee_spark.formats import limits
 from vee_spark.formats.context import ReadContext
@@ -29,6 +30,8 @@ _FORMATS_FOR_NAMED_VALUES = (*_FORMATS[:-2], own_files, day_rows)
 """Where `--columns` names the column of values, it wins over any columns of periods."""
 _STEPS_TO_MATCH_A_HEADER = 20
 _CELLS_MATCHED_IN_A_STEP = 2
+_HEADERS_REMEMBERED = 16
+"""The thousands of files of one feed have the same few titles and headers."""
 
 
 def recognise(cells: Sequence[str], context: ReadContext) -> Layout | None:
@@ -38,6 +41,11 @@ def recognise(cells: Sequence[str], context: ReadContext) -> Layout | None:
             f"It has more than {limits.COLUMNS:,} columns. Give one row for each period or day."
         )
     context.allowance.spend_steps(_STEPS_TO_MATCH_A_HEADER + len(cells) // _CELLS_MATCHED_IN_A_STEP)
+    return _matching_layout(tuple(cells), context)
+
+
+@lru_cache(maxsize=_HEADERS_REMEMBERED)
+def _matching_layout(cells: tuple[str, ...], context: ReadContext) -> Layout | None:
     header = Header(cells, context)
     if header.is_gas:
         raise RefusedFile("It holds gas, in cubic metres, and only electricity is settled.")

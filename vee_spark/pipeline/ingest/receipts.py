@@ -13,7 +13,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from vee_spark.formats.context import ReadContext, Report
-from vee_spark.model.columns import coded, numbers, to_table
+from vee_spark.model.columns import numbers, to_table
 from vee_spark.model.energy import Ints
 from vee_spark.model.errors import RefusedFile
 from vee_spark.model.inputs import INPUT, InputKind
@@ -23,6 +23,8 @@ BYTES_HASH_BITS = 128
 """The width of a hash of a file's bytes."""
 ROWS_HASH_BITS = 64
 """The width of a hash of the rows or lines that Spark read."""
+
+_BLANK_RECEIPT = to_table(INPUT, 1, kind=InputKind.RECEIPT.value)
 
 
 @dataclass
@@ -65,22 +67,21 @@ class Block:
         yield from self._with_file_and_block(self._receipt(cause))
 
     def _note_table(self, table: pa.Table) -> None:
-        codes, kinds = coded(table["kind"])
-        for code, kind in enumerate(kinds):
+        kinds = pc.unique(table["kind"]).to_pylist()
+        for kind in kinds:
             # Most tables are of one kind, and need no filter.
-            rows = table if len(kinds) == 1 else table.filter(codes == code)
+            rows = table if len(kinds) == 1 else table.filter(pc.equal(table["kind"], kind))
             self._note_rows(kind, rows)
 
     def _note_rows(self, kind: str, rows: pa.Table) -> None:
         if kind in (InputKind.INTERVALS, InputKind.SHAPE):
-            values_per_row = pc.list_value_length(rows["values"])
-            self.counts[kind] += pc.sum(values_per_row).as_py()
+            self.counts[kind] += len(pc.list_flatten(rows["values"]))
         elif kind != InputKind.NAMESAKE:  # which is no row of the file
             self.counts[kind] += len(rows)
 
         if kind in (InputKind.INTERVALS, InputKind.DAILY):
-            dates = np.unique(numbers(rows["date"]))
-            self.dates.update(dates.tolist())
+            dates = pc.unique(rows["date"]).view(pa.int32())
+            self.dates.update(dates.to_pylist())
         elif kind == InputKind.READING:
             self._note_reading_times(numbers(rows["starts"]))
         elif kind == InputKind.REGISTRATION:
@@ -108,7 +109,8 @@ class Block:
             "cause": cause,
             "dates": to_ranges(np.array(list(self.dates))),
         }
-        return to_table(INPUT, 1, kind=InputKind.RECEIPT.value, detail=json.dumps(receipt))
+        detail = pa.array([json.dumps(receipt)], pa.string())
+        return _BLANK_RECEIPT.set_column(INPUT.get_field_index("detail"), "detail", detail)
 
     def _with_file_and_block(self, table: pa.Table) -> list[pa.RecordBatch]:
         file = pa.scalar(self.file, pa.int32())
