@@ -190,7 +190,7 @@ def test_on_spark_a_file_in_order_of_time_is_stored_as_channel_days(spark, tmp_p
     path = written(tmp_path, clean_rows(MANY_METERS))
     monkeypatch.setattr(sources, "RANGE", (1, 600_000))
     monkeypatch.setattr(sources, "HASHED", 10_000)
-    monkeypatch.setattr(regrouping, "GROUP_VALUES", 30_000)
+    monkeypatch.setattr(regrouping, "TASK_VALUES", 30_000)
     if route == "parquet":
         path.write_bytes(parquet(csv.read_csv(path).to_pydict(), row_group_size=5_000))
     if route != "mounted":

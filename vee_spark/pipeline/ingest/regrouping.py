@@ -24,8 +24,11 @@ from vee_spark.store.layout import STORED_INPUT
 
 BUNDLE_SCHEMA = "group int, bundle binary"
 
-GROUP_VALUES = 3_000_000
-"""About the most in a group, which one task holds in memory."""
+TASK_VALUES = 2_000_000
+"""About the most that a task holds on either side of the shuffle.
+
+That takes about 1 GB if each value is a fragment of its own.
+"""
 
 _DEALT_BYTES = 64 * MB
 """So many bytes of rows are dealt at once."""
@@ -35,7 +38,7 @@ _HASHED_BYTES = 64  # of an id; that of a reject may be of any length
 
 def count_groups(value_count: int, tasks_at_once: int) -> int:
     """The fewest that are not too large. Many are rounded up to full rounds of tasks."""
-    fewest = max(ceil(value_count / GROUP_VALUES), 1)
+    fewest = max(ceil(value_count / TASK_VALUES), 1)
     if fewest < tasks_at_once:
         return fewest
     return ceil(fewest / tasks_at_once) * tasks_at_once

@@ -18,7 +18,6 @@ import pyarrow.compute as pc
 from pyspark import TaskContext
 
 from vee_spark.formats.context import ReadContext, Source
-from vee_spark.formats.kinds.channel_days import HELD_VALUES
 from vee_spark.formats.read import read_batches, read_lines, read_range
 from vee_spark.model.errors import RefusedFile
 from vee_spark.pipeline.ingest import regrouping
@@ -77,7 +76,7 @@ def as_bundles(
     group_count: int, reader: Reader, context: ReadContext, batches: Iterable[pa.RecordBatch]
 ) -> Iterator[pa.RecordBatch]:
     """A reader's rows in bundles. No fragment waits here, as all are merged after the shuffle."""
-    context = replace(context, most_waiting_values=HELD_VALUES)
+    context = replace(context, most_waiting_values=regrouping.TASK_VALUES)
     return regrouping.bundles(group_count, reader(context, batches))
 
 
