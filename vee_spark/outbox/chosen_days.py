@@ -20,8 +20,8 @@ class ChosenDays:
     """The channel-days that the outbox is to look at.
 
     Attributes:
-        rows: One for each.
-        count_by_date: How many each date has. It is all that the driver holds of them.
+        rows: At least one for each. Repeats do no harm, and would take a shuffle to remove.
+        count_by_date: The rows that each date has, which is all that the driver holds of them.
     """
 
     rows: DataFrame
@@ -29,7 +29,7 @@ class ChosenDays:
 
     @classmethod
     def of(cls, rows: DataFrame) -> "ChosenDays":
-        """From rows of `each_once`. It runs one job."""
+        """From rows of `days_in`. It runs one job."""
         counts = rows.groupBy(F.unix_date("date")).count().collect()
         return cls(rows, {row[0]: row[1] for row in counts})
 
@@ -66,10 +66,10 @@ class ChosenDays:
         return of_meters(rows, F.col("meter"), wanted, count, _is_of_wanted_day())
 
 
-def each_once(*frames: DataFrame) -> DataFrame:
-    """The channel-days that have a row in any of some frames."""
+def days_in(*frames: DataFrame) -> DataFrame:
+    """The channel-day of each row of some frames."""
     days = reduce(lambda rows, more: rows.union(more), [one.select(*CHANNEL_DAY) for one in frames])
-    return days.where(F.col("date").isNotNull()).distinct()
+    return days.where(F.col("date").isNotNull())
 
 
 def _as_wanted(days: DataFrame) -> DataFrame:

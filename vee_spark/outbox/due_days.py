@@ -16,7 +16,7 @@ from vee_spark.model.codes import OUTBOX_CHECKS
 from vee_spark.model.inputs import InputKind
 from vee_spark.model.ranges import Dates
 from vee_spark.model.results import ADOPTED_KINDS, SENT_KINDS, FindingState, ResultKind
-from vee_spark.outbox.chosen_days import each_once
+from vee_spark.outbox.chosen_days import days_in
 from vee_spark.outbox.review import ACCEPTED
 from vee_spark.pipeline.read.spark_reader import SparkReader
 from vee_spark.pipeline.read.store_view import StoreView
@@ -44,17 +44,17 @@ def due_days(view: StoreView, first_open: int, *, sending: bool, all_troubled: b
     has_changed = F.lit(True) if sending else F.col("withdrawn")
     changed = results.where(of_kinds(*_ITEM_KINDS) & is_new & has_changed)
     if not _has_had_trouble(ledger):
-        return each_once(changed)
+        return days_in(changed)
 
     findings = _outbox_findings(results)
     answers = inputs.where(of_kinds(InputKind.RESPONSE))
     if all_troubled or _may_all_have_changed(ledger):
-        return each_once(changed, findings, answers)
+        return days_in(changed, findings, answers)
 
-    troubled = each_once(findings, answers)
+    troubled = days_in(findings, answers)
     new_versions = results.where(of_kinds(*_ITEM_KINDS, *SENT_KINDS) & is_new)
     new_standing = inputs.where(of_kinds(InputKind.REGISTRATION, InputKind.DECISION) & is_new)
-    return each_once(
+    return days_in(
         changed,
         findings.where(is_new),
         answers.where(is_new),

@@ -8,7 +8,7 @@ from pyspark.sql import DataFrame
 
 from vee_spark.model.ranges import ALL_DATES
 from vee_spark.model.results import SENT_KINDS
-from vee_spark.outbox.chosen_days import ChosenDays, each_once
+from vee_spark.outbox.chosen_days import ChosenDays, days_in
 from vee_spark.pipeline.read.buckets import by_bucket
 from vee_spark.pipeline.read.halving import Halving
 from vee_spark.pipeline.read.store_view import Selection, StoreView
@@ -86,4 +86,4 @@ def of_all_dates(context: Context) -> Context:
 def days_of_batch(store: Store, sent: OutboxBatch) -> ChosenDays:
     """The channel-days that have an item in a batch."""
     sends = store.results().where(of_kinds(*SENT_KINDS) & of_attempts([sent.key]))
-    return ChosenDays.of(each_once(sends))
+    return ChosenDays.of(days_in(sends))

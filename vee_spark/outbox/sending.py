@@ -22,7 +22,7 @@ from vee_spark.model.inputs import InputKind
 from vee_spark.model.results import RESULT, ResultKind
 from vee_spark.model.tally import Count
 from vee_spark.outbox import files
-from vee_spark.outbox.chosen_days import ChosenDays, each_once
+from vee_spark.outbox.chosen_days import ChosenDays, days_in
 from vee_spark.outbox.due_days import due_days, findings_not_due
 from vee_spark.outbox.gathering import days_of_batch, over_buckets
 from vee_spark.outbox.listing import LISTING, failed_meter, listing
@@ -117,7 +117,7 @@ def outbox_table(store: Store, selection: Selection) -> DataFrame:
     )
     days = None
     if selection.since_run:
-        days = ChosenDays.of(each_once(store.results().where(F.col("run") > selection.since_run)))
+        days = ChosenDays.of(days_in(store.results().where(F.col("run") > selection.since_run)))
     size = view.channel_days(selection)
     rows = over_buckets(
         view, list_bucket, LISTING, size, selection=selection, days=days, on_failure=failed_meter
