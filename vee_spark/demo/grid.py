@@ -6,11 +6,12 @@ import numpy as np
 
 from vee_spark.demo import usage
 from vee_spark.demo.chance import Chance
-from vee_spark.demo.meters import Channels
+from vee_spark.demo.meters import Channels, Kind
 from vee_spark.model.calendar import MarketCalendar
 from vee_spark.model.energy import Ints, Mask
 
 _VISIT_EVERY_DAYS = 28
+_SELDOM_EVERY_DAYS = 91
 
 
 @dataclass
@@ -77,9 +78,17 @@ def faultless(
 
 
 def _is_read(channels: Channels, reading_dates: Ints, chance: Chance) -> Mask:
-    """A smart meter is read each midnight, and any other at the start and then every four weeks."""
-    visiting_day = chance.below(_VISIT_EVERY_DAYS, "visit", channels.number)
-    is_visited = reading_dates % _VISIT_EVERY_DAYS == visiting_day[:, None]
+    """A smart meter is read each midnight, and any other at the start and then at each visit."""
+    is_visited = np.where(
+        (channels.kind == Kind.SELDOM_READ)[:, None],
+        _is_visited(channels, reading_dates, chance, _SELDOM_EVERY_DAYS),
+        _is_visited(channels, reading_dates, chance, _VISIT_EVERY_DAYS),
+    )
     is_read = is_visited | ~channels.is_non_smart[:, None]
     is_read[:, 0] = True
     return is_read
+
+
+def _is_visited(channels: Channels, reading_dates: Ints, chance: Chance, every_days: int) -> Mask:
+    visiting_day = chance.below(every_days, "visit", channels.number)
+    return reading_dates % every_days == visiting_day[:, None]

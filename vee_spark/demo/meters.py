@@ -65,6 +65,7 @@ class Kind(IntEnum):
     ECONOMY_7 = 3  # the same, of a peak and an off-peak register
     LARGE = 4  # a large consumer's smart meter, behind transformers
     CHECK = 5  # a second meter on the site of the large one before it
+    SELDOM_READ = 6  # only a reading every thirteen weeks
 
 
 @dataclass(frozen=True)
@@ -88,7 +89,7 @@ class Channels:
 
     @property
     def is_non_smart(self) -> Mask:
-        return (self.kind == Kind.NON_SMART) | (self.kind == Kind.ECONOMY_7)
+        return np.isin(self.kind, [Kind.NON_SMART, Kind.ECONOMY_7, Kind.SELDOM_READ])
 
     @property
     def is_opted_out(self) -> Mask:

@@ -57,6 +57,10 @@ class Population:
     """The share of GB meters put into one load-shape category, on top of its fair share."""
     stories: Mapping[int, Story] = field(default_factory=dict)
     """By meter number."""
+    seldom_read: float = 0.0
+    """The share of GB meters, on top of `estimated`, that are non-smart and read once a quarter."""
+    unregistered: float = 0.0
+    """The share of smart meters that are in no registration file."""
 
     def __post_init__(self) -> None:
         if self.market not in CALENDARS:
@@ -67,7 +71,7 @@ class Population:
         if self.meters < 1 or self.days < 1:
             raise UsageError("A population needs at least one meter and one day.")
         shares = (self.estimated, self.silent, self.late, self.crowded)
-        if not all(0 <= share <= 1 for share in shares):
+        if not all(0 <= share <= 1 for share in (*shares, self.seldom_read, self.unregistered)):
             raise UsageError("A population's shares lie between 0 and 1.")
 
     @property
@@ -157,6 +161,8 @@ class Population:
     def _channels(self, numbers: Ints) -> Channels:
         """Every meter has an import channel, and one with a solar roof an export channel too."""
         kind = kinds(self.market, numbers, self._chance, self._share_without_intervals)
+        if self.market == Market.GB:
+            kind[self._chance.happens(self.seldom_read, "seldom read", numbers)] = Kind.SELDOM_READ
         is_solar = (kind == Kind.SMART) & self._chance.happens(SOLAR_SHARE, "solar", numbers)
         for number, story in self.stories.items():
             kind[numbers == number] = story.kind
@@ -196,7 +202,9 @@ class Population:
 
     def _registrations(self, ids: pa.Array, channels: Channels) -> pa.Table:
         own_columns = details(self.market, channels, self._chance, self.crowded)
-        return layouts.registrations(ids, channels, date_number(self.first), own_columns)
+        rows = layouts.registrations(ids, channels, date_number(self.first), own_columns)
+        is_left_out = self._chance.happens(self.unregistered, "unregistered", channels.number)
+        return rows.filter(~is_left_out | (channels.kind != Kind.SMART))
 
     def _events_starting(self, channels: Channels, first: dt.date, last: dt.date) -> pa.Table:
         """The events that start on the dates from `first` to `last`."""
