@@ -12,6 +12,7 @@ from vee_spark.formats.cells.batch import CellBatch
 from vee_spark.formats.cells.column import combinations
 from vee_spark.formats.limits import Quota
 from vee_spark.model.errors import RefusedFile
+from vee_spark.model.spans import changes
 
 
 @dataclass
@@ -79,4 +80,4 @@ class Allowance:
 
 def _distinct_sound_rows(rows: CellBatch) -> int:
     codes, _ = combinations(list(rows.columns.values()))
-    return len(np.unique(codes[rows.ok]))
+    return int(np.count_nonzero(changes(np.sort(codes[rows.ok]))))

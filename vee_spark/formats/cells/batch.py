@@ -185,14 +185,18 @@ def _batch_of(records: Sequence[Record]) -> CellBatch:
     for name in names:
         cells = [record.cells.get(name, "") for record in records]
         characters += sum(map(len, cells))
-        if characters > limits.BATCH_CHARACTERS:
-            raise RefusedFile(
-                f"{len(records):,} of its rows hold over {limits.BATCH_CHARACTERS // limits.MB} MB "
-                "of text, which no meter data does. Shorten its longest values."
-            )
+        refuse_too_much_text(len(records), characters)
         columns[name] = Column.of(_text_array(cells))
     line_numbers = np.array([record.line for record in records], np.int64)
     return CellBatch(columns, line_numbers, written)
+
+
+def refuse_too_much_text(rows: int, characters: int) -> None:
+    if characters > limits.BATCH_CHARACTERS:
+        raise RefusedFile(
+            f"{rows:,} of its rows hold over {limits.BATCH_CHARACTERS // limits.MB} MB "
+            "of text, which no meter data does. Shorten its longest values."
+        )
 
 
 def _as_written(record: Record) -> str:

@@ -13,15 +13,13 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from vee_spark.formats import limits
-from vee_spark.formats.cells.batch import CellBatch, Record, batched
+from vee_spark.formats.cells.batch import CellBatch, Record, batched, refuse_too_much_text
 from vee_spark.formats.cells.column import Column
 from vee_spark.formats.containers.json_text import at, text
 from vee_spark.formats.dip_codes import ACTUAL, ADJUSTMENT, ESTIMATION_REASONS, QUALITIES
 from vee_spark.formats.layouts.dip_message import code
 from vee_spark.formats.layouts.dip_periods import DayOfPeriods
 from vee_spark.model.energy import Ints
-from vee_spark.model.errors import RefusedFile
 from vee_spark.model.spans import Spans
 
 _PERIOD = pa.struct([(key, pa.large_string()) for key in ("sp", "v", "q", "e", "arc")])
@@ -141,8 +139,4 @@ def _check_characters(days: list[Record], day: Ints, own_cells: list[pa.Dictiona
     characters = shared_characters[day].sum()
     for cells in own_cells:
         characters += pc.sum(pc.utf8_length(cells.dictionary).take(cells.indices)).as_py()
-    if characters > limits.BATCH_CHARACTERS:
-        raise RefusedFile(
-            f"{len(day):,} of its rows hold over {limits.BATCH_CHARACTERS // limits.MB} MB "
-            "of text, which no meter data does. Shorten its longest values."
-        )
+    refuse_too_much_text(len(day), characters)
