@@ -60,14 +60,8 @@ class Twins(Store):
         assert not [*(ours - theirs)][:3] and not [*(theirs - ours)][:3], f"run {self.plan.run.id}"
 
 
-@pytest.mark.parametrize(
-    ("rules", "seed"),
-    [
-        pytest.param("mhhs", 1, marks=pytest.mark.slow),
-        pytest.param("esbn", 2, marks=pytest.mark.long),
-        pytest.param("malaysia", 3, marks=pytest.mark.long),
-    ],
-)
+@pytest.mark.long
+@pytest.mark.parametrize(("rules", "seed"), [("mhhs", 1), ("esbn", 2), ("malaysia", 3)])
 def test_spark_publishes_what_the_passes_in_memory_do(spark, tmp_path, monkeypatch, rules, seed):
     monkeypatch.setattr(frames, "BROADCAST_METERS", 20)  # so that both ways to find deferred meters are taken
     case = history(seed, rules, binding=rules != "malaysia", meters=30)

@@ -19,7 +19,7 @@ from vee_spark.pipeline.read import frames
 from vee_spark.pipeline.read.arrow_reader import ArrowReader
 from vee_spark.pipeline.read.spark_reader import SparkReader
 from vee_spark.selection import queries
-from vee_spark.selection.dates_to_settle import PassBounds
+from vee_spark.selection.at_hand import PassBounds
 from vee_spark.selection.queries import ANY_DATE, ResultQuery, Watches, WindowQuery
 from vee_spark.store.attempt import Attempt
 from vee_spark.store.ledger import Ledger
@@ -104,7 +104,7 @@ def values_of(column, rows, kind=None):
 
 
 def bounds(store):
-    return PassBounds(FIRST + DAYS, consumed=store.ledger.last_run.consumed, all_readings=False)
+    return PassBounds(FIRST + DAYS, consumed=store.ledger.last_run.consumed, has_margin_only=True)
 
 
 @pytest.mark.slow
@@ -173,7 +173,7 @@ def test_the_windows_of_a_later_pass_and_the_rows_in_them(store, readers, estima
     results = DeltaTable(store.tables.folder / "results").to_pyarrow_dataset().to_table(columns=["attempt"])
     (dead,) = set(results["attempt"].to_pylist()) - set(store.ledger.result_attempts)
     meters = WindowQuery(dead, 1, estimated_on, whole_history, meter_count, int(CALENDAR.midnight(estimated_on.first)))
-    inputs = queries.deferred_inputs(ANY_DATE, bounds(store))
+    inputs = queries.deferred_inputs(ANY_DATE, ANY_DATE.first, bounds(store))
     results = queries.deferred_results(Dates(FIRST + 10, LAST_DATE), store.ledger.last_run, NO_DATES, ("reading",))
 
     windows = same_rows(readers, lambda reader: reader.windows(meters).rows)

@@ -3,7 +3,7 @@
 import pytest
 from hypothesis import given
 
-from tests.support.cases import dates, event, found, intervals, midnights, reading, registered, told
+from tests.support.cases import daily, dates, event, found, intervals, midnights, reading, registered, shape, told
 from tests.support.histories import RULEBOOKS, deliver, few, history, seeds
 from tests.support.memory import Memory
 from vee_spark.model.results import FACTS, ResultKind
@@ -103,4 +103,45 @@ def test_a_cut_off_that_is_moved_to_before_a_days_first_publication_thaws_it():
     assert told(store, MON) == "48×0.5 measured"
     store.run(cutoff(TUE))
     assert told(store, MON) == "48×1 measured"
+    nothing_to_recompute(store)
+
+
+def test_a_registration_from_midnight_bears_on_the_advance_that_closes_then():
+    """Wednesday's reading is now of another meter, so Tuesday has no advance of 24 kWh."""
+    store = Memory().run(registered(MON, serial="A"), shape(MON, days=3), midnights(MON, 100, 112, 136))
+    assert told(store, TUE) == "48×0.5 method-2"
+    store.run(registered(WED, serial="B"))
+    assert told(store, TUE) == "48×0.25 method-4"  # as Monday's advance of 12 kWh
+
+
+def test_a_zero_advance_among_new_dates_is_explained_by_a_zero_before_them():
+    """The register stood still while the home was vacant, and does so again twelve days later."""
+    days = dates(MON, 16)
+    store = Memory().run(
+        registered(MON),
+        event("vacant", days[1], days[2]),
+        intervals(MON, days=10),
+        midnights(MON, 100, 124, *range(124, 124 + 9 * 24, 24)),
+    )
+    store.run(intervals(days[10], days=5), midnights(days[11], 340, 364, 388, 412, 412))
+    assert not found(store, "reading")
+    nothing_to_recompute(store)
+
+
+def test_a_zero_advance_across_a_misread_is_explained_by_a_zero_two_months_before():
+    days = dates("2025-01-01", 133)
+    levels = [1000 + 24 * n - 24 * (n > 70) for n in range(131)]
+    sent = intervals(days[0], days=70), intervals(days[71], days=59), midnights(days[0], *levels)
+    store = Memory().run(registered(days[0]), shape(days[0], days=133), event("vacant", days[70], days[71]), *sent)
+    store.run(reading(days[131], 5)).run(reading(days[132], levels[-1]))
+    assert told(store, days[130]) == told(store, days[131]) == "48×0 method-3"
+    nothing_to_recompute(store)
+
+
+def test_a_zero_daily_value_is_held_against_values_from_months_before():
+    """The value between them is above the limit, so only those show that the zero needs explaining."""
+    days = dates("2024-11-01", 147)
+    store = Memory().run(registered(days[0]), intervals(days[0], days=145), daily(days[0], *[24] * 10))
+    store.run(intervals(days[145]), daily(days[145], 999_999)).run(intervals(days[146]), daily(days[146], 0))
+    assert told(store, days[146]) == "48×0.5 measured"
     nothing_to_recompute(store)

@@ -46,3 +46,19 @@ def test_a_store_in_a_catalog_has_its_views_and_the_same_periods(spark, tiny_sto
     assert sorted(map(tuple, spark.table("gb.periods").select(*COLUMNS).collect())) == exported
     assert [row.check for row in spark.table("gb.findings").collect()] == ["mar-daily"]
     assert find_damage(Store(Tables(spark, "spark_catalog.gb"))) == []
+
+
+@pytest.mark.long
+def test_a_store_in_a_catalog_is_maintained(spark, tmp_path):
+    from tests.store.test_upkeep import DAY, POPULATION, TODAY, run
+
+    spark.sql(f"CREATE SCHEMA spark_catalog.aged LOCATION '{tmp_path}'")
+    vee = Vee("spark_catalog.aged", "mhhs")
+    run(vee, POPULATION.first, TODAY - DAY)
+    for date in (TODAY, TODAY + DAY):
+        periods = spark.table("aged.periods").count()
+        vee.maintain()
+        assert spark.table("aged.periods").count() == periods
+        run(vee, date, date)
+    vee.maintain()
+    assert spark.table("aged.openings").count() and vee.verify().count() == 0

@@ -22,6 +22,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from tests.support.openings import chosen_floors, openings
 from vee_spark.formats.context import ADOPTED, ReadOptions, Source
 from vee_spark.formats.read import read_batches, read_range
 from vee_spark.model.calendar import FIRST_DATE, LAST_DATE, date_number, to_date
@@ -43,8 +44,10 @@ from vee_spark.rules.inputs.batch import Batch
 from vee_spark.rules.inputs.context import Request
 from vee_spark.rules.rulebook.loading import load_rulebook
 from vee_spark.selection import queries
+from vee_spark.selection.openings import horizon_after
 from vee_spark.store.layout import SCHEMAS, STORED_INPUT
 from vee_spark.store.ledger import Adoption, Ledger, Withdrawal
+from vee_spark.store.upkeep_records import Openings, Upkeep
 
 
 class Period(NamedTuple):
@@ -62,6 +65,7 @@ class Memory:
     """An exception in a rule is raised, unless `guarded` asks for the finding that a real run gives.
 
     After a run, `plan` and `tally` are its own, and `passes` has the settler and the inputs of each of its passes.
+    `rows_gathered` counts the inputs and the earlier results of them all.
     """
 
     def __init__(self, rules="mhhs", buckets=1, guarded=False, **overrides):
@@ -70,10 +74,11 @@ class Memory:
         self.guarded = guarded
         self.ledger = Ledger()
         self.tables = {name: SCHEMAS[name].empty_table() for name in ("inputs", "results")}
+        self.openings = None
         self.passes = []
 
     def reader(self, ledger=None):
-        return ArrowReader(self.tables["inputs"], self.tables["results"], ledger or self.ledger)
+        return ArrowReader(self.tables["inputs"], self.tables["results"], ledger or self.ledger, self.openings)
 
     def append(self, table, rows, **stamps):
         columns = {name: rows[name] for name in rows.column_names}
@@ -143,6 +148,7 @@ class Memory:
         self.plan.conclude(self.tally)
         self.ledger = after
         self.passes = runner.passes
+        self.rows_gathered = runner.rows_gathered
         return self.tally
 
     def reconcile(self, as_of=None, look_back=False, meter=None, **more):
@@ -151,6 +157,17 @@ class Memory:
     def run(self, *sources, received_at=None, as_of=None, **more):
         self.ingest(*sources, received_at=received_at)
         self.reconcile(as_of, entry=self.ledger.entries[-1], **more)  # one attempt, as `vee run` is
+        return self
+
+    def maintain(self, horizon=None, floors=None):
+        """Write the openings: by default with the product's own horizon and floors."""
+        horizon = horizon or horizon_after(self.ledger.last_ordinary_run, self.rulebook)
+        if floors is None:
+            floors = chosen_floors(self.reader(), self.rulebook, horizon)
+        self.openings = openings(self.tables, self.ledger, horizon, floors)
+        entry = self.ledger.next_entry("maintain", {})
+        entry.upkeep = Upkeep(openings=Openings(horizon=horizon, rows=0, digest="", data_files=""))
+        self.ledger = self.ledger.plus(entry)
         return self
 
     def recomputed(self):
@@ -233,6 +250,7 @@ class _Passes(PassRunner):
     def __init__(self, store, planned, entry, before, source):
         self.store = store
         self.passes = []
+        self.rows_gathered = 0
         super().__init__(planned, entry, before, source)
 
     def reader(self, ledger):
@@ -240,6 +258,7 @@ class _Passes(PassRunner):
 
     def settle_buckets(self, settler, inputs, issued, channel_days):
         self.passes.append((settler, inputs))
+        self.rows_gathered += len(inputs) + len(issued)
         if not self.store.guarded:
             settler = replace(settler, most_failures=0)
         input_bucket = self._bucket_of(pc.coalesce(inputs["owner"], inputs["meter"]))

@@ -60,7 +60,7 @@ def add_reconciliation(summary: Summary, view: StoreView, near: NearCutoff | Non
         near: Which dates are near. None for no dates.
     """
     if view.rulebook.leaves_spans_waiting and summary.first_date:
-        summary.passed_over = _meters_passed_over(view)
+        _add_meters_passed_over(summary, view)
     if near is not None:
         _add_readiness(summary, view, *near)
 
@@ -126,13 +126,23 @@ def _method_rows(tally: Tally, rulebook: Rulebook) -> list[MethodRow]:
     ]
 
 
-def _meters_passed_over(view: StoreView) -> dict[str, int]:
-    """By the reason that a span of theirs is not smeared (S5)."""
+def _add_meters_passed_over(summary: Summary, view: StoreView) -> None:
+    """By the reason that a span of theirs is not smeared (S5).
+
+    Once a store has openings, its old months are left out, or every run would read them all.
+    """
+    openings = view.store.ledger.last_upkeep.openings
+    recent = Selection(first=openings.horizon.date) if openings else Selection()
     current_spans = views.current(ResultKind.RECONCILIATION, "name = 'smear'")
-    spans = results.facts(view, Selection(), current_spans)
+    spans = results.facts(view, recent, current_spans)
     not_smeared = spans.where(~F.col("withdrawn") & (F.col("state") != SpanState.SMEARED))
     counts = not_smeared.groupBy("state").agg(F.count_distinct("meter").alias("meters"))
-    return {row.state: row.meters for row in sorted(counts.collect())}
+    summary.passed_over = {row.state: row.meters for row in sorted(counts.collect())}
+    if openings and summary.passed_over:
+        summary.notes.append(
+            f"The meters passed over are counted from {to_date(recent.first)}. "
+            "`vee export reconciliations` has the earlier spans too."
+        )
 
 
 def _add_readiness(summary: Summary, view: StoreView, run_type: str, within_days: int) -> None:

@@ -18,12 +18,12 @@ from vee_spark.pipeline.read.store_view import StoreView
 from vee_spark.pipeline.settle import guards, run
 from vee_spark.pipeline.settle.options import RunOptions, check_as_of, today
 from vee_spark.pipeline.settle.silence import Silence
+from vee_spark.pipeline.upkeep.upkeep import maintain
 from vee_spark.rules.inputs.context import Request
 from vee_spark.rules.rulebook.rulebook import Rulebook
 from vee_spark.store import views
 from vee_spark.store.attempt import Attempt
 from vee_spark.store.damage import signs_of_lost_entries
-from vee_spark.store.maintenance import maintain
 
 
 class Writing(Base):
@@ -165,7 +165,7 @@ class Writing(Base):
         )
 
     def maintain(self, *, dry_run: bool = False) -> dict[str, int]:
-        """Check the seals, compact the tables and purge dead attempts.
+        """Check the seals, purge dead attempts, and lay the tables out for the daily runs.
 
         Returns:
             The rows purged, those kept as not proved dead, and the files before and after.

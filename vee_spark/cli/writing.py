@@ -273,6 +273,7 @@ def _maintenance_report(counts: dict[str, int], dry_run: bool) -> str:
         report += (
             f"\nKept {counts['kept_rows']:,} rows of attempts later than the ledger's last entry: "
             "a writer died, was stopped or is at work, or the ledger is older than the other "
-            "tables. They can be purged once new entries have taken their numbers."
+            "tables. They can be purged once new entries have taken their numbers. Run this again "
+            "then, since until it makes an entry, daily runs gain less from it."
         )
     return report

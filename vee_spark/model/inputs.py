@@ -70,8 +70,13 @@ class InputKind(StrEnum):
     REJECT = "reject"
     RESPONSE = "response"  # the market's rejection of a day that was sent, or its warning
     RECEIPT = "receipt"  # what a block of a file held; no reader shows it
-    # A pass makes up these two as it gathers. They are never stored.
-    SCOPE = "scope"  # settle a meter from `date`, with intervals for the dates `starts` to `ends`
+    # A pass makes up the rest as it gathers. They are never among the stored inputs.
+    # Settle a meter from `date`. It has the intervals of the dates from `starts` to `ends`, and the
+    # readings from the date `value` on.
+    SCOPE = "scope"
+    # Whatever its scope, a meter has no intervals or results before the date `starts`, and no
+    # readings before the date `value`, since the pass reads old dates from the openings.
+    OPENING = "opening"
     WITHDRAWN = "withdrawn"  # a row of this meter and date was withdrawn since the last run
 
 
@@ -99,7 +104,8 @@ INPUT = pa.schema(
     ]
 )
 
-METER_DATA = (InputKind.INTERVALS, InputKind.READING, InputKind.DAILY)
+REGISTER_DATA = (InputKind.READING, InputKind.DAILY)
+METER_DATA = (InputKind.INTERVALS, *REGISTER_DATA)
 STANDING = (InputKind.REGISTRATION, InputKind.EVENT, InputKind.NAMESAKE, InputKind.DECISION)
 """Inputs about a meter that hold over spans of any length."""
 MARKET_DATA = (InputKind.SHAPE, InputKind.SHAPE_TOTAL, InputKind.CUTOFF)

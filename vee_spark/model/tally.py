@@ -22,6 +22,7 @@ class Count(StrEnum):
     UNFILLED_CHANGE = "unfilled_change"  # in the number of periods that have no value
     DEFERRED_METERS = "deferred"  # left to the next pass
     DEFERRED_DAYS = "deferred_days"  # about how many channel-days those meters need
+    BEYOND_OPENINGS = "beyond_openings"  # how many of them need older rows than the openings hold
     FAILED_METERS = "failed_meters"  # on which a rule raised
 
 

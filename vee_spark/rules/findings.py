@@ -6,6 +6,7 @@ from typing import Any, Literal, NamedTuple
 from vee_spark.model.energy import Energy, Ints, Texts
 from vee_spark.model.records import ChannelSpans, Records, records, repeated
 from vee_spark.model.results import ReadingState, Watch
+from vee_spark.model.spans import changes
 
 Severity = Literal["error", "warning", "info"]
 UNKNOWN = -1
@@ -81,6 +82,39 @@ class Watches(ChannelSpans):
 
     name: Texts  # a Watch, which says when
     milliwh: Energy  # at stake, for Watch.DUE
+
+
+@records
+class Recalls(Records):
+    """Dates whose results hang on the data of earlier ones."""
+
+    channel: Ints
+    date: Ints
+    back_to: Ints  # nothing from before this date could change them
+
+
+@dataclass
+class Recalled:
+    """What the rules have drawn on beyond each date's own data, so that a run can gather it."""
+
+    advances: list[Recalls] = field(default_factory=list)
+    intervals: list[Recalls] = field(default_factory=list)
+
+    def note_advances(self, channel: Ints, date: Ints, back_to: Ints) -> None:
+        """A rule that looked for an advance and found none gives FIRST_DATE: any would do."""
+        self.advances.append(_distinct(channel, date, back_to))
+
+    def note_intervals(self, channel: Ints, date: Ints, back_to: Ints) -> None:
+        """A method that says nothing is taken to have read all of its `reach`."""
+        self.intervals.append(_distinct(channel, date, back_to))
+
+    def plus(self, other: "Recalled") -> "Recalled":
+        return Recalled(self.advances + other.advances, self.intervals + other.intervals)
+
+
+def _distinct(channel: Ints, date: Ints, back_to: Ints) -> Recalls:
+    """Without the repeats that a day's gaps give."""
+    return Recalls(channel=channel, date=date, back_to=back_to)[changes(channel, date, back_to)]
 
 
 @dataclass

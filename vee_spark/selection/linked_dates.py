@@ -12,10 +12,8 @@ from vee_spark.model.spans import NOT_FOUND, changes, take_or
 from vee_spark.model.time_index import TimeIndex
 from vee_spark.rules.inputs.batch import Batch
 from vee_spark.rules.readings.read_times import ReadTimes
-from vee_spark.selection.new_inputs import earliest
-
-READINGS_MARGIN = 3
-"""Dates of readings gathered before a window: enough to put its opening reading beyond doubt."""
+from vee_spark.selection.at_hand import ALL_READINGS, PassBounds, at_hand
+from vee_spark.selection.new_inputs import earliest, first_new
 
 
 @records
@@ -34,14 +32,16 @@ class LinkedDates:
     bears on an advance on the other, so it is where a link ends.
 
     Attributes:
+        at_hand: What the pass was given.
         needs_older_readings: By channel, whether some answer hung on readings that were not
             gathered. The methods set it as they go.
     """
 
-    def __init__(self, batch: Batch, has_all_readings: bool) -> None:
+    def __init__(self, batch: Batch, bounds: PassBounds) -> None:
         self._batch = batch
         self._calendar = batch.calendar
-        self._has_all_readings = has_all_readings
+        self._bounds = bounds
+        self.at_hand = at_hand(batch, bounds)
         self._channels = np.arange(batch.channel_count)
         self._read_times = batch.derived(ReadTimes)
         self._readings = TimeIndex(self._read_times.channel, self._read_times.time)
@@ -71,6 +71,13 @@ class LinkedDates:
         is_in_advance = self._is_read_after(self._calendar.midnight(dates))
         return self._to_firm_reading(dates, is_in_advance, one_further)
 
+    def lacks_opening_reading(self, dates: Ints) -> Mask:
+        """Whether each date lies in an advance whose firm opening reading may be unseen."""
+        starts = self._calendar.midnight(dates)
+        has_none = self._firm_readings.last_at_or_before(self._channels, starts) == NOT_FOUND
+        is_in_advance = self._is_read_after(starts) & (dates < LAST_DATE)
+        return is_in_advance & has_none & ~self.at_hand.has_all_readings
+
     def before_changes(self, dates: Ints) -> Ints:
         """Back to the reading from which one is deemed for a change on or after each date (M18).
 
@@ -90,6 +97,14 @@ class LinkedDates:
         opening_date = self._calendar.date_of(take_or(time, opening, 0))
         return np.where(opening == NOT_FOUND, FIRST_DATE, opening_date)
 
+    def back_by_readings(self, dates: Ints, count: int) -> Ints:
+        """Back over some read times before each date's start, or else to ALL_READINGS."""
+        last = self._readings.last_at_or_before(self._channels, self._calendar.midnight(dates))
+        reached = np.where(last >= count, last - count, NOT_FOUND)
+        is_own = take_or(self._read_times.channel, reached, NOT_FOUND) == self._channels
+        date = self._calendar.date_of(take_or(self._read_times.time, reached, 0) - 1)
+        return np.where(is_own, date, ALL_READINGS)
+
     def forward(self, dates: Ints) -> Ints:
         """On to the end of a reconciled month or a block, and then to the next firm reading."""
         dates = np.where(self.is_reconciled(dates), month_start(dates, 1) - 1, dates)
@@ -105,7 +120,22 @@ class LinkedDates:
     def is_reconciled(self, dates: Ints) -> Mask:
         """Whether each date's month is judged as a whole."""
         is_over = month_start(dates, 1) <= self._batch.reconciled_as_of
-        return is_over & self._batch.rulebook.is_monthly
+        return is_over & self.is_judged_monthly
+
+    @cached_property
+    def is_judged_monthly(self) -> Mask:
+        """By channel, whether a monthly stage is for it; or may have been, until this run."""
+        batch = self._batch
+        stages = [step for step in batch.rulebook.stages if step.parameters.is_monthly()]
+        may_be_for_any = batch.rulebook.has_plug_ins or self._bounds.rules_changed_from < LAST_DATE
+        if not stages or may_be_for_any:
+            return np.full(batch.channel_count, bool(stages))
+        new = batch.delivered_registrations
+        is_judged = first_new(batch, new, self._bounds.consumed) < LAST_DATE
+        for step in stages:
+            is_for = batch.registrations.matching(step.parameters.when)
+            is_judged[batch.registrations.spans.channel[is_for]] = True
+        return is_judged
 
     def month_start_if_reconciled(self, dates: Ints) -> Ints:
         return np.where(self.is_reconciled(dates), month_start(dates), dates)
@@ -124,8 +154,8 @@ class LinkedDates:
         if np.any(one_further):
             previous = self._firm_readings.last_before(self._channels, take_or(time, firm, 0))
             firm = np.where(one_further, previous, firm)
-        if not self._has_all_readings:
-            self.needs_older_readings |= is_linked & (firm == NOT_FOUND)
+        may_be_unseen = (firm == NOT_FOUND) & ~self.at_hand.has_all_readings
+        self.needs_older_readings |= is_linked & may_be_unseen
 
         oldest = self._readings.first_at_or_after(self._channels, 0)
         before_oldest = take_or(time - 1, oldest, NO_END)
@@ -134,7 +164,7 @@ class LinkedDates:
 
     def _is_read_after(self, instants: Ints) -> Mask:
         """Readings that no longer count are among them, since they may have closed an advance."""
-        return self._last_read_at > instants
+        return (self._last_read_at > instants) | self._bounds.expects_readings
 
     @cached_property
     def _last_read_at(self) -> Ints:
@@ -152,8 +182,8 @@ class LinkedDates:
         is_beside_deemed = read_times.is_deemed | np.roll(read_times.is_deemed, 1)
         is_new_meter = changes(read_times.series)
         step_is_unsound = read_times.step_faults.is_doubtful | is_new_meter | is_beside_deemed
-        # The step to a channel's first reading is unknown, unless there is none before it.
-        step_is_unsound[is_channels_first] = not self._has_all_readings
+        step_is_unsound[is_channels_first] = False
+        step_is_unsound |= self._may_follow_unseen_reading(is_channels_first)
 
         step_before_is_unsound = np.roll(step_is_unsound, 1) & ~is_channels_first
         step_after_is_unsound = np.roll(step_is_unsound & ~is_channels_first, -1)
@@ -164,15 +194,22 @@ class LinkedDates:
             is_firm &= np.abs(read_times.time - midnight) <= self._batch.rulebook.midnight_seconds
         return TimeIndex(read_times.channel, read_times.time, among=is_firm)
 
+    def _may_follow_unseen_reading(self, is_channels_first: Mask) -> Mask:
+        """By read time. A late reading comes whatever its date, and without its neighbours."""
+        channel = self._read_times.channel
+        date = self._calendar.date_of(self._read_times.time - 1)
+        is_out_of_turn = date < self.at_hand.readings_from[channel]
+        follows_a_gap = is_channels_first | np.roll(is_out_of_turn, 1)
+        return follows_a_gap & ~self.at_hand.has_all_readings[channel]
+
     @cached_property
     def _blocks(self) -> _Blocks:
         """Adjustments, and each change of supplier or service up to any next reading."""
         batch = self._batch
         events = batch.events(*CHANGES)
-        if not self._has_all_readings:
-            # For an earlier change, the next reading may be one that was not gathered.
-            readings_from = batch.window.first[batch.meter[events.channel]] - READINGS_MARGIN
-            events = events[events.date >= readings_from]
+        # For an earlier change, the next reading may be one that was not gathered.
+        is_among_readings = events.date >= self.at_hand.readings_from[events.channel]
+        events = events[is_among_readings | self.at_hand.has_all_readings[events.channel]]
         next_reading = self._readings.first_at_or_after(events.channel, events.starts)
         next_read_at = take_or(self._read_times.time, next_reading, 0)
         of_changes = _Blocks(

@@ -5,7 +5,7 @@ with Arrow, so what a run gathers is decided once for both. Dates are days since
 are seconds since 1970.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple
 
 import pyarrow as pa
@@ -17,12 +17,13 @@ from vee_spark.model.ranges import ALL_DATES, NO_DATES, Dates
 from vee_spark.model.results import ADOPTED_KINDS, FACTS, GATHERED, SENT_KINDS, ResultKind
 from vee_spark.rules.inputs.context import Context
 from vee_spark.rules.rulebook.rulebook import Rulebook
-from vee_spark.selection.dates_to_settle import PassBounds
-from vee_spark.selection.linked_dates import READINGS_MARGIN
+from vee_spark.rules.shapes.shapes import WEEK
+from vee_spark.selection.at_hand import ALL_READINGS, READINGS_MARGIN, PassBounds
 from vee_spark.store.layout import SCHEMAS
 from vee_spark.store.ledger import Run
+from vee_spark.store.upkeep_records import Horizon
 
-ANY_DATE = Dates(FIRST_DATE - 1, LAST_DATE)
+ANY_DATE = Dates(ALL_READINGS, LAST_DATE)
 """No limit. It begins before ALL_DATES, since a reading at midnight has the date that it closes."""
 
 
@@ -40,6 +41,8 @@ class InputQuery:
         check_meters: Whether a check meter's rows come again for each main meter that names it,
             with that meter as their `owner`.
         meters: If given, only these meters and the copies that they own.
+        horizon: If given, the meter data that is old by it comes from the openings. So it is only
+            some, and a row of kind `opening` says of each meter where it stops.
     """
 
     standing: tuple[InputKind, ...] = STANDING
@@ -49,6 +52,7 @@ class InputQuery:
     withdrawn_after: int | None = None
     check_meters: bool = True
     meters: tuple[str, ...] | None = None
+    horizon: Horizon | None = None
 
 
 class Watches(NamedTuple):
@@ -61,6 +65,11 @@ class Watches(NamedTuple):
 EVERY_WATCH = Watches(ending_after=0, due_ending_after=0)
 
 
+class Across(NamedTuple):
+    dated_by: int
+    ending_after: int
+
+
 @dataclass(frozen=True)
 class ResultQuery:
     """Every version of some facts that were issued, in the ISSUED layout.
@@ -71,16 +80,20 @@ class ResultQuery:
             the others. A smear always has its values. Other facts have theirs only with ANY_DATE.
         watches: Also these watches, whatever their dates.
         findings_of: Also the findings of these checks, whatever their dates.
+        spans_across: Also the reconciliations of some date or before, that end after an instant.
         kinds: The kinds of fact that `dates` takes.
         meters: If given, only these meters.
+        horizon: If given, the facts that are old by it come from the openings.
     """
 
     dates: Dates = NO_DATES
     periods: Dates = ANY_DATE
     watches: Watches | None = None
     findings_of: tuple[str, ...] = ()
+    spans_across: Across | None = None
     kinds: tuple[ResultKind, ...] = FACTS
     meters: tuple[str, ...] | None = None
+    horizon: Horizon | None = None
 
 
 NO_RESULTS = ResultQuery()
@@ -139,7 +152,7 @@ def first_pass_inputs(window: Dates, bounds: PassBounds) -> InputQuery:
     recent_readings = Dates(window.first - READINGS_MARGIN, LAST_DATE)
     return InputQuery(
         intervals=window,
-        readings=ANY_DATE if bounds.all_readings else recent_readings,
+        readings=recent_readings if bounds.has_margin_only else ANY_DATE,
         late_after=_late_after(bounds),
         withdrawn_after=bounds.consumed,
     )
@@ -199,11 +212,11 @@ def shape_sum_inputs(dates: Dates, bounds: PassBounds) -> InputQuery:
 # Later passes. A reader narrows each of these queries to the windows of the deferred meters.
 
 
-def deferred_inputs(needed: Dates, bounds: PassBounds) -> InputQuery:
-    """All the readings, and the intervals of the dates that any deferred meter needs."""
+def deferred_inputs(needed: Dates, readings_from: int, bounds: PassBounds) -> InputQuery:
+    """The intervals and the readings of the dates that any deferred meter needs."""
     return InputQuery(
         intervals=needed,
-        readings=ANY_DATE,
+        readings=Dates(readings_from, LAST_DATE),
         late_after=_late_after(bounds),
         withdrawn_after=bounds.consumed,
     )
@@ -228,6 +241,61 @@ def _late_after(bounds: PassBounds) -> int | None:
     Until a run has taken up all the inputs, none is late.
     """
     return bounds.consumed or None
+
+
+# A month's end.
+
+
+def month_inputs(first_date: int) -> InputQuery:
+    """The standing rows, and the readings from some date and its margin on."""
+    return InputQuery(readings=Dates(first_date - READINGS_MARGIN, LAST_DATE), check_meters=False)
+
+
+def lasting_results(findings_of: tuple[str, ...]) -> ResultQuery:
+    """Some checks' findings, and the watches with no end, which every unregistered meter has."""
+    watches = Watches(ending_after=NO_END - 1, due_ending_after=NO_END)
+    return ResultQuery(watches=watches, findings_of=findings_of, kinds=(ResultKind.DAY,))
+
+
+def month_results(
+    lasting: ResultQuery, first_date: int, month: int, rulebook: Rulebook, run: Run
+) -> ResultQuery:
+    """With those, the days' totals from some date on, and what shows a month not to be plain.
+
+    A span that opens before the store's first date takes that date.
+    """
+    (stage,) = rulebook.stages
+    opens_at = int(rulebook.calendar.midnight(month))
+    return replace(
+        lasting,
+        dates=Dates(first_date, LAST_DATE),
+        periods=NO_DATES,
+        findings_of=(*lasting.findings_of, stage.rule.name),
+        spans_across=Across(max(month, run.settled[0].first), ending_after=opens_at),
+    )
+
+
+# The openings.
+
+
+def floor_inputs(earlier: Horizon | None) -> InputQuery:
+    """What tells which meters have a floor. Earlier openings spare reading every old reading."""
+    return InputQuery(readings=ANY_DATE, check_meters=False, horizon=earlier)
+
+
+def floor_results(
+    run: Run, horizon: Horizon, rulebook: Rulebook, earlier: Horizon | None
+) -> ResultQuery:
+    """The watches that new data could set off, and the last week's days, which show a silence."""
+    last = run.settled[-1].last
+    ending_after = int(rulebook.calendar.midnight(horizon.date))
+    return ResultQuery(
+        Dates(last - WEEK + 1, last),
+        periods=NO_DATES,
+        watches=Watches(ending_after, due_ending_after=NO_END),
+        kinds=(ResultKind.DAY,),
+        horizon=earlier,
+    )
 
 
 # Work that only reads.

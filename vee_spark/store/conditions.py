@@ -38,6 +38,11 @@ def in_months_of(dates: Dates) -> Column:
     return F.col("month").between(first_month, last_month) & on_dates(dates)
 
 
+def is_recent(first_date: int, after_attempt: int) -> Column:
+    """A row is of some date or a later one, or else a later attempt than some one wrote it."""
+    return (F.col("date") >= stored_date(first_date)) | (F.col("attempt") > after_attempt)
+
+
 def stored_date(date: int) -> dt.date:
     """The nearest date that a row can have. The earliest is that which a reading can close."""
     return to_date(min(max(date, FIRST_DATE - 1), LAST_DATE))

@@ -21,7 +21,7 @@ def check_tables(store: Store) -> list[str]:
     """Raise `DamagedStore` for all that shows without reading the rows' values.
 
     Rows are counted only if the files are not those that the last entry found or wrote. That is so
-    after a dead attempt or `maintain`, as well as after damage.
+    after a dead attempt, as well as after damage.
 
     Returns:
         A warning if the ledger may have lost entries, which shows only when rows are counted.

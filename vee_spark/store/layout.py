@@ -1,4 +1,4 @@
-"""The columns of a store's three tables, as readers find them. docs/store.md explains them."""
+"""The columns of a store's tables, as readers find them. docs/store.md explains them."""
 
 import pyarrow as pa
 
@@ -28,11 +28,17 @@ SCHEMAS = {
     ),
 }
 
+OPENINGS = pa.unify_schemas(
+    [pa.schema([("origin", pa.string())]), SCHEMAS["inputs"], SCHEMAS["results"]]
+)
+"""The fourth table has only copies. A row's `origin` is the table that it is a copy from."""
+
 ROW_TABLES = ("inputs", "results")
 """The tables whose rows the ledger lists."""
 REPORT_KINDS = (*SCRATCH, InputKind.RECEIPT)
 """Rows through which executors report to the driver. They are of no use once an attempt is over."""
 
+PARTITIONS = ("kind", "month")
 MONTHLY_KINDS = (*METER_DATA, *FACTS, *SENT_KINDS)
 """These are partitioned by the month of their date, such as 2025-01."""
 NO_MONTH = "all"

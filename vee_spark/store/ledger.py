@@ -22,6 +22,7 @@ from vee_spark.model.errors import UsageError
 from vee_spark.model.inputs import InputKind
 from vee_spark.model.ranges import NO_DATES, Dates, Ranges, extent, to_dates, to_ranges
 from vee_spark.store.outbox_records import OutboxBatch, Review, Written
+from vee_spark.store.upkeep_records import Upkeep
 
 FORMAT_VERSION = 3
 ATTEMPTS = 10**12
@@ -200,6 +201,7 @@ class Entry(BaseModel):
     run: Run | None = None
     review: Review | None = None
     written: list[Written] = []
+    upkeep: Upkeep | None = None
     # The rest is filled in as it is committed, and is blank before format 3.
     previous: str = ""  # the hash of the entry before it
     seals: list[Seal] = []  # of its own rows, and of any earlier ones that had none
@@ -289,6 +291,10 @@ class Ledger:
     def last_ordinary_run(self) -> Run | None:
         """The last run that was not for contingency."""
         return next((run for run in reversed(self.runs) if not run.is_contingency), None)
+
+    @property
+    def last_upkeep(self) -> Upkeep:
+        return next((entry.upkeep for entry in reversed(self.entries) if entry.upkeep), Upkeep())
 
     # The outbox.
 

@@ -7,6 +7,7 @@ ledger does not list it.
 from pyspark.sql import Column
 from pyspark.sql import functions as F
 
+from vee_spark.store import openings
 from vee_spark.store.conditions import attempts_sql
 from vee_spark.store.damage import find_damage
 from vee_spark.store.layout import REPORT_KINDS, ROW_TABLES
@@ -14,6 +15,7 @@ from vee_spark.store.ledger import ATTEMPTS
 from vee_spark.store.recovery import damaged
 from vee_spark.store.store import Store
 from vee_spark.store.tables import Tables
+from vee_spark.store.tidying import tidy
 from vee_spark.store.views import query
 
 
@@ -40,10 +42,10 @@ def maintain(store: Store, *, dry_run: bool) -> dict[str, int]:
     if not dry_run:
         for table in present:
             _purge(tables, table, is_dead, is_over)
-            tables.command("OPTIMIZE", table, "ZORDER BY (date)").collect()
+            tidy(tables, table, store.ledger)
         tables.command("OPTIMIZE", "ledger").collect()
         if not counts["kept_rows"]:
-            _vacuum(tables, [*present, "ledger"])
+            _vacuum(tables, [*present, "ledger", openings.TABLE])
     return counts | {"files_after": _count_files(tables)}
 
 
@@ -71,7 +73,8 @@ def _vacuum(tables: Tables, names: list[str]) -> None:
     and those entries' files could still be there.
     """
     for table in names:
-        tables.command("VACUUM", table).collect()
+        if tables.find(table) is not None:
+            tables.command("VACUUM", table).collect()
 
 
 def _attempt_is_over(store: Store) -> str:

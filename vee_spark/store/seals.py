@@ -106,6 +106,12 @@ def read_seals(tables: Tables, attempts: list[int]) -> list[Seal]:
     return sorted(seals, key=lot_of)
 
 
+def seal_of(table: str, rows: DataFrame) -> Seal:
+    """One seal for some rows, whichever attempts wrote them."""
+    (totals,) = _with_halves_of_hash(rows).agg(*_totals()).collect()
+    return _seal_from(totals.asDict(), Lot(table, attempt=0))
+
+
 def count_rows(tables: Tables) -> dict[Lot, int]:
     """The rows of every lot, dead ones too.
 

@@ -1,20 +1,21 @@
-"""The three Delta tables of a store: where they are, and how rows get in and out."""
+"""The Delta tables of a store: where they are, and how rows get in and out."""
 
 import re
 from collections import defaultdict, deque
+from collections.abc import Sequence
 from functools import cached_property, reduce
 from pathlib import Path
 from urllib.parse import unquote, urlparse
 
 import pyarrow as pa
 from pyspark.errors import AnalysisException
-from pyspark.sql import DataFrame, SparkSession
+from pyspark.sql import DataFrame, DataFrameWriter, SparkSession
 from pyspark.sql import functions as F
 from pyspark.sql.pandas.types import from_arrow_schema
 from pyspark.sql.types import StructType
 
 from vee_spark.store.conditions import of_kinds
-from vee_spark.store.layout import MONTHLY_KINDS, NO_MONTH, SCHEMAS
+from vee_spark.store.layout import MONTHLY_KINDS, NO_MONTH, PARTITIONS, SCHEMAS
 
 _PROPERTIES = {
     # A cluster's defaults could turn on features that other engines cannot read.
@@ -34,7 +35,7 @@ _CHECKPOINTS: deque[DataFrame] = deque(maxlen=40)
 class Tables:
     """The tables in a folder, at a URI, or in a schema of the session's catalog.
 
-    Each is named `inputs`, `results` or `ledger`. They hold the rows of dead attempts too: a
+    They are `inputs`, `results`, `ledger` and `openings`. They hold dead attempts' rows too: a
     `Store` shows those that count.
     """
 
@@ -125,12 +126,30 @@ class Tables:
             writer = rows.write
         else:
             in_order = rows.sortWithinPartitions("kind", "month", "date")
-            writer = in_order.write.partitionBy("kind", "month")
+            writer = in_order.write.partitionBy(*PARTITIONS)
             writer = writer.option("delta.dataSkippingStatsColumns", _SKIPPING_COLUMNS)
             # Its shuffle would part the write from the stage that seals the rows.
             writer = writer.option("optimizeWrite", "false")
         writer = writer.option("mergeSchema", "true")  # an earlier format gains columns
-        writer = writer.format("delta").mode("append").options(**_PROPERTIES, **options)
+        self._save(table, writer.mode("append").options(**options))
+
+    def overwrite(
+        self, table: str, rows: DataFrame, partitions: Sequence[str], **options: str
+    ) -> None:
+        """Put some rows in the place of all of a table's, or of those that `replaceWhere` names.
+
+        Args:
+            table: Its name.
+            rows: With all its columns, in the order in which they are to lie.
+            partitions: The columns by which it is partitioned.
+            options: Further options of Delta's writer.
+        """
+        writer = rows.write.partitionBy(*partitions).mode("overwrite")
+        writer = writer.options(optimizeWrite="false", partitionOverwriteMode="static", **options)
+        self._save(table, writer)
+
+    def _save(self, table: str, writer: DataFrameWriter) -> None:
+        writer = writer.format("delta").options(**_PROPERTIES)
         if self.in_catalog:
             self.spark.sql(f"CREATE SCHEMA IF NOT EXISTS {self.location}")
             writer.saveAsTable(self.catalog_name(table))

@@ -16,6 +16,7 @@ from vee_spark.store.layout import SCHEMAS
 from vee_spark.store.ledger import Entry
 from vee_spark.store.store import Store
 from vee_spark.store.tables import Tables
+from vee_spark.store.tidying import TIDYING_TAG
 
 _COUNTED_BY_VALUES = (InputKind.INTERVALS, InputKind.SHAPE)
 _NOT_COUNTED = (InputKind.RECEIPT, InputKind.NAMESAKE)
@@ -70,7 +71,8 @@ def _is_edit() -> Column:
     parameters = F.col("operationParameters")
     names_receipts = parameters["predicate"].contains(InputKind.RECEIPT.value)
     is_other_delete = (operation == "DELETE") & ~F.coalesce(names_receipts, F.lit(False))
-    is_overwrite = parameters["mode"] == "Overwrite"
+    is_tidying = F.col("userMetadata").eqNullSafe(TIDYING_TAG)
+    is_overwrite = (parameters["mode"] == "Overwrite") & ~is_tidying
     return operation.isin("UPDATE", "MERGE") | is_other_delete | is_overwrite
 
 

@@ -9,17 +9,19 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from vee_spark.model.calendar import FIRST_DATE, LAST_DATE, NO_END, MarketCalendar, date_number
+from vee_spark.model.calendar import DAY, FIRST_DATE, LAST_DATE, NO_END, MarketCalendar, date_number
 from vee_spark.model.columns import numbers, single_chunk, texts, to_table
 from vee_spark.model.energy import Ints, Mask
-from vee_spark.model.inputs import METER_DATA, STANDING, InputKind
+from vee_spark.model.inputs import METER_DATA, REGISTER_DATA, STANDING, InputKind
 from vee_spark.model.ranges import Dates
-from vee_spark.model.results import BLANK, GATHERED, ISSUED, DayState, ResultKind, Watch
+from vee_spark.model.results import BLANK, FACTS, GATHERED, ISSUED, DayState, ResultKind, Watch
 from vee_spark.pipeline.read.reader import DecisionEvidence, RegisteredTime, Windows
+from vee_spark.selection.at_hand import ALL_READINGS
 from vee_spark.selection.queries import ANY_DATE, InputQuery, MarketQuery, ResultQuery, WindowQuery
 from vee_spark.store.ledger import Ledger, Place
+from vee_spark.store.upkeep_records import Horizon
 
-_WINDOW = pa.schema([GATHERED.field(name) for name in ("meter", "date", "starts", "ends")])
+_WINDOW = pa.schema([GATHERED.field(name) for name in ("meter", "date", "starts", "ends", "value")])
 _RESULT_ARRAYS = ["values", "labels", "codes"]
 
 
@@ -30,9 +32,13 @@ class ArrowReader:
         inputs: Rows of a store's `inputs`, as `store/layout.py` has them. `month` is not read.
         results: Rows of its `results`, likewise.
         ledger: Decides which of the rows count. The tables may hold those of any attempt.
+        openings: Rows of its `openings`, if it has any.
     """
 
-    def __init__(self, inputs: pa.Table, results: pa.Table, ledger: Ledger) -> None:
+    def __init__(
+        self, inputs: pa.Table, results: pa.Table, ledger: Ledger, openings: pa.Table | None = None
+    ) -> None:
+        self._openings = openings
         self._written_inputs = inputs
         self._written_results = results
         self.ledger = ledger
@@ -59,6 +65,23 @@ class ArrowReader:
         """A row that only changes a registration has no direction."""
         return _only(self._inputs, InputKind.REGISTRATION).filter(pc.field("direction").is_valid())
 
+    # The openings.
+
+    def horizon(self) -> Horizon | None:
+        recorded = self.ledger.last_upkeep.openings
+        return recorded.horizon if recorded and self._openings is not None else None
+
+    def _with_openings(self, horizon: Horizon) -> "ArrowReader":
+        """A reader to which the old rows are those of the openings."""
+        assert self._openings is not None
+        tables = []
+        for name, rows in (("inputs", self._written_inputs), ("results", self._written_results)):
+            copies = self._openings.filter(_among(self._openings["origin"], [name]))
+            recent = rows.filter(~is_old(name, rows, horizon))
+            tables.append(pa.concat_tables([recent, copies], promote_options="permissive"))
+        inputs, results = tables
+        return ArrowReader(inputs, results, self.ledger)
+
     # Inputs.
 
     def inputs(self, query: InputQuery, windows: Windows[pa.Table] | None = None) -> pa.Table:
@@ -70,17 +93,21 @@ class ArrowReader:
         if windows is None:
             return rows
         rows = rows.filter(pc.is_in(_owning_meter(rows), windows.rows["meter"]))
-        first, last = _window_dates(_owning_meter(rows), windows)
+        first, last, readings_from = _window_dates(_owning_meter(rows), windows)
         date = numbers(rows["date"])
-        in_window = (date >= first) & (date <= last)
-        is_needed = ~of_kinds(rows, InputKind.INTERVALS) | in_window | _is_late(rows, query)
+        in_window = np.select(
+            [of_kinds(rows, InputKind.INTERVALS), of_kinds(rows, *REGISTER_DATA)],
+            [(date >= first) & (date <= last), date >= readings_from],
+            True,
+        )
+        is_needed = in_window | _is_late(rows, query)
         return pa.concat_tables([rows.filter(is_needed), _made_up(InputKind.SCOPE, windows.rows)])
 
     def _wanted_inputs(self, query: InputQuery) -> pa.Table:
-        rows = self._inputs
-        is_reading = of_kinds(rows, InputKind.READING, InputKind.DAILY)
+        rows = (self._with_openings(query.horizon) if query.horizon else self)._inputs
+        is_reading = of_kinds(rows, *REGISTER_DATA)
         is_wanted = (
-            of_kinds(rows, *query.standing)
+            of_kinds(rows, *query.standing, InputKind.OPENING)
             | (of_kinds(rows, InputKind.INTERVALS) & _on_dates(rows, query.intervals))
             | (is_reading & _on_dates(rows, query.readings))
             | (of_kinds(rows, *METER_DATA) & _is_late(rows, query))
@@ -109,17 +136,21 @@ class ArrowReader:
     # Results.
 
     def results(self, query: ResultQuery, windows: Windows[pa.Table] | None = None) -> pa.Table:
-        rows = self._results
+        rows = (self._with_openings(query.horizon) if query.horizon else self)._results
         is_dated = of_kinds(rows, *query.kinds) & _on_dates(rows, query.dates)
         is_wanted = is_dated | _is_wanted_watch(rows, query) | _is_named_finding(rows, query)
+        is_wanted |= _is_span_across(rows, query)
         rows = _with_periods(rows.filter(is_wanted), query.periods)
         if query.meters is not None:
             rows = rows.filter(_among(rows["meter"], query.meters))
         if windows is None:
             return rows
         rows = rows.filter(pc.is_in(rows["meter"], windows.rows["meter"]))
-        first, _ = _window_dates(rows["meter"], windows)
-        is_of_any_date = of_kinds(rows, ResultKind.WATCH) | _is_named_finding(rows, query)
+        first, _, readings_from = _window_dates(rows["meter"], windows)
+        lasts_long_enough = numbers(rows["ends"]) > (np.minimum(first, readings_from) - 1) * DAY
+        is_in_reach = lasts_long_enough | _among(rows["name"], [Watch.DUE])
+        is_of_any_date = of_kinds(rows, ResultKind.WATCH) & is_in_reach
+        is_of_any_date |= _is_named_finding(rows, query)
         return rows.filter(is_of_any_date | (numbers(rows["date"]) >= first - 1))
 
     # The meters of a later pass.
@@ -130,9 +161,10 @@ class ArrowReader:
         deferred = deferred.filter(_of_attempts(deferred, [query.attempt]) & of_pass)
         estimated = self._estimated_windows(query.estimated_on)
         watched = self._watched_windows(query)
-        every = pa.concat_tables([with_schema(deferred, _WINDOW), estimated, watched])
+        asked = with_schema(deferred.rename_columns({"key": "value"}), _WINDOW)
+        every = pa.concat_tables([asked, estimated, watched])
         widest = every.group_by("meter", use_threads=False).aggregate(
-            [("date", "min"), ("starts", "min"), ("ends", "max")]
+            [("date", "min"), ("starts", "min"), ("ends", "max"), ("value", "min")]
         )
         rows = to_table(
             _WINDOW,
@@ -141,6 +173,7 @@ class ArrowReader:
             date=widest["date_min"],
             starts=FIRST_DATE if query.whole_history else widest["starts_min"],
             ends=LAST_DATE if query.whole_history else widest["ends_max"],
+            value=ALL_READINGS if query.whole_history else widest["value_min"],
         )
         return Windows(rows, len(rows))
 
@@ -149,23 +182,21 @@ class ArrowReader:
         rows = self._results
         is_estimated = of_kinds(rows, ResultKind.DAY) & _among(rows["state"], [DayState.ESTIMATED])
         days = rows.filter(is_estimated & _on_dates(rows, dates))
-        date = numbers(days["date"])
-        return to_table(
-            _WINDOW, len(days), meter=days["meter"], date=date, starts=date, ends=LAST_DATE
-        )
+        return _windows_from(days, numbers(days["date"]))
 
     def _watched_windows(self, query: WindowQuery) -> pa.Table:
         """A window for each watch on the load shapes. It begins no earlier than they changed."""
         watches = _only(self._results, ResultKind.WATCH)
         is_reached = numbers(watches["ends"]) > query.shapes_changed_at
         watches = watches.filter(_among(watches["name"], [Watch.SHAPES]) & is_reached)
-        date = numbers(watches["date"])
-        starts = np.maximum(date, query.estimated_on.first)
-        return to_table(
-            _WINDOW, len(watches), meter=watches["meter"], date=date, starts=starts, ends=LAST_DATE
+        return _windows_from(
+            watches, np.maximum(numbers(watches["date"]), query.estimated_on.first)
         )
 
     # Answers for the driver.
+
+    def meters_of(self, windows: Windows[pa.Table]) -> tuple[str, ...]:
+        return tuple(windows.rows["meter"].to_pylist())
 
     def market_rows(self, query: MarketQuery) -> pa.Table:
         table = self._inputs if query.table == "inputs" else self._results
@@ -203,6 +234,12 @@ class ArrowReader:
             channel = of_meter.filter(_may_have_direction(of_meter, decision["direction"]))
             evidence.append(_evidence(decision, channel, calendar))
         return evidence
+
+
+def _windows_from(facts: pa.Table, first: Ints) -> pa.Table:
+    """A window for each fact, with all of its meter's readings."""
+    columns = {"meter": facts["meter"], "date": facts["date"], "starts": first}
+    return to_table(_WINDOW, len(facts), **columns, ends=LAST_DATE, value=ALL_READINGS)
 
 
 def _may_have_direction(rows: pa.Table, direction: str) -> Mask:
@@ -314,6 +351,15 @@ def of_kinds(rows: pa.Table, *kinds: str) -> Mask:
     return _among(rows["kind"], kinds)
 
 
+def is_old(table: str, rows: pa.Table, horizon: Horizon) -> Mask:
+    """Whether each row of `inputs` or `results` lies behind a horizon."""
+    is_reading = of_kinds(rows, *REGISTER_DATA) & (table == "inputs")
+    old_before = np.where(is_reading, horizon.readings_date, horizon.date)
+    is_dated = of_kinds(rows, *(METER_DATA if table == "inputs" else FACTS))
+    is_early = numbers(rows["attempt"]) <= horizon.attempt
+    return is_dated & is_early & (numbers(rows["date"]) < old_before)
+
+
 def _only(rows: pa.Table, *kinds: str) -> pa.Table:
     return rows.filter(of_kinds(rows, *kinds))
 
@@ -361,8 +407,16 @@ def _is_wanted_watch(rows: pa.Table, query: ResultQuery) -> Mask:
         return np.zeros(len(rows), bool)
     ends = numbers(rows["ends"])
     is_due = _among(rows["name"], [Watch.DUE]) & (ends > query.watches.due_ending_after)
-    is_wanted = (ends > query.watches.ending_after) | is_due | _on_dates(rows, query.dates)
+    is_wanted = (ends > query.watches.ending_after) | is_due
     return of_kinds(rows, ResultKind.WATCH) & is_wanted
+
+
+def _is_span_across(rows: pa.Table, query: ResultQuery) -> Mask:
+    if query.spans_across is None:
+        return np.zeros(len(rows), bool)
+    begins_before = numbers(rows["date"]) <= query.spans_across.dated_by
+    ends_after = numbers(rows["ends"]) > query.spans_across.ending_after
+    return of_kinds(rows, ResultKind.RECONCILIATION) & begins_before & ends_after
 
 
 def _is_named_finding(rows: pa.Table, query: ResultQuery) -> Mask:
@@ -374,7 +428,7 @@ def _owning_meter(rows: pa.Table) -> pa.ChunkedArray:
     return pc.coalesce(rows["owner"], rows["meter"])
 
 
-def _window_dates(meter: pa.ChunkedArray, windows: Windows[pa.Table]) -> tuple[Ints, Ints]:
-    """The first and last dates of each of some meters' windows."""
+def _window_dates(meter: pa.ChunkedArray, windows: Windows[pa.Table]) -> list[Ints]:
+    """The first and last dates of each of some meters' windows, and the first of its readings."""
     window = numbers(pc.index_in(meter, windows.rows["meter"]))
-    return numbers(windows.rows["starts"])[window], numbers(windows.rows["ends"])[window]
+    return [numbers(windows.rows[name])[window] for name in ("starts", "ends", "value")]

@@ -51,11 +51,11 @@ def of_meters(
     if wanted_count <= BROADCAST_METERS:
         wanted = F.broadcast(wanted)
     else:
-        rows = _sieved(rows, meter, wanted)
+        rows = sieved(rows, meter, wanted)
     return rows.join(wanted, (meter == F.col("whose")) & condition, "left_semi")
 
 
-def _sieved(rows: DataFrame, meter: Column, wanted: DataFrame) -> DataFrame:
+def sieved(rows: DataFrame, meter: Column, wanted: DataFrame) -> DataFrame:
     """Drop most of the unwanted meters, by broadcasting a bitmap of the wanted ones' hashes.
 
     Each meter hashes to one bit of the bitmap, which is a table of 64-bit words. The wanted meters

@@ -1,7 +1,6 @@
 """What a store holds for the market as a whole: its load shapes and its settlement calendar."""
 
 import json
-from pathlib import PurePosixPath
 
 import pyarrow as pa
 
@@ -12,7 +11,7 @@ from vee_spark.model.inputs import METER_DATA
 from vee_spark.model.ranges import NO_DATES, Dates, extent
 from vee_spark.model.results import RESULT, ResultKind
 from vee_spark.pipeline.read.reader import Reader
-from vee_spark.rules.inputs.context import Context, FileLines
+from vee_spark.rules.inputs.context import Context, DeliveredFiles
 from vee_spark.rules.rulebook.day_types import day_types_for
 from vee_spark.rules.rulebook.rulebook import Rulebook
 from vee_spark.rules.rulebook.timetable import Cutoffs, cutoffs_of
@@ -43,15 +42,18 @@ def last_context(reader: Reader, rulebook: Rulebook) -> Context:
     )
 
 
-def meter_data_files(ledger: Ledger) -> dict[tuple[int, int], FileLines]:
-    """For `Context.files`. A file goes by its name alone, so that no result hangs on its folder."""
-    return {
-        (entry.attempt, delivery.file): FileLines(
-            PurePosixPath(delivery.name).name, delivery.lines_before
-        )
-        for entry, delivery in ledger.deliveries()
-        if delivery.is_stored and any(kind in delivery.rows for kind in METER_DATA)
-    }
+def meter_data_files(ledger: Ledger) -> DeliveredFiles:
+    """For `Context.files`."""
+    files = DeliveredFiles()
+    for entry in ledger.entries:
+        of_meter_data = {
+            delivery.file: (delivery.name, delivery.lines_before)
+            for delivery in entry.deliveries
+            if delivery.is_stored and not delivery.rows.keys().isdisjoint(METER_DATA)
+        }
+        if of_meter_data:
+            files.add(entry.attempt, of_meter_data)
+    return files
 
 
 def cutoffs(reader: Reader, rulebook: Rulebook, run_type: str = FINAL_RUN) -> Cutoffs:

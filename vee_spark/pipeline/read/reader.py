@@ -9,6 +9,7 @@ from vee_spark.model.calendar import MarketCalendar
 from vee_spark.model.ranges import Dates
 from vee_spark.selection.queries import InputQuery, MarketQuery, ResultQuery, WindowQuery
 from vee_spark.store.ledger import Ledger
+from vee_spark.store.upkeep_records import Horizon
 
 Rows = TypeVar("Rows")
 """A reader's kind of table: a Spark DataFrame, or an Arrow table."""
@@ -21,6 +22,7 @@ class Windows(Generic[Rows]):
     Attributes:
         rows: One for each `meter`, with the `date` from which it must be settled. `starts` and
             `ends` are the first and last dates whose intervals it needs, as days since 1970.
+            `value` is the first date whose readings it needs.
         meter_count: About how many rows there are.
     """
 
@@ -65,19 +67,26 @@ class Reader(Protocol[Rows]):
     def inputs(self, query: InputQuery, windows: Windows[Rows] | None = None) -> Rows:
         """The inputs that a query asks for.
 
-        With `windows`, only those of their meters, and each meter's intervals only if they are in
-        its window or late. Each window then comes as well, as a row of kind `scope`.
+        With `windows`, only those of their meters, and each meter's intervals and readings only if
+        they are in its window or late. Each window then comes as well, as a row of kind `scope`.
         """
 
     def results(self, query: ResultQuery, windows: Windows[Rows] | None = None) -> Rows:
         """The facts that a query asks for.
 
-        With `windows`, only those of their meters: the watches and findings that it asks for
-        whatever their dates, and the other facts from the eve of each meter's window.
+        With `windows`, only those of their meters, from the eve of each meter's window. Whatever
+        their dates, there come too the findings that it asks for, the `due` watches, and the other
+        watches that last into the meter's window or its readings.
         """
 
     def windows(self, query: WindowQuery) -> Windows[Rows]:
         """The meters that a later pass takes up. The ledger need not list the query's attempt."""
+
+    def meters_of(self, windows: Windows[Rows]) -> tuple[str, ...]:
+        """Their names, on the driver."""
+
+    def horizon(self) -> Horizon | None:
+        """That of the openings, if the store has them as `maintain` wrote them."""
 
     def market_rows(self, query: MarketQuery) -> pa.Table:
         """The rows that a query asks for, on the driver."""

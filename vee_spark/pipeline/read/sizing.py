@@ -1,5 +1,7 @@
 """About how much work some dates hold, so that buckets can be sized before any row is read."""
 
+from collections import defaultdict
+
 import numpy as np
 
 from vee_spark.model.calendar import DAY, MarketCalendar
@@ -53,11 +55,13 @@ def readings_of(ledger: Ledger, meters: int, channels: int) -> int:
 
 def _delivered_days(ledger: Ledger, calendar: MarketCalendar, dates: Dates) -> float:
     """Each delivery is taken to be spread evenly over the dates on which it has data."""
-    total = 0.0
+    days_by_dates: dict[tuple[Dates, ...], float] = defaultdict(float)
     for delivery in ledger.counting():
         interval_days = delivery.rows.get(InputKind.INTERVALS, 0) / calendar.usual_periods
-        days = interval_days + _reading_days(delivery)
-        own_dates = to_dates(delivery.dates)
+        days_by_dates[tuple(delivery.dates)] += interval_days + _reading_days(delivery)
+    total = 0.0
+    for ranges, days in days_by_dates.items():
+        own_dates = to_dates(ranges)
         is_counted = (own_dates >= dates.first) & (own_dates <= dates.last)
         total += days * np.count_nonzero(is_counted) / max(len(own_dates), 1)
     return total

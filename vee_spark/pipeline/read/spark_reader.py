@@ -1,38 +1,43 @@
 """Carry out queries on a store's Delta tables with Spark.
 
-Each kind of row is read by a scan of its own, which lists only that kind's partitions and takes
-only the columns that it uses. The methods that give a DataFrame run no job, and the others run one.
+The methods that give a DataFrame run no job, and the others run one.
 """
 
+from dataclasses import replace
 from functools import cached_property, reduce
 
 import pyarrow as pa
 from pyspark.sql import Column, DataFrame, Window
 from pyspark.sql import functions as F
 
-from vee_spark.model.calendar import FIRST_DATE, LAST_DATE, NO_END, MarketCalendar
-from vee_spark.model.inputs import METER_DATA, STANDING, InputKind
+from vee_spark.model.calendar import DAY, FIRST_DATE, LAST_DATE, NO_END, MarketCalendar
+from vee_spark.model.inputs import METER_DATA, REGISTER_DATA, STANDING, InputKind
 from vee_spark.model.ranges import Dates
 from vee_spark.model.results import GATHERED, ISSUED, DayState, ResultKind, Watch
-from vee_spark.pipeline.read.frames import of_meters, owning_meter, with_schema
+from vee_spark.pipeline.read import scans
+from vee_spark.pipeline.read.frames import of_meters, owning_meter, sieved, with_schema
 from vee_spark.pipeline.read.reader import DecisionEvidence, RegisteredTime, Windows
-from vee_spark.selection.queries import ANY_DATE, InputQuery, MarketQuery, ResultQuery, WindowQuery
+from vee_spark.selection.at_hand import ALL_READINGS
+from vee_spark.selection.queries import (
+    ANY_DATE,
+    InputQuery,
+    MarketQuery,
+    ResultQuery,
+    WindowQuery,
+)
+from vee_spark.store import openings
 from vee_spark.store.conditions import (
     at_places,
     in_months_of,
+    is_recent,
     of_attempts,
     of_kinds,
-    on_dates,
     stored_date,
 )
 from vee_spark.store.store import Store
+from vee_spark.store.upkeep_records import Horizon
 from vee_spark.store.views import query as run_sql
 from vee_spark.store.views import utc_clock
-
-_INPUT_ARRAYS = ("slots", "values", "marks")
-_UNUSED_BY_INTERVALS = ("starts", "ends", "name", "value")
-_UNUSED_BY_READINGS = (*_INPUT_ARRAYS, "ends", "device", "line_step")
-_RESULT_ARRAYS = ("values", "labels", "codes")
 
 _EVIDENCE = f"""
 SELECT d.file, d.block, d.line, d.meter, d.direction, d.name, d.starts, d.ends,
@@ -72,6 +77,11 @@ class SparkReader:
     def _results(self) -> DataFrame:
         return self._store.results()
 
+    @cached_property
+    def _copies(self) -> Store:
+        """The openings, as if they were all that the store had."""
+        return Store(openings.CopiedTables(self._store.tables), self.ledger)
+
     # Inputs.
 
     def inputs(self, query: InputQuery, windows: Windows[DataFrame] | None = None) -> DataFrame:
@@ -83,27 +93,21 @@ class SparkReader:
             rows = rows.where(is_own | F.col("owner").isin(*query.meters))
         if windows is None:
             return rows
-        in_window = F.unix_date("date").between(F.col("first"), F.col("last"))
-        is_needed = ~of_kinds(InputKind.INTERVALS) | in_window | _is_late(query)
+        date = F.unix_date("date")
+        in_window = (
+            F.when(of_kinds(InputKind.INTERVALS), date.between(F.col("first"), F.col("last")))
+            .when(of_kinds(*REGISTER_DATA), date >= F.col("readings_from"))
+            .otherwise(True)
+        )
+        is_needed = in_window | scans.is_late(query)
         rows = _in_windows(rows, owning_meter(), windows, is_needed)
         return rows.union(_made_up(InputKind.SCOPE, windows.rows))
 
     def _input_scans(self, query: InputQuery) -> list[DataFrame]:
-        standing = self._inputs.where(of_kinds(*query.standing)).drop(*_INPUT_ARRAYS)
-        scans = [with_schema(standing, GATHERED)]
-        for kinds, dates, unused in (
-            ([InputKind.INTERVALS], query.intervals, _UNUSED_BY_INTERVALS),
-            ([InputKind.READING, InputKind.DAILY], query.readings, _UNUSED_BY_READINGS),
-        ):
-            if query.late_after is not None:  # a late row may be of any month
-                is_wanted = on_dates(dates) | _is_late(query)
-            elif not dates.is_empty:
-                is_wanted = in_months_of(dates)
-            else:
-                continue
-            meter_data = self._inputs.where(of_kinds(*kinds) & is_wanted).drop(*unused)
-            scans.append(with_schema(meter_data, GATHERED))
-        return scans + self._withdrawn_scans(query)
+        found = scans.of_inputs(self._inputs, query)
+        if query.horizon:
+            found.append(scans.of_copied_inputs(self._copies.inputs(), query, query.horizon))
+        return [with_schema(scan, GATHERED) for scan in found] + self._withdrawn_scans(query)
 
     def _withdrawn_scans(self, query: InputQuery) -> list[DataFrame]:
         if query.withdrawn_after is None:
@@ -115,10 +119,11 @@ class SparkReader:
         return [_made_up(InputKind.WITHDRAWN, rows.select("meter", "direction", "date"))]
 
     def _check_meter_copies(self, rows: DataFrame) -> DataFrame:
-        """A registration's `name` is its check meter."""
+        """A registration's `name` is its check meter. The sieve spares shuffling all the others."""
         checked = self._registrations().where(F.col("name") != F.col("meter"))
         links = checked.select(F.col("name").alias("meter"), F.col("meter").alias("owner"))
-        return rows.drop("owner").join(links.distinct(), "meter", "inner")
+        likely = sieved(rows, F.col("meter"), links.select(F.col("meter").alias("whose")))
+        return likely.drop("owner").join(links.distinct(), "meter", "inner")
 
     def _registrations(self) -> DataFrame:
         """A row that only changes a registration has no direction."""
@@ -127,52 +132,36 @@ class SparkReader:
     # Results.
 
     def results(self, query: ResultQuery, windows: Windows[DataFrame] | None = None) -> DataFrame:
-        scans = [*self._watch_scans(query), *self._finding_scans(query), *self._dated_scans(query)]
-        if not scans:
+        found = self._result_scans(query)
+        if not found:
             return with_schema(self._store.tables.empty("results"), ISSUED)
-        rows = _union([with_schema(scan, ISSUED) for scan in scans])
+        rows = _union([with_schema(scan, ISSUED) for scan in found])
         if query.meters is not None:
             rows = rows.where(F.col("meter").isin(*query.meters))
         if windows is None:
             return rows
-        is_of_any_date = of_kinds(ResultKind.WATCH) | _is_named_finding(query)
+        lasts_long_enough = F.col("ends") > (F.least("first", "readings_from") - 1) * DAY
+        is_in_reach = lasts_long_enough | (F.col("name") == Watch.DUE)
+        is_of_any_date = (of_kinds(ResultKind.WATCH) & is_in_reach) | scans.is_named_finding(query)
         is_needed = is_of_any_date | (F.unix_date("date") >= F.col("first") - 1)
         return _in_windows(rows, F.col("meter"), windows, is_needed)
 
-    def _watch_scans(self, query: ResultQuery) -> list[DataFrame]:
-        """Watches of any date are read apart, so that Parquet can skip the other facts by date."""
-        if query.watches is None:
+    def _result_scans(self, query: ResultQuery) -> list[DataFrame]:
+        if query.dates.is_empty and not query.watches and not query.findings_of:
             return []
-        ends = F.col("ends")
-        is_due = (F.col("name") == Watch.DUE) & (ends > query.watches.due_ending_after)
-        is_wanted = (ends > query.watches.ending_after) | is_due | on_dates(query.dates)
-        return [self._results.where(of_kinds(ResultKind.WATCH) & is_wanted)]
-
-    def _finding_scans(self, query: ResultQuery) -> list[DataFrame]:
-        if not query.findings_of:
-            return []
-        is_read_by_date = of_kinds(*query.kinds) & on_dates(query.dates)
-        return [self._results.where(_is_named_finding(query) & ~is_read_by_date)]
-
-    def _dated_scans(self, query: ResultQuery) -> list[DataFrame]:
-        if query.dates.is_empty:
-            return []
-        kinds = list(query.kinds)
-        if query.watches:  # which have a scan of their own
-            kinds = [kind for kind in kinds if kind != ResultKind.WATCH]
-        facts = self._results.where(of_kinds(*kinds) & in_months_of(query.dates))
-        if query.periods == ANY_DATE:
-            return [facts]
-        is_day_with_periods = of_kinds(ResultKind.DAY) & in_months_of(query.periods)
-        has_arrays = of_kinds(ResultKind.SMEAR) | is_day_with_periods
-        return [facts.where(has_arrays), facts.where(~has_arrays).drop(*_RESULT_ARRAYS)]
+        if not query.horizon:
+            return scans.of_facts(self._results, query)
+        recent = self._results.where(is_recent(query.horizon.date, query.horizon.attempt))
+        of_old_dates = query.dates.limited_to(Dates(ANY_DATE.first, query.horizon.date - 1))
+        old = scans.of_facts(self._copies.results(), replace(query, dates=of_old_dates))
+        return scans.of_facts(recent, query) + old
 
     # The meters of a later pass.
 
     def windows(self, query: WindowQuery) -> Windows[DataFrame]:
         of_pass = of_attempts([query.attempt]) & (F.col("version") == query.deferred_by)
         deferred = self._store.tables.read("results").where(of_kinds(ResultKind.DEFERRED) & of_pass)
-        rows = deferred.select("meter", "date", "starts", "ends")
+        rows = deferred.select("meter", "date", "starts", "ends", F.col("key").alias("value"))
         if not query.estimated_on.is_empty:
             estimated = self._estimated_windows(query.estimated_on)
             every = _union([rows, estimated, self._watched_windows(query)])
@@ -180,29 +169,32 @@ class SparkReader:
                 F.min("date").alias("date"),
                 F.min("starts").alias("starts"),
                 F.max("ends").alias("ends"),
+                F.min("value").alias("value"),
             )
         if query.whole_history:
-            rows = rows.withColumns({"starts": F.lit(FIRST_DATE), "ends": F.lit(LAST_DATE)})
+            rows = _windows_from(rows, F.lit(FIRST_DATE))
         return Windows(rows, query.meter_count)
 
     def _estimated_windows(self, dates: Dates) -> DataFrame:
         """A window for each estimated day, from its date on."""
         is_estimated = of_kinds(ResultKind.DAY) & (F.col("state") == DayState.ESTIMATED)
         days = self._results.where(is_estimated & in_months_of(dates))
-        return days.select(
-            "meter", "date", F.unix_date("date").alias("starts"), F.lit(LAST_DATE).alias("ends")
-        )
+        return _windows_from(days, F.unix_date("date"))
 
     def _watched_windows(self, query: WindowQuery) -> DataFrame:
         """A window for each watch on the load shapes. It begins no earlier than they changed."""
         is_on_shapes = of_kinds(ResultKind.WATCH) & (F.col("name") == Watch.SHAPES)
         watches = self._results.where(is_on_shapes & (F.col("ends") > query.shapes_changed_at))
         starts = F.greatest(F.unix_date("date"), F.lit(query.estimated_on.first))
-        return watches.select(
-            "meter", "date", starts.alias("starts"), F.lit(LAST_DATE).alias("ends")
-        )
+        return _windows_from(watches, starts)
 
     # Answers for the driver.
+
+    def meters_of(self, windows: Windows[DataFrame]) -> tuple[str, ...]:
+        return tuple(meter for (meter,) in windows.rows.select("meter").collect())
+
+    def horizon(self) -> Horizon | None:
+        return openings.horizon_if_intact(self._store)
 
     def market_rows(self, query: MarketQuery) -> pa.Table:
         table = self._inputs if query.table == "inputs" else self._results
@@ -249,6 +241,14 @@ class SparkReader:
         return [DecisionEvidence(**row.asDict()) for row in rows.collect()]
 
 
+def _windows_from(rows: DataFrame, first: Column) -> DataFrame:
+    """A window for each row, with all of its meter's readings."""
+    dates = {"starts": first, "ends": F.lit(LAST_DATE), "value": F.lit(ALL_READINGS)}
+    return rows.select(
+        "meter", "date", *(date.cast("long").alias(name) for name, date in dates.items())
+    )
+
+
 def _in_each_possible_direction(rows: DataFrame) -> DataFrame:
     """A row with no direction counts for each that its meter is registered for, or else import."""
     stated = F.coalesce("direction", F.get_json_object("detail", "$.direction"))
@@ -266,18 +266,6 @@ def _union(frames: list[DataFrame]) -> DataFrame:
     return reduce(lambda rows, more: rows.union(more), frames)
 
 
-def _is_late(query: InputQuery) -> Column:
-    if query.late_after is None:
-        return F.lit(False)
-    return F.col("attempt") > query.late_after
-
-
-def _is_named_finding(query: ResultQuery) -> Column:
-    if not query.findings_of:
-        return F.lit(False)
-    return of_kinds(ResultKind.FINDING) & F.col("name").isin(*query.findings_of)
-
-
 def _made_up(kind: InputKind, rows: DataFrame) -> DataFrame:
     """Gathered rows of a kind that is never stored."""
     return with_schema(rows.withColumn("kind", F.lit(str(kind))), GATHERED)
@@ -286,8 +274,11 @@ def _made_up(kind: InputKind, rows: DataFrame) -> DataFrame:
 def _in_windows(
     rows: DataFrame, meter: Column, windows: Windows[DataFrame], is_needed: Column
 ) -> DataFrame:
-    """The rows whose meter has a window. `is_needed` may use its dates, as `first` and `last`."""
-    wanted = windows.rows.select(
-        F.col("meter").alias("whose"), F.col("starts").alias("first"), F.col("ends").alias("last")
+    """The rows whose meter has a window.
+
+    `is_needed` may use the window's dates, as `first`, `last` and `readings_from`.
+    """
+    wanted = windows.rows.selectExpr(
+        "meter AS whose", "starts AS first", "ends AS last", "value AS readings_from"
     )
     return of_meters(rows, meter, wanted, windows.meter_count, is_needed)

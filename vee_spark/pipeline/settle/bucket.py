@@ -15,7 +15,9 @@ from vee_spark.model.results import GATHERED, ISSUED, RESULT, ResultKind
 from vee_spark.model.tally import Count, Tally
 from vee_spark.pipeline.read.halving import MOST_FAILURES, Halving
 from vee_spark.pipeline.settle.audit import altered_days
+from vee_spark.pipeline.settle.deferred import deferred_rows
 from vee_spark.pipeline.settle.failed_meter import failure_rows
+from vee_spark.pipeline.settle.month_end import month_rows
 from vee_spark.pipeline.settle.publish import result_rows
 from vee_spark.pipeline.settle.shape_sums import count_late, sum_for_shapes
 from vee_spark.rules.engine.engine import choose_values, settle
@@ -24,7 +26,10 @@ from vee_spark.rules.engine.work import Work
 from vee_spark.rules.inputs.batch import Batch
 from vee_spark.rules.inputs.context import Context
 from vee_spark.rules.rulebook.rulebook import Rulebook
-from vee_spark.selection.dates_to_settle import DatesToSettle, Needs, PassBounds
+from vee_spark.selection.asking import Asking, Needs
+from vee_spark.selection.at_hand import PassBounds
+from vee_spark.selection.dates_to_settle import DatesToSettle
+from vee_spark.selection.needs import InputsNeeded
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -44,6 +49,7 @@ class BucketSettler:
         sum_on: The dates on which to sum measured values for the load shapes.
         count_late_on: The dates that are summed already, on which to count late channels.
         sums_only: Settle nothing, and only sum.
+        month: Settle nothing, and only judge the month that begins on this date.
         audit: Also check that stored days are as they were written.
         pass_number: The pass's scratch rows carry it as their version.
         most_failures: See MOST_FAILURES.
@@ -56,6 +62,7 @@ class BucketSettler:
     sum_on: Ranges = field(default_factory=list)
     count_late_on: Ranges = field(default_factory=list)
     sums_only: bool = False
+    month: int | None = None
     audit: bool = False
     pass_number: int = 0
     most_failures: int = MOST_FAILURES
@@ -86,6 +93,13 @@ class BucketSettler:
             return
 
         tally = Tally()
+        if self.month is None:
+            yield from self._settled_rows(batch, tally)
+        else:
+            yield from month_rows(batch, self.bounds, self.month, self.pass_number, tally)
+        yield self._tally_rows(tally)
+
+    def _settled_rows(self, batch: Batch, tally: Tally) -> Iterator[pa.Table]:
         tally[Count.CHANNELS] = int(np.count_nonzero(~batch.is_check_copy))
         dates = DatesToSettle(batch, self.bounds)
         verdict = settle(batch, self.bounds.as_of)
@@ -95,7 +109,6 @@ class BucketSettler:
         if self.context.shapes is None:
             yield sum_for_shapes(verdict.work, self.sum_on, self.pass_number)
             self._count_for_shapes(batch, dates, tally)
-        yield self._tally_rows(tally)
 
     def _deferred_rows(
         self, work: Work, dates: DatesToSettle, needs: Needs, tally: Tally
@@ -107,16 +120,15 @@ class BucketSettler:
         is_deferred = is_main_meter & has_work & ~needs.is_gathered
         deferred = np.flatnonzero(is_deferred)
         tally[Count.DEFERRED_METERS] = len(deferred)
+        tally[Count.BEYOND_OPENINGS] = int(needs.is_beyond_openings[deferred].sum())
         tally[Count.DEFERRED_DAYS] = _channel_days_needed(work, is_deferred, needs)
-        return to_table(
-            RESULT,
-            len(deferred),
-            kind=ResultKind.DEFERRED,
-            version=self.pass_number,
-            meter=batch.meters.take(deferred),
-            date=dates.asked[deferred],
-            starts=needs.first[deferred],
-            ends=needs.last[deferred],
+        return deferred_rows(
+            batch.meters.take(deferred),
+            self.pass_number,
+            settle_from=dates.asked[deferred],
+            first=needs.first[deferred],
+            last=needs.last[deferred],
+            readings_from=needs.readings_from[deferred],
         )
 
     def _count_for_shapes(self, batch: Batch, dates: DatesToSettle, tally: Tally) -> None:
@@ -161,7 +173,7 @@ def _needs(verdict: Verdict, dates: DatesToSettle) -> Needs:
     is_estimated = wants_shapes.copy()
     is_as_it_came = verdict.is_plain | timeline.days.all(verdict.work.held)
     is_estimated[timeline.day_channel[is_to_settle & ~is_as_it_came]] = True
-    needs = dates.needs(is_estimated)
+    needs = Asking(dates, InputsNeeded(dates, is_estimated, verdict.work.recalled)).by_meter()
     needs.is_gathered[batch.main_meter[batch.meter[wants_shapes]]] = False
     return needs
 

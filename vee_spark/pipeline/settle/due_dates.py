@@ -59,6 +59,14 @@ class DueDates:
     @property
     def due_from(self) -> int:
         """The date from which every meter is settled, or LAST_DATE if only changed meters are."""
+        return self._due_from(self.owing)
+
+    @property
+    def due_from_but_for_months(self) -> int:
+        """The same, were no month to be reconciled."""
+        return self._due_from(self._owing_but_for_months)
+
+    def _due_from(self, owing: Ints) -> int:
         if not len(self.publish):
             return int(self.taken_back.min(initial=LAST_DATE))
         due = [self.new, self.taken_back]
@@ -67,7 +75,7 @@ class DueDates:
         due.append(self.publish[self.publish >= self.rules_changed_from])
         if self.options.last is not None and self.options.last > self.previous.owed_to:
             due.append(self.publish[-1:])  # unregistered channels are owed further (C1)
-        due.append(np.maximum(self.owing, self.publish[0]))
+        due.append(np.maximum(owing, self.publish[0]))
         return int(np.concatenate(due).min(initial=LAST_DATE))
 
     def check(self) -> None:
@@ -176,7 +184,11 @@ class DueDates:
     @cached_property
     def owing(self) -> Ints:
         """Those from which every meter must be settled again, until a complete run has done so."""
-        owing = [to_dates(self.previous.owing), self._in_months_to_reconcile, self._reopened]
+        return np.union1d(self._owing_but_for_months, self.in_months_to_reconcile)
+
+    @cached_property
+    def _owing_but_for_months(self) -> Ints:
+        owing = [to_dates(self.previous.owing), self._reopened]
         if self.goes_back:
             owing.append(self.settled)
         if not self.is_complete:
@@ -184,7 +196,7 @@ class DueDates:
         return np.unique(np.concatenate(owing))
 
     @property
-    def _in_months_to_reconcile(self) -> Ints:
+    def in_months_to_reconcile(self) -> Ints:
         """Those of the calendar months that have ended since the last reconciliation."""
         request = self.options.request
         if not request or not self.rulebook.is_monthly:

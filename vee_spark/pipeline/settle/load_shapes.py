@@ -15,6 +15,7 @@ import numpy as np
 
 from vee_spark.model.calendar import LAST_DATE
 from vee_spark.model.codes import Category
+from vee_spark.model.columns import numbers
 from vee_spark.model.energy import Mask
 from vee_spark.model.ranges import NO_DATES, Dates, Ranges, extent, to_dates, to_ranges
 from vee_spark.model.tally import LateChannels
@@ -57,15 +58,31 @@ class ShapeKeeper:
         # The book by which the settled dates were last estimated.
         self._book_as_used = ShapeBook(settler.rulebook, derived=dict(self._recorded))
         if self._is_in_use:
-            as_last_settled = runner.reader(runner.source.ledger.up_to(settler.bounds.consumed))
-            self._book_as_used.add_published(market.delivered_shapes(as_last_settled))
-            self._book.add_published(market.delivered_shapes(runner.source))
+            self._add_published()
 
         self._categories = self._book.categories
         self._summed = self._book.counted_dates
         if afresh:
             self._summed -= set(to_dates(self._plan.context.publish).tolist())
         self._to_sum_again: set[int] = set()
+
+    def _add_published(self) -> None:
+        """Only the dates with new shapes are decoded twice, unless anything is withdrawn."""
+        source = self._runner.source
+        consumed = self._settler.bounds.consumed
+        rows = market.delivered_shapes(source)
+        if source.ledger.withdrawals(after=consumed):
+            as_last_settled = self._runner.reader(source.ledger.up_to(consumed))
+            self._book_as_used.add_published(market.delivered_shapes(as_last_settled))
+            self._book.add_published(rows)
+            return
+        is_new = numbers(rows["attempt"]) > consumed
+        date = numbers(rows["date"])
+        is_on_new_date = np.isin(date, date[is_new])
+        self._book.add_published(rows.filter(~is_on_new_date))
+        self._book_as_used.published = self._book.published.copy()
+        self._book.add_published(rows.filter(is_on_new_date))
+        self._book_as_used.add_published(rows.filter(is_on_new_date & ~is_new))
 
     # The first pass.
 
@@ -164,7 +181,8 @@ class ShapeKeeper:
         changed = {
             record: values
             for record, values in self._book.derived.items()
-            if not np.array_equal(values, self._recorded.get(record, ()))
+            if values is not self._recorded.get(record)
+            and not np.array_equal(values, self._recorded.get(record, ()))
         }
         if changed:
             self._runner.add_results(market.derived_shape_rows(changed))

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from vee_spark.model.calendar import date_number
+from vee_spark.model.calendar import LAST_DATE, date_number
 from vee_spark.model.codes import Category
 from vee_spark.model.energy import Energy, Ints
 from vee_spark.model.ranges import NO_DATES, Dates
@@ -25,12 +25,14 @@ class Outcome:
         shape_sums: By category and date, the sum of the measured values in each period, in
             milliwatt-hours, and how many values there are in each.
         needed: From the first date that any deferred meter needs to the last.
+        readings_from: The first date whose readings any of them needs.
     """
 
     pass_number: int
     tally: Tally = field(default_factory=Tally)
     shape_sums: dict[tuple[Category, int], tuple[Energy, Ints]] = field(default_factory=dict)
     needed: Dates = NO_DATES
+    readings_from: int = LAST_DATE
 
     @classmethod
     def of(cls, pass_number: int, scratch_rows: Iterable[Mapping[str, Any]]) -> "Outcome":
@@ -43,6 +45,7 @@ class Outcome:
                 outcome._add_shape_sums(row)
             elif row["kind"] == ResultKind.DEFERRED:
                 outcome.needed = outcome.needed.widened_to(Dates(row["starts"], row["ends"]))
+                outcome.readings_from = min(outcome.readings_from, row["key"])
         return outcome
 
     def _add_shape_sums(self, row: Mapping[str, Any]) -> None:

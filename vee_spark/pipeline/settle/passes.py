@@ -14,13 +14,14 @@ from vee_spark.model.tally import Count, Tally
 from vee_spark.pipeline.settle.bucket import BucketSettler
 from vee_spark.pipeline.settle.load_shapes import ShapeKeeper
 from vee_spark.pipeline.settle.outcome import Outcome
-from vee_spark.pipeline.settle.pass_runner import PassRunner
+from vee_spark.pipeline.settle.pass_runner import Depth, PassRunner
 from vee_spark.pipeline.settle.plan import Plan
 from vee_spark.rules.rulebook.rulebook import Rulebook
 from vee_spark.selection.dates_to_settle import first_window
 
-MOST_PASSES = 4
-"""Of those that settle. In the last, whoever is still deferred gets their whole history."""
+_DEPTHS = (Depth.AS_ASKED, Depth.AS_ASKED, Depth.WHOLE_HISTORY)
+"""Of the later passes that settle. A run ends as soon as no meter is deferred."""
+_DEPTHS_WITH_OPENINGS = (Depth.OPENINGS, Depth.OPENINGS, Depth.AS_ASKED, Depth.WHOLE_HISTORY)
 
 log = logging.getLogger("vee_spark")
 
@@ -51,6 +52,11 @@ def run_passes(
     first = runner.over_all(replace(shapes.also_summing(settler), audit=audit))
     shapes.take_sums(first)
     later = _later_passes(runner, settler, shapes, first)
+    if plan.month is not None:
+        log.info("Reconciling the month")
+        settler = replace(settler, context=plan.context)
+        month = runner.over_month(settler, plan.month)
+        later += [month, *_later_passes(runner, settler, shapes, month)]
     shapes.record()
 
     tally = Tally()
@@ -64,6 +70,8 @@ def _first_settler(rulebook: Rulebook, plan: Plan) -> BucketSettler:
     """Its window is the dates that suffice for a meter with nothing amiss."""
     bounds = plan.bounds
     context = plan.context
+    if plan.month is not None:
+        context = replace(context, reconciled=plan.previous.reconciled)
     last_reconciled = max(context.reconciled.values(), default=0)
     window = first_window(rulebook, bounds.due_from, context.publish[-1].last, last_reconciled)
     if context.contingency and rulebook.settings.contingency:
@@ -71,7 +79,7 @@ def _first_settler(rulebook: Rulebook, plan: Plan) -> BucketSettler:
         window = Dates(bounds.due_from - farthest_days_before, window.last)
     reaches_first_datum = window.first <= bounds.data.first
     return BucketSettler(
-        rulebook, context, replace(bounds, all_readings=reaches_first_datum), window
+        rulebook, context, replace(bounds, has_margin_only=not reaches_first_datum), window
     )
 
 
@@ -80,14 +88,18 @@ def _later_passes(
 ) -> list[Outcome]:
     """Go on until no meter is deferred, and no estimate rests on a shape that has changed."""
     plan = runner.plan
-    bounds = replace(plan.bounds, all_readings=True)
     outcomes = []
     last = first
-    for number in range(2, MOST_PASSES + 1):
-        whole_history = number == MOST_PASSES
+    has_openings = runner.horizon_before(first_settler.window.first) is not None
+    for depth in _DEPTHS_WITH_OPENINGS if has_openings else _DEPTHS:
         needed = last.needed
-        if whole_history and last.deferred_meters:
-            needed = Dates(bounds.data.first, LAST_DATE)
+        if depth is Depth.WHOLE_HISTORY and last.deferred_meters:
+            needed = Dates(plan.bounds.data.first, LAST_DATE)
+        if (
+            depth is Depth.OPENINGS
+            and 0 < last.deferred_meters == last.tally[Count.BEYOND_OPENINGS]
+        ):
+            continue
         ready = shapes.prepare(needed)
         if not ready.reshaped.is_empty:
             log.info("Estimating")
@@ -95,9 +107,9 @@ def _later_passes(
             log.info("Meters to estimate: %s", f"{last.deferred_meters:,}")
         else:
             break
-        context = replace(plan.context, shapes=ready.shapes)
-        settler = replace(first_settler, context=context, bounds=bounds)
-        last = runner.over_deferred(settler, last, ready.reshaped, whole_history=whole_history)
+        context = replace(first_settler.context, shapes=ready.shapes)
+        settler = replace(first_settler, context=context, bounds=plan.bounds)
+        last = runner.over_deferred(settler, last, ready.reshaped, depth)
         last.tally.take_categories()  # the first pass has named them all
         outcomes.append(last)
     assert not last.deferred_meters, "a meter's whole history must suffice"

@@ -12,6 +12,7 @@ from vee_spark.model.tally import Count, Tally
 from vee_spark.pipeline.read import market
 from vee_spark.pipeline.read.reader import Reader
 from vee_spark.pipeline.settle.due_dates import ALL_METERS, DueDates
+from vee_spark.pipeline.settle.month_end import month_to_judge_apart
 from vee_spark.pipeline.settle.options import RunOptions, check_as_of
 from vee_spark.pipeline.settle.rules_digest import (
     RULES_REVISION,
@@ -23,7 +24,7 @@ from vee_spark.rules.inputs.context import Context
 from vee_spark.rules.rulebook.day_types import day_types_for
 from vee_spark.rules.rulebook.rulebook import Rulebook
 from vee_spark.rules.rulebook.timetable import Cutoffs
-from vee_spark.selection.dates_to_settle import PassBounds
+from vee_spark.selection.at_hand import PassBounds
 from vee_spark.store.ledger import Ledger, Run
 
 
@@ -37,6 +38,7 @@ class Plan:
         context: What the rules are told, but for the load shapes.
         bounds: What is asked of every meter.
         has_work: Whether any meter could need settling. If not, no row is read.
+        month: The first date of a month that is judged from its published days, after the rest.
     """
 
     run: Run
@@ -44,6 +46,7 @@ class Plan:
     context: Context
     bounds: PassBounds
     has_work: bool
+    month: int | None = None
 
     @property
     def known_dates(self) -> Dates:
@@ -99,16 +102,17 @@ def _ordinary_plan(ledger: Ledger, due: DueDates) -> Plan:
         files=market.meter_data_files(ledger),
         redated=run.redated,
     )
+    month = month_to_judge_apart(due)
     bounds = PassBounds(
         as_of=due.as_of,
-        due_from=due.due_from,
+        due_from=due.due_from if month is None else due.due_from_but_for_months,
         consumed=previous.consumed,
         seen_to=previous.seen_to,
         data=due.data,
         rules_changed_from=due.rules_changed_from,
     )
-    may_change_a_value = bounds.due_from < LAST_DATE or _some_meter_may_be_due(ledger, due)
-    return Plan(run, previous, context, bounds, has_work=bool(run.publish) and may_change_a_value)
+    may_change_a_value = due.due_from < LAST_DATE or _some_meter_may_be_due(ledger, due)
+    return Plan(run, previous, context, bounds, bool(run.publish) and may_change_a_value, month)
 
 
 def _ordinary_run(ledger: Ledger, due: DueDates) -> Run:

@@ -45,7 +45,7 @@ def result_rows(verdict: Verdict, first_date: Ints, tally: Tally) -> Iterator[pa
         return
     notes = verdict.work.notes
     yield from finding_rows(verdict.findings, versions, tally, leaving=OUTBOX_CHECKS)
-    yield from _reconciliation_rows(Reconciliations.joined(notes.reconciliations), versions, tally)
+    yield from reconciliation_rows(Reconciliations.joined(notes.reconciliations), versions, tally)
     readings = JudgedReadings.joined(notes.readings)
     yield from _reading_rows(readings, versions)
     deemed = _reading_facts(readings[readings.state == ReadingState.DEEMED], versions)
@@ -107,9 +107,10 @@ def _count_findings(new: Findings, changes: Changes, tally: Tally) -> None:
         tally.add_closed(check)
 
 
-def _reconciliation_rows(
-    spans: Reconciliations, versions: Versions, tally: Tally
+def reconciliation_rows(
+    spans: Reconciliations, versions: Versions, tally: Tally, *, withdraws_others: bool = True
 ) -> Iterator[pa.Table]:
+    """The spans that are new or changed; and those that are gone, if these are all there are."""
     date = versions.dates_in_store(versions.batch.date_opened_at(spans.starts), spans.ends)
     _count_spans(spans[versions.is_open(spans.channel, date)], tally)
     amounts = [getattr(spans, name) for name in RECONCILIATION_VALUES]
@@ -128,7 +129,8 @@ def _reconciliation_rows(
     yield changes.new_rows(
         name=new.check, state=new.state, values=to_lists(values, np.full(len(new), len(amounts)))
     )
-    yield changes.withdrawn_rows(name=changes.gone.name)
+    if withdraws_others:
+        yield changes.withdrawn_rows(name=changes.gone.name)
 
 
 def _count_spans(spans: Reconciliations, tally: Tally) -> None:

@@ -23,7 +23,7 @@ from vee_spark.store.views import query
 # 'census' is how the kind SHAPE_SUMS is stored.
 _SUMS_OF_SCRATCH_ROWS = """
 SELECT kind, name, IF(kind = 'census', date, NULL) AS date,
-       sum(milliwh) AS milliwh, min(starts) AS starts, max(ends) AS ends,
+       sum(milliwh) AS milliwh, min(starts) AS starts, max(ends) AS ends, min(key) AS key,
        reduce(collect_list(IF(kind = 'census', `values`, NULL)), CAST(array() AS array<bigint>),
               (totals, more) -> zip_with(totals, more, (total, one) -> coalesce(total, 0) + one)
        ) AS `values`

@@ -13,7 +13,7 @@ from vee_spark.pipeline.read.frames import owning_meter
 from vee_spark.pipeline.read.store_view import StoreView
 from vee_spark.pipeline.settle.bucket import BucketSettler
 from vee_spark.selection import queries
-from vee_spark.selection.dates_to_settle import PassBounds
+from vee_spark.selection.at_hand import PassBounds
 from vee_spark.store.tables import spark_schema
 
 _SHOWN_KINDS = [

@@ -15,6 +15,7 @@ from vee_spark.pipeline.settle.passes import run_passes
 from vee_spark.pipeline.settle.plan import recomputation
 from vee_spark.pipeline.settle.rules_digest import RULES_REVISION
 from vee_spark.pipeline.settle.spark_passes import SparkPasses
+from vee_spark.store import openings
 from vee_spark.store.attempt import Attempt
 from vee_spark.store.conditions import of_kinds
 from vee_spark.store.damage import find_damage, signs_of_lost_entries
@@ -127,6 +128,8 @@ def verify(tables: Tables, given_head: str | None, udf: Udf) -> Verification:
     if not store.ledger.entries and not damage:
         raise UsageError(no_store(tables.location))
 
+    if openings.is_altered(store):
+        damage.append(openings.ALTERED)
     hashes = store.chain.hashes
     given_head_entry = hashes.index(given_head) + 1 if given_head in hashes else None
     if given_head and not given_head_entry:

@@ -35,6 +35,7 @@ class _Found(NamedTuple):
 
     total: Energy
     number: Ints
+    oldest: Ints  # the date of the last one taken
     dates: Ints  # a row of them, padded with 0; only kept for a trace
 
 
@@ -58,6 +59,8 @@ def references(gaps: Gaps, p: References) -> Estimate:
         gaps = gaps.on_days(~work.is_holiday, "the date is a holiday")
 
     found = _latest_references(gaps, p)
+    looked_back_to = np.where(found.number == p.latest, found.oldest, gaps.date - p.within_days)
+    work.recalled.note_intervals(gaps.channel, gaps.date, looked_back_to)
     has_enough = found.number >= p.least
     why = f"there are fewer than {p.least} valid {p.days} references in {p.within_days} days"
     total = found.total[has_enough]
@@ -81,6 +84,7 @@ def _latest_references(gaps: Gaps, p: References) -> _Found:
         is_valid &= work.marks & p.marks == 0
     total = np.zeros(len(gaps), np.int64)
     count = np.zeros(len(gaps), np.int64)
+    oldest = np.zeros(len(gaps), np.int64)
     dates = np.zeros((len(gaps) if work.trace else 0, p.latest), np.int64)
 
     wanting = np.arange(len(gaps))  # the gaps that still want a reference
@@ -91,12 +95,13 @@ def _latest_references(gaps: Gaps, p: References) -> _Found:
         source = timeline.days.start[day] + gaps.clock_slot[wanting]
         serves = is_valid[source]
         served = wanting[serves]
+        oldest[served] = timeline.date[day[serves]]
         if work.trace:
-            dates[served, count[served]] = timeline.date[day[serves]]
+            dates[served, count[served]] = oldest[served]
         total[served] += work.first_value[source[serves]]
         count[served] += 1
         wanting = wanting[count[wanting] < p.latest]
-    return _Found(total, count, dates)
+    return _Found(total, count, oldest, dates)
 
 
 def _candidate_days(work: Work, days: Ints, is_valid: Mask, p: References) -> Ints:

@@ -3,7 +3,7 @@
 import numpy as np
 from pydantic import PositiveInt
 
-from vee_spark.model.calendar import NO_END, to_date
+from vee_spark.model.calendar import FIRST_DATE, NO_END, to_date
 from vee_spark.model.energy import Ints, Mask
 from vee_spark.model.results import Watch
 from vee_spark.model.spans import Spans
@@ -54,8 +54,9 @@ def never_sent(work: Work, p: Silence) -> None:
     days = _first_days_too_many(work, is_silent, p)
     told = "the channel has been registered and has sent nothing. Check the installation."
     _report(work, "never-sent", days, told, p)
-    starts = work.calendar.midnight(timeline.date[days])
-    work.notes.watch(Watch.DATA, timeline.day_channel[days], starts, NO_END)
+    channel = timeline.day_channel[days]
+    work.notes.watch(Watch.DATA, channel, work.calendar.midnight(timeline.date[days]), NO_END)
+    work.recalled.note_advances(channel, timeline.date[days], np.full(len(days), FIRST_DATE))
 
 
 def _has_sent_since_registered(work: Work) -> Mask:

@@ -59,7 +59,7 @@ def _estimate(work: Work, channels: Mask) -> None:
     for step in work.rulebook.methods:
         gaps = _gaps_for(work, step, lacking[step.is_in_force(ruled_by)])
         if len(gaps):
-            _put(work, step, step.rule.function(gaps, step.parameters))
+            _put(work, step, _offer(gaps, step))
             is_still_lacking = work.origin[lacking] == LACKING
             lacking = lacking[is_still_lacking]
             ruled_by = ruled_by[is_still_lacking]
@@ -108,6 +108,18 @@ def _gaps_for(work: Work, step: Step, lacking: Ints) -> Gaps:
     condition = " and ".join(f"{column} is {value}" for column, value in when.items())
     why = f"it is only for channels whose {condition}"
     return gaps.on_days(work.days_for(step.parameters), why)
+
+
+def _offer(gaps: Gaps, step: Step) -> Estimate:
+    """A method's estimate. Unless a built-in one says how far back it read, that is its reach."""
+    recalled = gaps.work.recalled
+    notes_before = len(recalled.intervals)
+    estimate = step.rule.function(gaps, step.parameters)
+    has_said = step.rule.is_built_in and len(recalled.intervals) > notes_before
+    reach_days = step.parameters.reach().before
+    if reach_days and not has_said:
+        recalled.note_intervals(gaps.channel, gaps.date, gaps.date - reach_days)
+    return estimate
 
 
 def _put(work: Work, step: Step, estimate: Estimate) -> None:

@@ -119,6 +119,7 @@ class Frozen:
         """
         work.frozen = self._days
         work.wants_shapes |= unfrozen.wants_shapes
+        work.recalled = work.recalled.plus(unfrozen.recalled)
         self._watch(work, unfrozen)
         periods = self._periods
         is_still_owed = unfrozen.owed[self._day][periods.owner]

@@ -23,7 +23,7 @@ from vee_spark.rules.engine.origins import (
     fixed_origins,
 )
 from vee_spark.rules.engine.trace import Trace
-from vee_spark.rules.findings import Finding, Notes, Severity
+from vee_spark.rules.findings import Finding, Notes, Recalled, Severity
 from vee_spark.rules.inputs.batch import Batch
 from vee_spark.rules.inputs.delivered import Decisions
 from vee_spark.rules.inputs.issued import IssuedFacts
@@ -65,6 +65,7 @@ class Work:
         shares_with_eve: By day, whether one amount is shared over both it and the day before.
         disturbed: By channel, whether a period was made invalid since the last estimation.
         wants_shapes: By channel, whether a method asked for load shapes that are not derived yet.
+        recalled: The earlier data that the rules have drawn on.
         frozen: The issued days that may not change.
         adopted: What another system published, once the rules have run; or None if nothing.
         notes: The findings and all else that the rules have said.
@@ -102,6 +103,7 @@ class Work:
         self.frozen = IssuedFacts.empty()
         self.adopted: AsAdopted | None = None
         self.notes = Notes()
+        self.recalled = Recalled()
         self._derived: dict[Callable[..., Any], Any] = {}
         self._check_holds: Mask | None = None  # by registration, while a check has a `when`
         self._dated_step: Step | None = None  # while one runs that is not always in force
@@ -133,7 +135,7 @@ class Work:
     @cached_property
     def valid_readings(self) -> ValidReadings:
         """Judged once single values are chosen, since those can explain a zero advance (R5)."""
-        return ValidReadings(self.batch, self._measured_within, self.notes)
+        return ValidReadings(self.batch, self._measured_within, self.notes, self.recalled)
 
     @property
     def register(self) -> ValidReadings:

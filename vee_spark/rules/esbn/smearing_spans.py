@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from vee_spark.model.calendar import NO_END
+from vee_spark.model.calendar import FIRST_DATE, LAST_DATE, NO_END
 from vee_spark.model.energy import Energy, Ints, Texts
 from vee_spark.model.records import records, repeated
 from vee_spark.model.results import SpanState, Watch
@@ -47,6 +47,9 @@ def spans_around(work: Work, days: Ints, p: Parameters) -> SmearSpans:
     by_date = TimeIndex(issued.channel, issued.date)
     opening = by_date.last_at_or_before(channel, date)  # step 2
     closing = by_date.first_after(channel, date)  # step 3
+    work.recalled.note_advances(channel, date, take_or(issued.date, opening, FIRST_DATE))
+    # The day before a reading decides whether it is issued.
+    work.recalled.note_intervals(channel, date, take_or(issued.date - 1, opening, LAST_DATE))
 
     is_one_chain = take_or(issued.chain, opening, 0) == take_or(issued.chain, closing, 0)
     obstacles = {

@@ -137,6 +137,10 @@ class Batch:
             "direction": pa.array(DIRECTIONS).take(self.is_export[channel].astype(np.int8)),
         }
 
+    def among_channels(self, channels: Ints) -> Mask:
+        """By channel, whether it is one of some."""
+        return np.isin(np.arange(self.channel_count), channels)
+
     def channel_of(self, meter: Ints, is_export: Any) -> Ints:
         """The channel of each meter and direction, or NOT_FOUND."""
         return find(channel_key(self.meter, self.is_export), channel_key(meter, is_export))
@@ -170,6 +174,11 @@ class Batch:
     @cached_property
     def readings(self) -> Readings:
         return self.gathered.readings()
+
+    @cached_property
+    def has_readings(self) -> Mask:
+        """By channel."""
+        return self.among_channels(self.readings.channel)
 
     @cached_property
     def daily_values(self) -> DailyValues:
@@ -242,7 +251,7 @@ class Batch:
             nth_value: From 0.
         """
         origin = self.gathered.origin(row)
-        file = self.context.files.get((origin.attempt, origin.file))
+        file = self.context.files.find(origin.attempt, origin.file)
         if file is None:
             return "a file"
         if origin.block and origin.block not in file.lines_before:
@@ -288,7 +297,10 @@ class Batch:
         return less_later_rejects(self.decisions("accept"), self.decisions("reject"))
 
     def _windows(self, usual: Dates) -> DateRanges:
-        """A row of kind SCOPE gives its meter, with its check meter's copy, a window of its own."""
+        """A row of kind SCOPE gives its meter, with its check meter's copy, a window of its own.
+
+        One of kind OPENING cuts it short. The eve of a window must be at hand too.
+        """
         first = np.full(len(self.meters), usual.first)
         last = np.full(len(self.meters), usual.last)
         scopes = self.gathered.of_kind(InputKind.SCOPE)
@@ -297,6 +309,9 @@ class Batch:
             return DateRanges(first, last)
         first[scopes.meter] = numbers(self.gathered.column("starts", scopes))
         last[scopes.meter] = numbers(self.gathered.column("ends", scopes))
+        openings = self.gathered.of_kind(InputKind.OPENING)
+        opens_on = numbers(self.gathered.column("starts", openings))
+        np.maximum.at(first, self.main_meter[openings.meter], opens_on + 1)
         return DateRanges(first[self.main_meter], last[self.main_meter])
 
 

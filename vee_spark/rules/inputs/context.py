@@ -1,6 +1,11 @@
 """What a whole run shares: the same for every batch."""
 
+import pickle
+import zlib
+from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import lru_cache
+from pathlib import PurePosixPath
 from typing import NamedTuple
 
 import numpy as np
@@ -24,6 +29,30 @@ class FileLines(NamedTuple):
 
     name: str
     lines_before: dict[int, int]  # by block, since each block numbers its own lines
+
+
+class DeliveredFiles:
+    """The files of meter data. They go to every task and few are asked for, so they stay packed."""
+
+    def __init__(self) -> None:
+        self._packed: dict[int, bytes] = {}
+
+    def add(self, attempt: int, files: Mapping[int, tuple[str, dict[int, int]]]) -> None:
+        """`files` has the path and the `lines_before` of each, by its number within the attempt."""
+        self._packed[attempt] = zlib.compress(pickle.dumps(files), level=1)
+
+    def find(self, attempt: int, file: int) -> FileLines | None:
+        """A file goes by its name alone, so that no result hangs on its folder."""
+        files = _unpacked(self._packed[attempt]) if attempt in self._packed else {}
+        if file not in files:
+            return None
+        path, lines_before = files[file]
+        return FileLines(PurePosixPath(path).name, lines_before)
+
+
+@lru_cache(maxsize=8)
+def _unpacked(packed: bytes) -> Mapping[int, tuple[str, dict[int, int]]]:
+    return pickle.loads(zlib.decompress(packed))
 
 
 @dataclass(frozen=True)
@@ -53,7 +82,7 @@ class Context:
     request: Request | None = None
     cutoffs: dict[int, int] = field(default_factory=dict)
     contingency: bool = False
-    files: dict[tuple[int, int], FileLines] = field(default_factory=dict)
+    files: DeliveredFiles = field(default_factory=DeliveredFiles)
     redated: list[Redating] = field(default_factory=list)
 
     def first_published(self, date: Ints, since: Ints) -> Ints:

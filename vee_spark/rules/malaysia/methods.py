@@ -67,6 +67,7 @@ def outage(gaps: Gaps, p: Outage) -> Estimate:
     has_value_before = run.start != channel_periods.start
     has_value_after = run.stop != channel_periods.stop
     _watch_for_power_on(gaps, run, has_value_after)
+    _note_days_read(gaps, run, has_value_before, p)
 
     mark_before = take_or(work.marks, run.start - 1, 0)
     mark_after = take_or(work.marks, run.stop, 0)
@@ -90,3 +91,12 @@ def _watch_for_power_on(gaps: Gaps, run: Spans, has_value_after: Mask) -> None:
     until = np.where(has_value_after[ends_day], next_value_ends, NO_END)
     starts = work.calendar.midnight(gaps.date[ends_day])
     work.notes.watch(Watch.DATA, gaps.channel[ends_day], starts, until)
+
+
+def _note_days_read(gaps: Gaps, run: Spans, has_value_before: Mask, p: Outage) -> None:
+    """Back to the value before each run, if the timeline holds one."""
+    timeline = gaps.work.timeline
+    date_before = timeline.date[timeline.day[run.start]] - 1
+    furthest = gaps.date - p.reach().before
+    back_to = np.where(has_value_before, np.maximum(date_before, furthest), furthest)
+    gaps.work.recalled.note_intervals(gaps.channel, gaps.date, back_to)

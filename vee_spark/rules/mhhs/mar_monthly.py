@@ -4,10 +4,14 @@ import numpy as np
 
 from vee_spark.model.calendar import month_start
 from vee_spark.model.energy import Ints
+from vee_spark.model.results import SpanState
 from vee_spark.model.spans import NOT_FOUND, changes
 from vee_spark.model.time_index import TimeIndex
 from vee_spark.rules.common.advance_check import reconcile, sum_periods
+from vee_spark.rules.engine.issued_month import MonthOutcome
 from vee_spark.rules.engine.work import Work
+from vee_spark.rules.findings import AdvanceSpans, Notes, Reconciliations
+from vee_spark.rules.mhhs.issued_spans import never_measured, sum_issued
 from vee_spark.rules.mhhs.mar import Tolerances, mar, mar_tolerance
 from vee_spark.rules.readings.valid_readings import ReadingAdvances
 from vee_spark.rules.rulebook.registry import StageParameters, stage
@@ -22,6 +26,9 @@ class Monthly(StageParameters):
 
     def is_monthly(self) -> bool:
         return True
+
+    def judge_issued(self, work: Work, month: int) -> MonthOutcome:
+        return _judge_issued(work, month, self)
 
 
 @stage("mar-monthly")
@@ -97,3 +104,27 @@ def _advances_over(work: Work, channel: Ints, month: Ints) -> ReadingAdvances:
 
 def _limits_of_mar(rulebook: Rulebook) -> Tolerances:
     return next(step.parameters for step in rulebook.checks if step.rule.function is mar)
+
+
+def _judge_issued(work: Work, month: int, p: Monthly) -> MonthOutcome:
+    """The months that plainly pass: |sum of the published days − advance| ≤ tolerance.
+
+    No period is cut, so there is no slack. Any other month is left to `mar_monthly`.
+    """
+    channel = np.arange(work.batch.channel_count)
+    checks_of_mar = [step for step in work.rulebook.checks if step.rule.function is mar]
+    if p.when or any(step.parameters.when for step in checks_of_mar):
+        return MonthOutcome(Reconciliations.empty(), np.zeros(len(channel), bool))
+    advances = _advances_over(work, channel, np.full(len(channel), month))
+    spans, total = sum_issued(work.batch, AdvanceSpans.narrowed_from(advances))
+
+    error = np.abs(total - spans.advance) * work.calendar.period_seconds
+    passes = error <= mar_tolerance(work, spans, _limits_of_mar(work.rulebook.on(month)))
+    notes = Notes()
+    total = total[passes]
+    notes.add_reconciliations(
+        "mar-monthly", spans[passes], SpanState.PASSED, before=total, after=total
+    )
+    return MonthOutcome(
+        Reconciliations.joined(notes.reconciliations), never_measured(work.batch, month)
+    )

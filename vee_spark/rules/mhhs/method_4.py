@@ -59,6 +59,10 @@ def method_4(gaps: Gaps, p: SameDayType) -> Estimate:
     work = gaps.work
     closest = _closest_advances(work, gaps.days, p)
     _watch_for_closer_advances(work, gaps.days, closest.farthest_days)
+    date = work.timeline.date[gaps.days]
+    work.recalled.note_advances(
+        work.timeline.day_channel[gaps.days], date, date - closest.farthest_days
+    )
     use_by_day = DailyUse(
         advance=closest.advance.sum(axis=1, where=closest.is_used),
         number=closest.is_used.sum(axis=1),

@@ -1,8 +1,9 @@
 """Method 5: the latest advances are seven consecutive daily ones (SDS §7.2)."""
 
+import numpy as np
 from pydantic import PositiveInt
 
-from vee_spark.model.calendar import DAY
+from vee_spark.model.calendar import DAY, FIRST_DATE
 from vee_spark.model.records import repeated
 from vee_spark.model.spans import take_or
 from vee_spark.rules.engine.gaps import Estimate, Gaps
@@ -35,6 +36,9 @@ def method_5(gaps: Gaps, p: Consecutive) -> Estimate:
     latest_period = advances.latest_period(gaps.channel, gaps.date)
     is_long_enough = run.days == p.daily_advances
     is_most_recent = run.stop_date >= take_or(advances.period.stop_date, latest_period, 0)
+    period_opened_on = take_or(advances.period.first_date, latest_period, FIRST_DATE)
+    latest_opened_on = np.where(is_most_recent, run.stop_date - run.days, period_opened_on)
+    gaps.work.recalled.note_advances(gaps.channel, gaps.date, latest_opened_on)
     applies = is_long_enough & is_most_recent
     why = f"the latest advances are not {p.daily_advances} consecutive daily ones"
     gaps = gaps.where(applies, why)

@@ -3,6 +3,7 @@
 import numpy as np
 from pydantic import PositiveInt
 
+from vee_spark.model.calendar import FIRST_DATE
 from vee_spark.model.energy import Energy, Ints, Mask
 from vee_spark.model.records import Records, records, repeated
 from vee_spark.model.spans import NOT_FOUND, take_or
@@ -76,7 +77,7 @@ def latest_advances(work: Work, channel: Ints, date: Ints, most_daily: int) -> P
 
     # Where there is no run, or no period advance, its stop date is 0.
     run_is_later = run.stop_date > take_or(period.stop_date, latest, 0)
-    return PastAdvances(
+    past = PastAdvances(
         exists=run_is_later | (latest != NOT_FOUND),
         advance=np.where(run_is_later, run.advance, take_or(period.advance, latest, 0)),
         off_peak=take_or(period.off_peak, latest, 0),
@@ -84,6 +85,9 @@ def latest_advances(work: Work, channel: Ints, date: Ints, most_daily: int) -> P
         starts=np.where(run_is_later, run_starts, take_or(period.starts, latest, 0)),
         ends=np.where(run_is_later, run_ends, take_or(period.ends, latest, 0)),
     )
+    opened_on = np.where(past.exists, work.calendar.date_of(past.starts), FIRST_DATE)
+    work.recalled.note_advances(channel, date, opened_on)
+    return past
 
 
 def scale_to_advances(gaps: Gaps, past: PastAdvances) -> Estimate:

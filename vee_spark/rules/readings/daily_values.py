@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from vee_spark.model.calendar import NO_END, to_date
+from vee_spark.model.calendar import FIRST_DATE, NO_END, to_date
 from vee_spark.model.energy import Ints, Mask, Texts, rounded
 from vee_spark.model.records import records, repeated
 from vee_spark.model.spans import NOT_FOUND, changes, keyed, take_or
@@ -16,6 +16,7 @@ from vee_spark.rules.findings import (
     AdvanceSpans,
     Finding,
     Notes,
+    Recalled,
 )
 from vee_spark.rules.inputs.batch import Batch
 from vee_spark.rules.inputs.delivered import DailyValues
@@ -39,7 +40,11 @@ class DailyAdvances(AdvanceSpans):
 
 
 def valid_daily_values(
-    batch: Batch, reading_advances: Callable[[], AdvanceSpans], measure: Measure, notes: Notes
+    batch: Batch,
+    reading_advances: Callable[[], AdvanceSpans],
+    measure: Measure,
+    notes: Notes,
+    recalled: Recalled,
 ) -> DailyAdvances:
     """The valid value for each channel and date, in time order. A date left with none is reported.
 
@@ -49,6 +54,7 @@ def valid_daily_values(
             if there is a zero to explain.
         measure: Sums the measured periods of some spans.
         notes: Takes the findings.
+        recalled: Is told of a zero that any earlier advance would make invalid.
     """
     delivered = batch.daily_values[~batch.derived(is_rejected_daily_value)]
     values = _as_advances(batch, delivered)
@@ -61,7 +67,12 @@ def valid_daily_values(
 
     is_invalid_zero = doubts.is_unexplained_zero[chosen]
     if is_invalid_zero.any():
-        is_invalid_zero &= ~_data_explain_zero(batch, values[chosen], reading_advances(), measure)
+        advances = reading_advances()
+        has_no_history = _has_no_history(values[chosen], advances)
+        unproved = values[chosen[is_invalid_zero & has_no_history]]
+        recalled.note_advances(unproved.channel, unproved.date, np.full(len(unproved), FIRST_DATE))
+        is_invalid_zero &= ~has_no_history
+        is_invalid_zero &= ~_data_explain_zero(batch, values[chosen], advances, measure)
         is_invalid_zero = _unless_after_valid_zero(batch, values[chosen], is_invalid_zero)
         why[chosen[is_invalid_zero]] = "is a zero that nothing explains"
         chosen = chosen[~is_invalid_zero]
@@ -116,22 +127,25 @@ def _latest_of_each_date(
     return chosen[np.argsort(key[chosen])], passed[choice.conflicts]
 
 
-def _data_explain_zero(
-    batch: Batch, values: DailyAdvances, advances: AdvanceSpans, measure: Measure
-) -> Mask:
-    """Whether a zero would be explained by no history, by intervals or by the readings (R5)."""
+def _has_no_history(values: DailyAdvances, advances: AdvanceSpans) -> Mask:
+    """Whether nothing came before each valid value, so that a zero needs no explaining (R5)."""
     all_advances = TimeIndex(advances.channel, advances.ends)
     has_earlier_advance = all_advances.last_at_or_before(values.channel, values.starts) != NOT_FOUND
     has_earlier_value = ~changes(values.channel)
-    has_no_history = ~has_earlier_advance & ~has_earlier_value
+    return ~has_earlier_advance & ~has_earlier_value
 
+
+def _data_explain_zero(
+    batch: Batch, values: DailyAdvances, advances: AdvanceSpans, measure: Measure
+) -> Mask:
+    """Whether a zero would be explained by intervals or by the readings (R5)."""
     intervals_agree = measure(values).is_below(values.resolution)
 
     zero_advances = TimeIndex(advances.channel, advances.ends, among=advances.advance == 0)
     last_zero = zero_advances.last_at_or_before(values.channel, values.ends)
     seconds_since_zero = values.ends - take_or(advances.ends, last_zero, -NO_END)
     register_stood_lately = seconds_since_zero <= zero_memory_seconds(batch, values.ends)
-    return has_no_history | intervals_agree | register_stood_lately
+    return intervals_agree | register_stood_lately
 
 
 def _unless_after_valid_zero(batch: Batch, values: DailyAdvances, is_invalid: Mask) -> Mask:

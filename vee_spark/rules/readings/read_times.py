@@ -146,6 +146,22 @@ class ReadTimes:
             columns[name][later] = found
         return AdvanceFaults(**columns)
 
+    def openings_of_doubtful_zeros(self) -> Ints:
+        """The read times from which an advance may be a zero that no event explains (R5).
+
+        It may be one step. Where a step is doubtful, it may also pass over dropped readings,
+        so each read time is paired with the nearest to it in value as well.
+        """
+        by_step = np.flatnonzero(self.step_faults.is_unexplained_zero) - 1
+        in_doubt = np.flatnonzero(np.isin(self.series, self.series[self.step_faults.is_doubtful]))
+        by_value = in_doubt[np.lexsort((self.shown[in_doubt].sum(axis=1), self.series[in_doubt]))]
+        earlier = np.minimum(by_value[:-1], by_value[1:])
+        later = np.maximum(by_value[:-1], by_value[1:])
+        is_one_series = self.series[earlier] == self.series[later]
+        earlier = earlier[is_one_series]
+        is_zero = self.faults(earlier, later[is_one_series]).is_unexplained_zero
+        return np.union1d(by_step, earlier[is_zero])
+
     def registers_of(self, read_times: Ints) -> tuple[Ints, Ints]:
         """An index into `shown` and `register` for every register of some read times."""
         nth, register = np.nonzero(self.register[read_times] != "")

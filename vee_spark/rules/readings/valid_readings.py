@@ -8,7 +8,7 @@ from vee_spark.model.energy import Energy, Ints, Mask
 from vee_spark.model.records import Records, records
 from vee_spark.model.results import ReadingState
 from vee_spark.model.spans import changes
-from vee_spark.rules.findings import AdvanceSpans, Notes
+from vee_spark.rules.findings import AdvanceSpans, Notes, Recalled
 from vee_spark.rules.inputs.batch import Batch
 from vee_spark.rules.readings.advance_limits import zero_memory_seconds
 from vee_spark.rules.readings.chains import ChainedReadings, chained
@@ -46,11 +46,12 @@ class ValidReadings:
         read_times: All that were judged, with each register apart.
     """
 
-    def __init__(self, batch: Batch, measure: Measure, notes: Notes) -> None:
+    def __init__(self, batch: Batch, measure: Measure, notes: Notes, recalled: Recalled) -> None:
         """`measure` sums measured periods, which can explain a zero advance (R5)."""
         self._batch = batch
         self._measure = measure
         self._notes = notes
+        self._recalled = recalled
         self.read_times = batch.derived(ReadTimes)
         memory_seconds = zero_memory_seconds(batch, self.read_times.time)
         self._judgement = judge_read_times(self.read_times, measure, memory_seconds)
@@ -105,7 +106,7 @@ class ValidReadings:
         def advances() -> AdvanceSpans:
             return self.consecutive(np.arange(len(self.readings)))
 
-        return valid_daily_values(self._batch, advances, self._measure, self._notes)
+        return valid_daily_values(self._batch, advances, self._measure, self._notes, self._recalled)
 
     def insert(self, deemed: ChainedReadings) -> None:
         """Add readings of our own deeming to their chains (M18)."""

@@ -150,6 +150,11 @@ class Rulebook:
         return any(step.parameters.is_monthly() for step in self.stages)
 
     @property
+    def has_plug_ins(self) -> bool:
+        steps = (*self.checks, *self.methods, *self.stages)
+        return not all(step.rule.is_built_in for step in steps)
+
+    @property
     def replacing_rules(self) -> list[Rule]:
         """The plug-ins' rules that this rulebook uses in place of built-in ones, each once."""
         steps = (*self.checks, *self.methods, *self.stages)

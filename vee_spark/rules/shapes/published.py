@@ -60,6 +60,12 @@ class PublishedShapes:
             self._add_totals(receipt, total_rows, rulebook.unit)
             self._add_values(receipt, shape_rows, rulebook)
 
+    def copy(self) -> "PublishedShapes":
+        """One that can be added to apart from this. They share their arrays, which never change."""
+        values = {category: dict(by_date) for category, by_date in self.values.items()}
+        totals = {category: dict(by_key) for category, by_key in self.totals.items()}
+        return PublishedShapes(values, totals)
+
     def values_for(self, category: Category) -> list[ByDate]:
         """The published shapes that match a category, the most specific first (M10 step 1)."""
         return [self.values[published] for published in _matching(self.values, category)]
@@ -79,7 +85,9 @@ class PublishedShapes:
             if our_values is their_values:  # the fast path, for a copy of a book
                 continue
             for date in our_values.keys() | their_values.keys():
-                if not np.array_equal(our_values.get(date, ()), their_values.get(date, ())):
+                ours = our_values.get(date, ())
+                theirs = their_values.get(date, ())
+                if ours is not theirs and not np.array_equal(ours, theirs):
                     yield date
         for category in self.totals.keys() | other.totals.keys():
             our_totals = self.totals.get(category, {})

@@ -1,0 +1,1 @@
+"""`maintain`, and the openings that it writes."""
