@@ -1,20 +1,16 @@
 """The same day as it may arrive: in many small files, or in one file in order of time."""
 
 import shutil
-import sys
 from collections.abc import Iterator
 from dataclasses import replace
-from pathlib import Path
 
 from pyarrow import dataset
 
 from benchmarks.bench import Bench
 from benchmarks.cases import Comparison
-from benchmarks.inputs import generated
-from benchmarks.process import timed
+from benchmarks.process import VEE, timed
 from benchmarks.workloads import RULES, Workload, Workloads
 
-_VEE = str(Path(sys.executable).with_name("vee"))
 _LARGE_FILES = 20
 _METERS_A_SMALL_FILE = 25
 """At full size that makes 20,000 files. At a smaller scale they are fewer, and no smaller."""
@@ -55,11 +51,9 @@ def _in_one_file(workload: Workload) -> Workload:
 
 def _stored_rows_and_channel_days(bench: Bench, workload: Workload) -> tuple[int, int]:
     """Ingest a workload into a new store, and count in its files of intervals."""
-    store = bench.work / "store"
-    shutil.rmtree(store, ignore_errors=True)
-    (delivery,) = workload.deliveries
-    folders = [str(folder) for folder in generated(delivery, bench.work)]
-    command = [_VEE, "ingest", *folders, "--store", str(store), "--rules", RULES[workload.market]]
+    store = bench.empty("store")
+    folders = bench.folders(workload)
+    command = [VEE, "ingest", *folders, "--store", str(store), "--rules", RULES[workload.market]]
     timed(command, bench.work / "logs" / f"vee-ingest-{workload.name}.log")
     rows = dataset.dataset(store / "inputs" / "kind=intervals").to_table(_CHANNEL_DAY)
     shutil.rmtree(store)

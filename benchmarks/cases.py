@@ -1,6 +1,6 @@
-"""What is compared with what, and the targets."""
+"""What is compared with what in a store's first run, and the targets."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 from benchmarks.bench import Bench
@@ -27,7 +27,7 @@ def gb(bench: Bench, loads: Workloads) -> Rows:
     """GB from CSV, 500,000 meters for two days, 5% estimated: the first row."""
     floor = bench.reference("floor", loads.two_days())
     run = bench.vee(loads.two_days())
-    yield Comparison("GB from CSV", run.seconds, "floor", floor.seconds, 1.5)
+    yield Comparison("GB from CSV", run.seconds, "floor", floor.seconds, 0.8)
     yield Comparison("GB from CSV, all memory", run.peak.together / GB, "budget", 8, 1, "GB")
 
 
@@ -51,14 +51,7 @@ def baseline(bench: Bench, loads: Workloads) -> Rows:
 
 def parquet(bench: Bench, loads: Workloads) -> Rows:
     """The first row from typed Parquet."""
-    yield _against_floor("GB from Parquet", bench, loads, "gb", "parquet", 2.5)
-
-
-def time_order(bench: Bench, loads: Workloads) -> Rows:
-    """The first row in time order, as a head-end writes it."""
-    yield _against_first(
-        "GB in time order", bench.vee(loads.two_days(order="time")).seconds, bench, loads, 1.2
-    )
+    yield _against_floor("GB from Parquet", bench, loads, "gb", "parquet", 1.3)
 
 
 def year(bench: Bench, loads: Workloads) -> Rows:
@@ -85,26 +78,10 @@ def smearing(bench: Bench, loads: Workloads) -> Rows:
     )
 
 
-def daily(bench: Bench, loads: Workloads) -> Rows:
-    """One new day with 1% late data, on a store of 100,000 meters and 90 days."""
-    new = bench.vee(loads.new_day())
-    first = bench.vee(loads.first_day())
-    yield Comparison("A new day on 90 days", new.seconds, "the first day", first.seconds, 2)
-
-
 def bad_day(bench: Bench, loads: Workloads) -> Rows:
     """The first row with half the meters sending nothing."""
     yield _against_first(
         "Half the meters silent", bench.vee(loads.half_silent()).seconds, bench, loads, 2
-    )
-
-
-def daily_bad_day(bench: Bench, loads: Workloads) -> Rows:
-    """The daily case with half the meters sending nothing, so that they need their history."""
-    bad = bench.vee(loads.new_day(silent=0.5))
-    ordinary = bench.vee(loads.new_day())
-    yield Comparison(
-        "A new day on 90 days, half silent", bad.seconds, "an ordinary new day", ordinary.seconds, 2
     )
 
 
@@ -187,25 +164,19 @@ def _against_floor(
     )
 
 
-CASES: dict[str, Callable[[Bench, Workloads], Rows]] = {
-    case.__name__.replace("_", "-"): case
-    for case in (
-        gb,
-        sealing,
-        baseline,
-        parquet,
-        time_order,
-        year,
-        ireland,
-        malaysia,
-        smearing,
-        daily,
-        bad_day,
-        daily_bad_day,
-        growth,
-        skew,
-        floors,
-        adoption,
-        demo,
-    )
-}
+FIRST_RUN_CASES = (
+    gb,
+    sealing,
+    baseline,
+    parquet,
+    year,
+    ireland,
+    malaysia,
+    smearing,
+    bad_day,
+    growth,
+    skew,
+    floors,
+    adoption,
+    demo,
+)

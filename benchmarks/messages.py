@@ -13,14 +13,13 @@ from benchmarks.bench import Bench
 from benchmarks.cases import GB, Comparison
 from benchmarks.inputs import generated, warm
 from benchmarks.message_files import IF_021, IF_064, write_messages
-from benchmarks.process import Timing, timed
+from benchmarks.process import VEE, Timing, timed
 from benchmarks.workloads import DAY, RULES, Workload, Workloads
 from vee_spark.demo.files import Delivery
 from vee_spark.formats.context import ReadContext, Report, Source
 from vee_spark.formats.read import read_range
 from vee_spark.rules.rulebook.loading import load_rulebook
 
-_VEE = str(Path(sys.executable).with_name("vee"))
 _EXPORTS = (("periods", "csv"), ("periods", "parquet"), ("if-021", "json"))
 _MANY_DAYS = 10
 
@@ -31,7 +30,7 @@ def messages_in(bench: Bench, loads: Workloads) -> Iterator[Comparison]:
     (csv,) = (one for one in generated(delivery, bench.work) if one.name == "intervals")
     for form in (IF_064, IF_021):
         name = form.interface.name
-        folder = bench._empty("messages")
+        folder = bench.empty("messages")
         millions = write_messages(delivery.population, form, folder) / 1e6
         yield Comparison(
             f"{name} in, the reader on one core",
@@ -49,18 +48,18 @@ def messages_in(bench: Bench, loads: Workloads) -> Iterator[Comparison]:
 
 def send(bench: Bench, loads: Workloads) -> Iterator[Comparison]:
     """The send of a first day of 100,000 meters, against settling it."""
-    bench._empty("store")
+    bench.empty("store")
     settled, sent = _settle_and_send(bench, loads.first_day())
     yield Comparison("vee send of a day", sent.seconds, "vee settle", settled.seconds, 1.5)
 
 
 def daily_send(bench: Bench, loads: Workloads) -> Iterator[Comparison]:
     """The send of a new day with late data, on 90 days that are sent, against a first day's."""
-    bench._empty("store")
+    bench.empty("store")
     _, first = _settle_and_send(bench, loads.first_day())
 
     new_day = loads.new_day()
-    shutil.copytree(bench._history(new_day.history), bench._empty("store"))
+    bench.store_after(new_day.history)
     _vee(bench, "sent-to-run", "send", "--sent-to-run", str(len(new_day.history)))
     _send(bench, "history")  # only a real send looks at what an export could not have carried
     settled, aged = _settle_and_send(bench, new_day)
@@ -78,8 +77,8 @@ def one_file(bench: Bench, loads: Workloads) -> Iterator[Comparison]:
     (first_day,) = loads.first_day().deliveries
     population = replace(first_day.population, days=_MANY_DAYS)
     workload = Workload("ten-days", (Delivery(population, "ten-days", "parquet"),))
-    bench._empty("store")
-    _vee(bench, workload.name, "run", *bench._folders(workload), *workload.options)
+    bench.empty("store")
+    _vee(bench, workload.name, "run", *bench.folders(workload), *workload.options)
 
     for what, suffix in _EXPORTS:
         out = bench.work / f"export.{suffix}"
@@ -92,7 +91,7 @@ def one_file(bench: Bench, loads: Workloads) -> Iterator[Comparison]:
         yield Comparison(
             f"{label}, driver's Python", large.driver / GB, "one day", small.driver / GB, 1.5, "GB"
         )
-    bench._empty("store")
+    bench.empty("store")
 
 
 def _core_seconds_to_read(folder: Path) -> float:
@@ -112,7 +111,7 @@ def _opened(path: Path) -> BinaryIO:
 
 
 def _seconds_to_ingest(bench: Bench, name: str, folder: Path) -> float:
-    bench._empty("store")
+    bench.empty("store")
     return _vee(bench, name, "ingest", str(folder), "--rules", RULES["gb"]).seconds
 
 
@@ -120,20 +119,20 @@ def _settle_and_send(bench: Bench, workload: Workload) -> tuple[Timing, Timing]:
     """A workload is ingested first, which is not timed."""
     morning_after = workload.last + DAY
     received = ["--rules", RULES[workload.market], "--received-at", f"{morning_after}T06:00:00Z"]
-    _vee(bench, workload.name, "ingest", *bench._folders(workload), *received)
+    _vee(bench, workload.name, "ingest", *bench.folders(workload), *received)
     settled = _vee(bench, workload.name, "settle", "--as-of", str(morning_after))
     return settled, _send(bench, workload.name)
 
 
 def _send(bench: Bench, name: str) -> Timing:
-    timing = _vee(bench, name, "send", "--out", str(bench._empty("sent")))
-    bench._empty("sent")
+    timing = _vee(bench, name, "send", "--out", str(bench.empty("sent")))
+    bench.empty("sent")
     return timing
 
 
 def _vee(bench: Bench, name: str, verb: str, *arguments: str) -> Timing:
     """One command on the store in the work folder. `name` is for its log."""
-    command = [_VEE, verb, *arguments, "--store", str(bench.work / "store")]
+    command = [VEE, verb, *arguments, "--store", str(bench.work / "store")]
     timing = timed(command, bench.work / "logs" / f"vee-{verb}-{name}.log")
     print(f"vee {verb} {name}: {timing.seconds:.1f} s", file=sys.stderr)
     return timing

@@ -3,6 +3,7 @@
 import os
 import shutil
 import subprocess
+import sys
 import time
 from contextlib import suppress
 from pathlib import Path
@@ -10,6 +11,7 @@ from typing import Any, NamedTuple
 
 import psutil
 
+VEE = str(Path(sys.executable).with_name("vee"))
 _SAMPLE_SECONDS = 1.0
 
 

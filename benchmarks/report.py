@@ -1,51 +1,72 @@
 """The results as Markdown."""
 
 import os
+from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from importlib.metadata import version
+from statistics import median
 
 import psutil
 
 from benchmarks.bench import Measurement
 from benchmarks.cases import GB, Comparison
 
+_PROCESS_COLUMNS = (
+    "process",
+    "seconds",
+    "JVM GB",
+    "driver GB",
+    "worker GB",
+    "all GB",
+    "channel-days",
+    "estimated",
+    "bytes stored each",
+    "bytes shuffled each",
+    "seconds by stage",
+)
+_DECIMALS = {"s": 1, "rows": 0}
+
 
 def report(
-    comparisons: Iterable[Comparison], measurements: Mapping[str, Measurement], scale: float
+    comparisons: Iterable[Comparison], runs: Sequence[Mapping[str, Measurement]], scale: float
 ) -> str:
+    """Each figure is a median, and each ratio has its least and its greatest beside it."""
     memory_gb = psutil.virtual_memory().total / GB
     machine = f"{os.cpu_count()} cores, {memory_gb:.0f} GB, pyspark {version('pyspark')}"
     size = "full size" if scale == 1 else f"{scale:g} of the meters; the targets are for full size"
-    processes = ["process", "seconds", "JVM GB", "driver GB", "worker GB", "all GB"]
-    processes += [
-        "channel-days",
-        "estimated",
-        "bytes stored each",
-        "bytes shuffled each",
-        "seconds by stage",
-    ]
+    repeats: dict[tuple[str, str], list[Comparison]] = defaultdict(list)
+    for row in comparisons:
+        repeats[row.what, row.against].append(row)
+    columns = ("work", "measured", "against", "which is", "ratio", "spread", "target")
+    processes = ([name, *_measurement(_middle(name, runs))] for name in runs[0])
     return "\n\n".join(
         [
-            f"{machine}; {size}.",
-            _table(
-                ["work", "measured", "against", "which is", "ratio", "target"],
-                map(_comparison, comparisons),
-            ),
-            _table(processes, ([name, *_measurement(one)] for name, one in measurements.items())),
+            f"{machine}; {size}; {len(runs)} runs.",
+            _table(columns, map(_comparison, repeats.values())),
+            _table(_PROCESS_COLUMNS, processes),
         ]
     )
 
 
-def _comparison(row: Comparison) -> list[str]:
-    ratio = row.measured / row.reference if row.reference else float("inf")
+def _middle(name: str, runs: Sequence[Mapping[str, Measurement]]) -> Measurement:
+    """A process's run of median time."""
+    by_time = sorted((run[name] for run in runs if name in run), key=lambda one: one.seconds)
+    return by_time[len(by_time) // 2]
+
+
+def _comparison(repeats: list[Comparison]) -> list[str]:
+    row = repeats[0]
+    ratios = [one.measured / one.reference if one.reference else float("inf") for one in repeats]
+    ratio = median(ratios)
     target = ""
     if row.at_most is not None:
         outcome = "met" if ratio <= row.at_most else "MISSED"
         target = f"at most {row.at_most:g}: {outcome}"
-    decimals = 1 if row.unit == "s" else 2
-    measured = f"{row.measured:.{decimals}f} {row.unit}"
-    reference = f"{row.reference:.{decimals}f} {row.unit}"
-    return [row.what, measured, row.against, reference, f"{ratio:.2f}", target]
+    decimals = _DECIMALS.get(row.unit, 2)
+    measured = f"{median(one.measured for one in repeats):,.{decimals}f} {row.unit}"
+    reference = f"{median(one.reference for one in repeats):,.{decimals}f} {row.unit}"
+    spread = f"{min(ratios):.2f} to {max(ratios):.2f}"
+    return [row.what, measured, row.against, reference, f"{ratio:.2f}", spread, target]
 
 
 def _measurement(one: Measurement) -> list[str]:

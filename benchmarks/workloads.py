@@ -9,8 +9,11 @@ from vee_spark.demo.twists import Story, Twist
 
 RULES = {"gb": "mhhs", "ireland": "esbn", "malaysia": "malaysia"}
 DAY = dt.timedelta(days=1)
-_HISTORY_DAYS = 90
+TODAY = dt.date(2025, 4, 15)
+"""The first date that an aged store lacks. It is in mid-month."""
+_DAYS_TO_COME = 30
 _LATE_DAYS = 30
+_SILENT_DAYS = 80
 
 
 @dataclass(frozen=True)
@@ -19,6 +22,10 @@ class Workload:
     deliveries: tuple[Delivery, ...]
     history: tuple["Workload", ...] = ()
     """The runs that make the store on which this one starts."""
+    then_maintain: bool = False
+    """Whether `vee maintain` follows it, where it is part of a history."""
+    days_in_arrears: int | None = None
+    """From its last date to its as-of date, if not as usual."""
 
     @property
     def market(self) -> str:
@@ -31,9 +38,60 @@ class Workload:
     @property
     def options(self) -> list[str]:
         """A run is on the morning after the last date, or in Ireland when smearing is due."""
-        as_of = self.last + DAY * (12 if self.market == "ireland" else 1)
+        as_of = self.last + DAY * (self.days_in_arrears or (12 if self.market == "ireland" else 1))
         received_at = f"{self.last + DAY}T06:00:00Z"
         return ["--rules", RULES[self.market], "--received-at", received_at, "--as-of", str(as_of)]
+
+
+@dataclass(frozen=True)
+class Aged:
+    """A store that is some days old on TODAY, and the runs that follow.
+
+    It has the awkward meters of a real one: in GB 10% non-smart and read once a quarter, 1% silent
+    for 80 days, and 0.1% unregistered.
+    """
+
+    market: str
+    meters: int
+    days: int
+
+    @property
+    def population(self) -> Population:
+        return Population(
+            self.market,
+            self.meters,
+            TODAY - self.days * DAY,
+            self.days + _DAYS_TO_COME,
+            late=0.01 / _LATE_DAYS,
+            seldom_read=0.1,
+            silent=0.01,
+            silent_from=TODAY - _SILENT_DAYS * DAY,
+            unregistered=0.001,
+        )
+
+    @property
+    def history(self) -> tuple[Workload, ...]:
+        """One run of Parquet, and then `vee maintain`."""
+        files = Delivery(self.population, "history", "parquet", last=TODAY - DAY)
+        return (Workload(self._name("history"), (files,), then_maintain=True, days_in_arrears=1),)
+
+    def first_day(self) -> Workload:
+        files = Delivery(self.population, "first-day", last=self.population.first)
+        return Workload(self._name("first-day"), (files,), days_in_arrears=1)
+
+    def run(self, first: dt.date, last: dt.date, history: tuple[Workload, ...]) -> Workload:
+        """Some new dates, with late intervals for 1% of meters from the 30 days before them."""
+        new = Delivery(self.population, "new", first=first, last=last)
+        late = Delivery(
+            self.population, "late", first=first - _LATE_DAYS * DAY, last=first - DAY, late=True
+        )
+        return Workload(self._name(f"to-{last}"), (new, late), history, days_in_arrears=1)
+
+    def new_day(self) -> Workload:
+        return self.run(TODAY, TODAY, self.history)
+
+    def _name(self, part: str) -> str:
+        return f"{self.market}-{self.meters}-{self.days}-days-{part}"
 
 
 @dataclass(frozen=True)
@@ -81,36 +139,28 @@ class Workloads:
             (*self.two_days().deliveries, Delivery(old, "old-meter", meter_from=number)),
         )
 
-    def first_day(self) -> Workload:
-        population = self._daily()
-        return Workload("first-day", (Delivery(population, "first-day", last=population.first),))
+    def aged(self, market: str = "gb", meters: int = 100_000, days: int = 90) -> Aged:
+        return Aged(market, self._count(meters), days)
 
-    def new_day(self, silent: float = 0.0) -> Workload:
-        """15 April, with late intervals for 1% of meters. Its store is one run of Parquet."""
-        population = self._daily()
-        name = "new-bad-day" if silent else "new-day"
-        today = population.last
-        new = Delivery(replace(population, silent=silent, silent_from=today), name, first=today)
-        late = Delivery(
-            population, "late", first=today - _LATE_DAYS * DAY, last=today - DAY, late=True
-        )
-        history = Delivery(population, "history", "parquet", last=today - DAY)
-        return Workload(name, (new, late), (Workload("history", (history,)),))
+    def first_day(self) -> Workload:
+        return self.aged().first_day()
+
+    def new_day(self) -> Workload:
+        return self.aged().new_day()
+
+    def new_bad_day(self) -> Workload:
+        """Half the meters send nothing."""
+        ordinary = self.new_day()
+        new, late = ordinary.deliveries
+        half_silent = replace(new.population, silent=0.5, silent_from=TODAY)
+        deliveries = (replace(new, population=half_silent), late)
+        return replace(ordinary, name="new-bad-day", deliveries=deliveries)
 
     def _count(self, meters: int) -> int:
         return max(round(meters * self.scale), 10)
 
     def _two_days(self, meters: int = 500_000, market: str = "gb") -> Population:
         return Population(market, self._count(meters), dt.date(2025, 1, 14), 2)
-
-    def _daily(self) -> Population:
-        return Population(
-            "gb",
-            self._count(100_000),
-            dt.date(2025, 1, 15),
-            _HISTORY_DAYS + 1,
-            late=0.01 / _LATE_DAYS,
-        )
 
 
 def _whole(
