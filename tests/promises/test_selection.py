@@ -100,3 +100,9 @@ def test_a_deferred_meter_is_expected_to_have_no_dates_before_its_registration()
     old = registered(DATES[0], meter="old"), intervals(DATES[0], days=40, meter="old")
     store = Memory().run(*old, registered(DATES[38]), intervals(DATES[38]))
     assert (store.tally["deferred"], store.tally["deferred_days"]) == (1, 2)
+
+
+def test_a_meter_that_sends_only_daily_values_again_after_a_fortnight_takes_three_passes():
+    store = Memory().run(registered(DATES[0]), shape(DATES[0], days=115), daily(DATES[0], *[24] * 100), last=DATES[113])
+    store.run(daily(DATES[114], 24))
+    assert len(gathered(store)) == 3

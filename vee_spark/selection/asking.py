@@ -116,6 +116,8 @@ class Asking:
         is_lately_read = self._batch.has_readings & self._is_first_pass
         recalled_days = np.where(is_lately_read, min(all_days, REFERENCES_GUESS_DAYS), all_days)
         recalls_older = self._needed.advances_from < self._needed.first - EVE_DAYS
+        # With no reading to close them, unseen dates may be estimated from older daily values.
+        recalls_older |= self._lacks_dates & ~self._batch.has_readings
         first = self._first_likely if self._is_first_pass else self._first_for_enough
         guess = first - np.where(recalls_older, recalled_days, 0) - READINGS_GUESS_DAYS
         return np.clip(guess, ALL_READINGS, self._at_hand.readings_from)
