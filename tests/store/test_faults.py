@@ -44,6 +44,7 @@ def test_a_run_that_dies_between_any_two_commits_shows_nothing(spark, own_store,
 
     history = vee.spark.sql(f"SELECT * FROM delta.`{own_store}/results`").where("kind = 'day' AND meter = 'clean'")
     assert history.count() == 2 + 4  # the first run's days; the new one from three dead attempts and the live one
+    monkeypatch.undo()
     counts = vee.maintain()
     assert counts["dead_rows"] > 0
     assert counts["files_after"] < counts["files_before"]
