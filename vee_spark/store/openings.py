@@ -43,7 +43,7 @@ def write(tables: Tables, rows: DataFrame, horizon: Horizon) -> Openings:
     """Replace the table, and give its record for the ledger."""
     order = (*_PARTITIONS, "date", "meter")
     in_order = rows.repartitionByRange(*order).sortWithinPartitions(*order)
-    tables.overwrite(TABLE, in_order, _PARTITIONS, overwriteSchema="true")
+    tables.overwrite(TABLE, in_order, _PARTITIONS)
     seal = seal_of(TABLE, tables.read(TABLE))
     data_files = _digest_of_files(tables)
     return Openings(horizon=horizon, rows=seal.rows, digest=seal.digest, data_files=data_files)

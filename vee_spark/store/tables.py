@@ -134,19 +134,32 @@ class Tables:
         self._save(table, writer.mode("append").options(**options))
 
     def overwrite(
-        self, table: str, rows: DataFrame, partitions: Sequence[str], **options: str
+        self,
+        table: str,
+        rows: DataFrame,
+        partitions: Sequence[str],
+        where: str | None = None,
+        **options: str,
     ) -> None:
-        """Put some rows in the place of all of a table's, or of those that `replaceWhere` names.
+        """Put some rows in the place of others, in a table that is created if need be.
 
         Args:
             table: Its name.
             rows: With all its columns, in the order in which they are to lie.
             partitions: The columns by which it is partitioned.
+            where: An SQL condition on the rows that go. By default all do.
             options: Further options of Delta's writer.
         """
-        writer = rows.write.partitionBy(*partitions).mode("overwrite")
-        writer = writer.options(optimizeWrite="false", partitionOverwriteMode="static", **options)
-        self._save(table, writer)
+        options |= {"optimizeWrite": "false", "partitionOverwriteMode": "static"}
+        if self.in_catalog and self.find(table) is not None:
+            # `saveAsTable` would replace the table itself.
+            in_catalog = rows.writeTo(self.catalog_name(table)).options(**options)
+            in_catalog.overwrite(F.expr(where or "true"))
+            return
+        if where:
+            options["replaceWhere"] = where
+        writer = rows.write.partitionBy(*partitions).options(**options)
+        self._save(table, writer.mode("append" if self.in_catalog else "overwrite"))
 
     def _save(self, table: str, writer: DataFrameWriter) -> None:
         writer = writer.format("delta").options(**_PROPERTIES)

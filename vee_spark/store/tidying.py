@@ -66,9 +66,7 @@ def tidy(tables: Tables, table: str, ledger: Ledger) -> None:
         return
     in_order = _in_order(rows, before.rows, list(closed_months(ledger)))
     with _writers_settings(tables.spark):
-        tables.overwrite(
-            table, in_order, PARTITIONS, replaceWhere=is_untidy, userMetadata=TIDYING_TAG
-        )
+        tables.overwrite(table, in_order, PARTITIONS, where=is_untidy, userMetadata=TIDYING_TAG)
     if seal_of(table, tables.read(table).where(is_untidy)) != before:
         raise VeeError(
             f"The rows of {table} are not the same after they were rewritten. Undo its last commit "
